@@ -1,0 +1,46 @@
+// Package spelling suggests what a user meant by a word that is not valid.
+package spelling
+
+import (
+	"fmt"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/agnivade/levenshtein"
+)
+
+// maxListed keeps a hint to a line or two where the choices are a thousand routers.
+const maxListed = 12
+
+// Nearest returns the valid word that is the fewest edits from word, letter
+// case aside, and the first of them in a tie. It reports false if none is close
+// enough to be a slip: about one edit in three letters.
+func Nearest(word string, valid []string) (string, bool) {
+	length := utf8.RuneCountInString(word)
+	limit := min((length+2)/3, length-1)
+	word = strings.ToLower(word)
+	nearest, found := "", false
+	for _, candidate := range valid {
+		if edits := levenshtein.ComputeDistance(word, strings.ToLower(candidate)); edits <= limit {
+			nearest, found, limit = candidate, true, edits-1
+		}
+	}
+	return nearest, found
+}
+
+// Hint returns the end of a message about an unknown word, with its leading
+// space: ` (did you mean "x"?)` if one is near, else ` (choose from x, y, z)`.
+// It is empty if nothing is valid.
+func Hint(word string, valid []string) string {
+	if nearest, ok := Nearest(word, valid); ok {
+		return fmt.Sprintf(" (did you mean %q?)", nearest)
+	}
+	if len(valid) == 0 {
+		return ""
+	}
+	choices := strings.Join(valid[:min(len(valid), maxListed)], ", ")
+	if len(valid) > maxListed {
+		choices += fmt.Sprintf(" and %d more", len(valid)-maxListed)
+	}
+	return " (choose from " + choices + ")"
+}
