@@ -43,8 +43,3 @@ func (f Filter) String() string {
 		return "only " + strings.Join(names, ", ")
 	}
 }
-
-func contains(sorted []netip.Addr, a netip.Addr) bool {
-	_, found := slices.BinarySearchFunc(sorted, a, netip.Addr.Compare)
-	return found
-}

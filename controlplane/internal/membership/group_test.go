@@ -1,0 +1,150 @@
+package membership
+
+import (
+	"fmt"
+	"net/netip"
+	"strings"
+	"testing"
+)
+
+// timerState spells the seconds left on the group timer and on each source timer.
+func (b *bench) timerState() string {
+	g := b.Link.groups[b.group(1)]
+	left := func(d deadline) float64 { return max(d-b.clock.Now(), 0).Seconds() }
+	state := []string{fmt.Sprint("G=", left(g.timer))}
+	for _, s := range g.sources {
+		state = append(state, fmt.Sprint(letters(s.address), "=", left(s.timer)))
+	}
+	return strings.Join(state, " ")
+}
+
+// The rows of sections 6.4.1 and 6.4.2. The state is INCLUDE({a,b}) or
+// EXCLUDE({a,b},{c,d}) with 160 s left on every timer, and the record lists
+// {b,c,e}, so that no intersection or difference is empty.
+func TestStateTables(t *testing.T) {
+	for _, row := range []struct {
+		name               string
+		exclude            bool
+		kind               recordType
+		timers, transcript string
+	}{
+		{"INCLUDE IS_IN", false, isInclude, "G=0 a=160 b=260 c=260 e=260", "100 IN(abce)"},
+		{"INCLUDE IS_EX", false, isExclude, "G=260 b=160 c=0 e=0", "100 EX(ce)"},
+		{"INCLUDE ALLOW", false, allow, "G=0 a=160 b=260 c=260 e=260", "100 IN(abce)"},
+		{"INCLUDE BLOCK", false, block, "G=0 a=160 b=2", "100 Q(b)"},
+		{"INCLUDE TO_EX", false, toExclude, "G=260 b=2 c=0 e=0", "100 EX(ce), 100 Q(b)"},
+		{"INCLUDE TO_IN", false, toInclude, "G=0 a=2 b=260 c=260 e=260", "100 IN(abce), 100 Q(a)"},
+		{"EXCLUDE IS_IN", true, isInclude, "G=160 a=160 b=260 c=260 d=0 e=260", "100 EX(d)"},
+		{"EXCLUDE IS_EX", true, isExclude, "G=260 b=160 c=0 e=260", "100 EX(c)"},
+		{"EXCLUDE ALLOW", true, allow, "G=160 a=160 b=260 c=260 d=0 e=260", "100 EX(d)"},
+		{"EXCLUDE BLOCK", true, block, "G=160 a=160 b=2 c=0 d=0 e=2", "100 Q(be)"},
+		{"EXCLUDE TO_EX", true, toExclude, "G=260 b=2 c=0 e=2", "100 EX(c), 100 Q(be)"},
+		{"EXCLUDE TO_IN", true, toInclude, "G=2 a=2 b=260 c=260 d=0 e=260", "100 EX(d), 100 Q(), 100 Q(a)"},
+	} {
+		t.Run(row.name, func(t *testing.T) {
+			bothFamilies(t, Config{}, func(b *bench) {
+				if row.exclude {
+					b.report(10, isExclude, "cd")
+				}
+				b.report(11, allow, "ab")
+				b.clock.Advance(100 * second)
+				b.transcript = nil
+				b.report(12, row.kind, "ecbc")
+				b.expect(row.transcript)
+				if got := b.timerState(); got != row.timers {
+					b.t.Errorf("timers %s, want %s", got, row.timers)
+				}
+				b.expectNoState()
+			})
+		})
+	}
+}
+
+func TestTimersRunOut(t *testing.T) {
+	bothFamilies(t, Config{}, func(b *bench) {
+		b.report(10, allow, "ab")
+		b.clock.Advance(10 * second)
+		b.report(11, isExclude, "abc")
+		b.clock.Advance(20 * second)
+		b.report(12, allow, "d")
+		b.expectNoState()
+		b.expect("0 IN(ab), 10 EX(c), 260 EX(abc), 270 IN(d), 280 IN()")
+	})
+}
+
+func TestLastMemberLeaves(t *testing.T) {
+	bothFamilies(t, Config{}, func(b *bench) {
+		b.report(10, toExclude, "")
+		b.report(10, toInclude, "")
+		b.clock.Advance(second / 2)
+		b.report(10, toInclude, "") // the host's retransmission must not put off the end
+		b.expectNoState()
+		b.expect("0 EX(), 0 Q(), 0.5 Q(), 1.5 Q(), 2 IN()")
+	})
+}
+
+func TestAnsweredQueriesAreRepeatedWithTheSFlag(t *testing.T) {
+	bothFamilies(t, Config{}, func(b *bench) {
+		b.report(10, allow, "ab")
+		b.report(10, block, "ab")
+		b.report(11, isInclude, "a")
+		b.clock.Advance(5 * second)
+		b.expect("0 IN(ab), 0 Q(ab), 1 Q(a)S, 1 Q(b), 2 IN(a)")
+
+		b.report(10, toExclude, "")
+		b.report(10, toInclude, "")
+		b.report(11, isExclude, "")
+		b.clock.Advance(10 * second)
+		b.expect("5 EX(), 5 Q(), 6 Q()S")
+	})
+}
+
+func TestLongSourceListsAreSplit(t *testing.T) {
+	bothFamilies(t, Config{}, func(b *bench) {
+		sources := b.manySources(200)
+		b.sent = nil
+		b.receive(report(b.node(10), record{allow, b.group(1), sources}, record{block, b.group(1), sources}), nil)
+		var queried []netip.Addr
+		for _, packet := range b.sent {
+			if len(packet) > 1280 {
+				b.t.Errorf("query of %d bytes", len(packet))
+			}
+			m, _ := parse(packet)
+			queried = append(queried, m.query.sources...)
+		}
+		if letters(queried...) != letters(sources...) {
+			b.t.Errorf("queried %v", queried)
+		}
+	})
+}
+
+func TestOlderHostPresent(t *testing.T) {
+	bothFamilies(t, Config{}, func(b *bench) {
+		names := map[family][2]string{igmp: {"igmpv2", "igmpv3"}, mld: {"mldv1", "mldv2"}}[b.family]
+		b.olderJoin()
+		b.clock.Advance(100 * second)
+		b.report(10, block, "a")
+		b.report(10, toExclude, "b")
+		b.expectGroups(Group{b.group(1), Filter{Exclude: true}, names[0], gmi})
+		b.clock.Advance(gmi)
+		b.expectGroups(Group{b.group(1), Filter{Exclude: true}, names[1], 100 * second})
+		b.report(10, block, "a")
+		b.clock.Advance(270 * second)
+		b.expect("0 EX(), 260 Q(a), 261 Q(a), 262 EX(a)")
+	})
+}
+
+func TestIGMPv1HostPresent(t *testing.T) {
+	b := newBench(t, igmp, Config{})
+	b.receive(wrap(b.node(21), olderBody(0x12, 0, 0, b.group(1))), nil)
+	b.clock.Advance(100 * second)
+	b.olderJoin()
+	b.olderLeave()
+	b.report(10, toInclude, "")
+	b.expectGroups(Group{b.group(1), Filter{Exclude: true}, "igmpv1", gmi})
+	b.clock.Advance(gmi)
+	b.expectGroups(Group{b.group(1), Filter{Exclude: true}, "igmpv2", 100 * second})
+	b.olderLeave()
+	b.expectNoState()
+	b.expect("0 EX(), 260 Q(), 261 Q(), 262 IN()")
+}
