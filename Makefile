@@ -1,0 +1,29 @@
+GO ?= go
+SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
+CLANG_VERSION := 19
+
+.PHONY: build demo test lint generate clean
+
+build:
+	CGO_ENABLED=0 $(GO) build -trimpath -o bin/ ./cmd/...
+
+demo: build
+	$(SUDO) bin/mhsim run examples/abilene.yaml
+
+# Compiles as you and runs as root. One package at a time: the labs time packets.
+test: build
+	$(GO) test -count=1 -p 1 $(if $(SUDO),-exec 'sudo -E') $(TESTFLAGS) ./...
+
+lint:
+	golangci-lint run ./...
+
+# Needs clang, llvm and libbpf-dev. Its output is committed, so that building needs only Go.
+generate: export BPF2GO_CC := clang-$(CLANG_VERSION)
+generate: export BPF2GO_STRIP := llvm-strip-$(CLANG_VERSION)
+generate: export BPF2GO_CFLAGS := -O2 -g -mcpu=v3 -fno-strict-aliasing -Wall -Wextra -Werror \
+	-idirafter /usr/include/$(shell uname -m)-linux-gnu
+generate:
+	$(GO) generate ./...
+
+clean:
+	rm -rf bin
