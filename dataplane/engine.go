@@ -1,0 +1,121 @@
+// Package dataplane forwards multicast packets by tables that a control plane
+// writes. It knows no protocol: a route says where a flow is accepted from, and
+// where it goes.
+package dataplane
+
+import (
+	"net/netip"
+	"time"
+)
+
+// MaxPorts is how many ports an engine takes.
+const MaxPorts = 256
+
+// An Engine holds one router's tables and forwards by them. Its methods may be
+// called from any goroutine and any network namespace.
+type Engine interface {
+	// AddPort takes on the interface of that name whenever there is one: it
+	// may be missing now, and may come and go.
+	AddPort(port Port, role Role) error
+	// RemovePort lets go of a port, and takes it out of every route.
+	RemovePort(port Port) error
+
+	// SetRoute adds or replaces a flow's route. A packet meets the old route or
+	// the new one, never a mix. After an error the old route still stands.
+	SetRoute(route Route) error
+	// DeleteRoute removes a flow's route, if it has one.
+	DeleteRoute(flow Flow) error
+
+	// Route describes one route. Its counts carry over when it is replaced.
+	Route(flow Flow) (RouteStatus, error)
+	// Routes describes every route, in order of flow.
+	Routes() ([]RouteStatus, error)
+	// Ports describes every port, in the order of AddPort.
+	Ports() ([]PortStatus, error)
+	// Drops counts the packets and copies that were dropped, for every reason.
+	Drops() ([]DropCount, error)
+
+	// Events is closed by Close. Forwarding never waits for its reader.
+	Events() <-chan Event
+	// Close stops forwarding and removes all that the engine put in the kernel.
+	Close() error
+}
+
+// A Port is the name of a network interface.
+type Port string
+
+// A Role says who is at the other end of a port.
+type Role string
+
+const (
+	// Link leads to routers, or to anything that takes packets as they are.
+	Link Role = "link"
+	// Cell leads to mobile hosts. They hear only their router, so a packet from
+	// a cell is also sent back into it.
+	Cell Role = "cell"
+	// LAN leads to ordinary hosts. Their copies lose the mobility header.
+	LAN Role = "lan"
+)
+
+// A Flow is (S,G), or (*,G) if Source is the zero Addr. An (S,G) route goes before a (*,G) route.
+type Flow struct {
+	Source netip.Addr `json:"source,omitzero"`
+	Group  netip.Addr `json:"group"`
+}
+
+// String writes the flow as in "(*, 239.1.1.1)".
+func (f Flow) String() string {
+	source := "*"
+	if f.Source.IsValid() {
+		source = f.Source.String()
+	}
+	return "(" + source + ", " + f.Group.String() + ")"
+}
+
+// Compare orders flows by group, then by source.
+func (f Flow) Compare(g Flow) int {
+	if order := f.Group.Compare(g.Group); order != 0 {
+		return order
+	}
+	return f.Source.Compare(g.Source)
+}
+
+// A Route says what to do with a flow's packets. Those with a mobility header
+// pass a duplicate window, so a route may have several feeds at once.
+type Route struct {
+	Flow
+	From        []Port       `json:"from"`         // the ports that it is accepted from
+	FromTunnels bool         `json:"from_tunnels"` // accept it from tunnels too
+	To          []Port       `json:"to"`           // no copy goes back where it came from, except into a Cell
+	Tunnels     []netip.Addr `json:"tunnels"`      // routers that get a copy by unicast
+	Number      bool         `json:"number"`       // add the mobility header where it is missing
+
+	// Watch, unless zero, asks for one FirstPacket and one Overlap event, which
+	// carry it. A replacement with the same Watch repeats neither.
+	Watch uint32 `json:"-"`
+}
+
+// An EventKind says what an Event is about.
+type EventKind string
+
+const (
+	// Miss is a packet with no route. A flow has at most ten a second.
+	Miss EventKind = "miss"
+	// FirstPacket is the first packet that a watched route accepted.
+	FirstPacket EventKind = "first-packet"
+	// Overlap is the first duplicate on a watched route: its feeds have met.
+	Overlap EventKind = "overlap"
+	// PortUp is a port that can carry packets now, perhaps as a new interface.
+	PortUp EventKind = "port-up"
+	// PortDown is a port whose interface went down or away.
+	PortDown EventKind = "port-down"
+)
+
+// An Event is something that the control plane may want to act on.
+type Event struct {
+	Kind  EventKind
+	Time  time.Duration // on CLOCK_MONOTONIC; the kernel's own reading, for packets
+	Port  Port          // where the packet arrived, or the port that changed
+	Flow  Flow
+	Watch uint32
+}

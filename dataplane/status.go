@@ -1,0 +1,49 @@
+package dataplane
+
+// A Path is where in the kernel work is done.
+type Path string
+
+// The paths of a port or a route.
+const (
+	XDP   Path = "xdp"
+	TC    Path = "tc"
+	Mixed Path = "xdp+tc"
+	None  Path = "none" // a port with no interface, or a route with no output
+)
+
+// RouteStatus is a route, how its copies are made, and its counts.
+type RouteStatus struct {
+	Route
+	Path      Path   `json:"path"`
+	Why       string `json:"why"` // what keeps the path from being XDP
+	Packets   uint64 `json:"packets"`
+	Bytes     uint64 `json:"bytes"`
+	XDPCopies uint64 `json:"xdp_copies"`
+	TCCopies  uint64 `json:"tc_copies"`
+}
+
+// PortStatus is a port, how it is served, and its counts.
+type PortStatus struct {
+	Name    Port   `json:"name"`
+	Role    Role   `json:"role"`
+	Index   int    `json:"ifindex"` // 0 while there is no such interface
+	Type    string `json:"type"`    // such as veth or tun
+	Up      bool   `json:"up"`
+	MTU     int    `json:"mtu"`
+	Ingress Path   `json:"ingress"`
+	Egress  Path   `json:"egress"`
+	Why     string `json:"why"` // what keeps either from being XDP
+
+	In            uint64 `json:"in"`             // packets that a route accepted
+	Out           uint64 `json:"out"`            // copies sent, tunnelled ones aside
+	TransmitDrops uint64 `json:"transmit_drops"` // as the device counts them
+}
+
+// A Drop is a reason for dropping a packet or a copy, such as "wrong_port".
+type Drop string
+
+// DropCount is how often a reason applied.
+type DropCount struct {
+	Reason  Drop   `json:"reason"`
+	Packets uint64 `json:"packets"`
+}

@@ -1,0 +1,19 @@
+// Package tunnels has the bytes that routers and mobile hosts put on the wire:
+// the mobility header, and the window that filters duplicates by it. The eBPF
+// programs do the same, byte for byte, and also encapsulate.
+//
+// A tunnel carries one multicast packet of either family, with or without a
+// mobility header, in IPv4 and UDP. It sets Don't Fragment and no UDP checksum,
+// and starts with a TTL of 255, from which the far end learns its length.
+package tunnels
+
+const (
+	// Port is the UDP port that tunnels are sent to.
+	Port = 7437
+
+	// Overhead is the most that a datagram grows by between routers. A link's
+	// MTU must be this much above the hosts', as routers cannot fragment.
+	Overhead = HeaderSize + ipv4Size + udpSize
+
+	udpSize = 8
+)
