@@ -32,6 +32,9 @@ func (n Node) Given() bool { return n.value.shape != absent }
 // IsMapping reports whether the node has keys, for values with a short and a long form.
 func (n Node) IsMapping() bool { return n.value.shape == mapping }
 
+// IsList reports whether the node is written as a list, which List does not ask of it.
+func (n Node) IsList() bool { return n.value.shape == list }
+
 // List returns a list's items. Any other single value is a list of one, and an
 // absent or blank node is a list of none.
 func (n Node) List() []Node {

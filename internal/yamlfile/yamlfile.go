@@ -76,7 +76,7 @@ func Parse(path, text string) (Node, error) {
 }
 
 func (f *file) parse(text string) ast.Node {
-	tokens := lexer.Tokenize(text)
+	tokens := rejoinColons(lexer.Tokenize(text))
 	if t := tooDeep(tokens); t != nil {
 		f.errorf(positionOf(t), nestingMessage, maxDepth)
 		return nil
