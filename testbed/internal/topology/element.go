@@ -1,0 +1,77 @@
+package topology
+
+import (
+	"encoding/xml"
+	"strings"
+)
+
+const maxDepth = 64
+
+// An element is an XML element, or a GML key with its value or block.
+type element struct {
+	line     int
+	name     string
+	text     string
+	attrs    []xml.Attr
+	children []*element
+}
+
+// all returns the children of that name, in any letter case.
+func (e *element) all(name string) []*element {
+	var found []*element
+	for _, child := range e.children {
+		if strings.EqualFold(child.name, name) {
+			found = append(found, child)
+		}
+	}
+	return found
+}
+
+func (e *element) attr(name string) string {
+	for _, attr := range e.attrs {
+		if attr.Name.Local == name {
+			return strings.TrimSpace(attr.Value)
+		}
+	}
+	return ""
+}
+
+// An outline builds a tree of elements as a parser opens and closes them.
+type outline struct {
+	*draft
+	open []*element // from the root, which stands for the file, to the innermost
+}
+
+func newOutline(d *draft) *outline {
+	return &outline{draft: d, open: []*element{{line: 1}}}
+}
+
+func (o *outline) innermost() *element { return o.open[len(o.open)-1] }
+
+func (o *outline) add(e *element) {
+	parent := o.innermost()
+	parent.children = append(parent.children, e)
+}
+
+func (o *outline) enter(e *element) error {
+	if len(o.open) > maxDepth {
+		return o.errorf(e.line, "the file is nested more than %d deep", maxDepth)
+	}
+	o.add(e)
+	o.open = append(o.open, e)
+	return nil
+}
+
+func (o *outline) leave() { o.open = o.open[:len(o.open)-1] }
+
+// only returns the one child of that name.
+func (d *draft) only(parent *element, name string) (*element, error) {
+	switch found := parent.all(name); len(found) {
+	case 0:
+		return nil, d.errorf(parent.line, "%q is missing", name)
+	case 1:
+		return found[0], nil
+	default:
+		return nil, d.errorf(found[1].line, "a second %q starts here, after that of line %d; only one is allowed", name, found[0].line)
+	}
+}
