@@ -1,0 +1,21 @@
+package scenario
+
+import "time"
+
+// The limits of a scenario, beside those of its topology.
+const (
+	MaxPorts      = 250   // of a router: its links and its wired hosts
+	MaxHomedHosts = 4000  // with one router as their home
+	MaxHosts      = 65536 // in all
+	MaxStreams    = 4096
+
+	maxJoins      = 1_000_000 // of all hosts at time 0
+	maxNameLength = 255       // characters
+
+	maxTime  = 365 * 24 * time.Hour // a duration, a dwell, the time of an event
+	maxDelay = time.Minute          // a delay, a jitter, the radio's gap
+	minDwell = time.Millisecond
+
+	minBitRate, maxBitRate       = 1e3, 1e12
+	minPacketRate, maxPacketRate = 0.001, 1_000_000
+)

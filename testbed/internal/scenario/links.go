@@ -1,0 +1,78 @@
+package scenario
+
+import (
+	"strconv"
+
+	"github.com/roamtree/roamtree/internal/spelling"
+	"github.com/roamtree/roamtree/internal/yamlfile"
+	"github.com/roamtree/roamtree/testbed/internal/topology"
+)
+
+// readInline reads a topology that the scenario spells out.
+func (r *reader) readInline(m yamlfile.Mapping) {
+	r.readRouters(m.Get("routers"))
+	defaults := quality(m, topology.Quality{})
+	for link := range items(m.Get("links")) {
+		r.readLink(link, defaults)
+	}
+	if len(r.Graph.Routers) == 0 {
+		m.Errorf(`the topology has no routers; give it "links", "file" or "generate"`)
+	}
+}
+
+func (r *reader) readRouters(list yamlfile.Node) {
+	for item := range items(list) {
+		name := name(item)
+		if _, err := strconv.Atoi(name); err == nil && !list.IsList() {
+			item.Errorf(`routers needs names; for a number of them, write "generate: {kind: line, nodes: %s}"`, name)
+		} else if r.routers.has(name) {
+			item.Errorf("the router %q is listed twice", name)
+		}
+		r.addRouter(item, name)
+	}
+}
+
+// readLink reads [a, b], or a mapping of ends and quality.
+func (r *reader) readLink(n yamlfile.Node, defaults topology.Quality) {
+	link, ends := topology.Link{Quality: defaults}, n
+	if n.IsMapping() {
+		m := n.Mapping(withQuality("ends")...)
+		link.Quality, ends = quality(m, defaults), m.Require("ends")
+	}
+	checkJitter(n, link.Quality)
+	link.Ends = pair(ends, func(end yamlfile.Node) topology.Router { return r.addRouter(end, name(end)) })
+	if n.Err() != nil {
+		return
+	}
+	a, b := r.Graph.Routers[link.Ends[0]], r.Graph.Routers[link.Ends[1]]
+	if a == b {
+		n.Errorf("this link joins %q to itself", a)
+	} else if _, doubled := r.links[topology.Pair(link.Ends[0], link.Ends[1])]; doubled {
+		n.Errorf("%q and %q are linked twice; two routers may have one link", a, b)
+	}
+	r.addLink(n, link)
+}
+
+// link reads [a, b] as the index of a link that exists.
+func (r *reader) link(n yamlfile.Node) int {
+	ends := pair(n, r.router)
+	link, ok := r.links[topology.Pair(ends[0], ends[1])]
+	if !ok {
+		a, b := r.Graph.Routers[ends[0]], r.Graph.Routers[ends[1]]
+		var peers []string
+		for _, peer := range r.Graph.Neighbours(ends[0]) {
+			peers = append(peers, r.Graph.Routers[peer])
+		}
+		n.Errorf("no link joins %q to %q%s", a, b, spelling.Hint(b, peers))
+	}
+	return link
+}
+
+func pair(n yamlfile.Node, router func(yamlfile.Node) topology.Router) [2]topology.Router {
+	ends := n.List()
+	if len(ends) != 2 {
+		n.Errorf("a link is a list of two routers, as in [r1, r2]")
+		return [2]topology.Router{}
+	}
+	return [2]topology.Router{router(ends[0]), router(ends[1])}
+}

@@ -1,0 +1,133 @@
+package scenario
+
+import (
+	"cmp"
+	"iter"
+	"net/netip"
+	"path/filepath"
+	"strconv"
+	"strings"
+
+	"github.com/roamtree/roamtree/internal/yamlfile"
+	"github.com/roamtree/roamtree/testbed/internal/topology"
+)
+
+const (
+	newestFormat = 1
+	defaultSeed  = 1
+)
+
+// Options are what a command adds to a file.
+type Options struct {
+	Protocols    []string // the valid names
+	Protocol     string   // overrides the file's, unless it is ""
+	Seed         *uint64  // overrides the file's, unless it is nil
+	NeedDuration bool     // refuse a scenario that would never end
+}
+
+// Load reads and checks a scenario. Every error is a usage error.
+func Load(path string, options Options) (*Scenario, error) {
+	root, err := yamlfile.Load(path)
+	if err != nil {
+		return nil, err
+	}
+	return read(root, path, options)
+}
+
+// A reader fills a Scenario. Mistakes are recorded in the file's nodes, and a
+// value that is wrong reads as zero, so its methods go on without checking.
+type reader struct {
+	*Scenario
+	routers       nameIndex[topology.Router]
+	hosts         nameIndex[HostID]
+	links         map[[2]topology.Router]int // by topology.Pair
+	loads         []load                     // by router
+	joins         int                        // of all hosts at time 0
+	groups        nameIndex[int]             // those seen so far, for hints
+	lightListener map[netip.Addr]HostID      // for a group, a light host that ever joins it
+}
+
+func read(root yamlfile.Node, path string, options Options) (*Scenario, error) {
+	// A newer format has keys that we don't know, which are not the mistake.
+	root.OpenMapping().Format(newestFormat)
+	top := root.Mapping("format", "name", "seed", "duration", "protocol", "lossless",
+		"topology", "radio", "hosts", "streams", "events")
+	r := &reader{
+		Scenario:      &Scenario{Graph: &topology.Graph{}},
+		links:         map[[2]topology.Router]int{},
+		lightListener: map[netip.Addr]HostID{},
+	}
+	r.Name = labName(top.Get("name"), path)
+	r.Seed = seed(top.Get("seed"), options.Seed)
+	r.readDuration(top.Get("duration"), options.NeedDuration)
+	if lossless := top.Get("lossless"); lossless.Bool() {
+		lossless.Errorf("lossless delivery is not available in this version")
+	}
+	if err := r.readTopology(top.Require("topology"), filepath.Dir(path)); err != nil {
+		return nil, err
+	}
+	r.readProtocol(top.Get("protocol"), options.Protocols)
+	r.readRadio(top.Get("radio"))
+	r.readHosts(top.Get("hosts"))
+	r.readEvents(top.Get("events"))
+	r.readStreams(top.Get("streams")) // last, when every join is known
+	if err := root.Err(); err != nil {
+		return nil, err
+	}
+	if err := r.Protocol.override(options); err != nil {
+		return nil, err
+	}
+	return r.Scenario, nil
+}
+
+func labName(n yamlfile.Node, path string) string {
+	if n.Given() {
+		return name(n)
+	}
+	base := filepath.Base(path)
+	return cmp.Or(strings.TrimSuffix(base, filepath.Ext(base)), base)
+}
+
+func seed(n yamlfile.Node, override *uint64) uint64 {
+	seed, err := strconv.ParseUint(cmp.Or(n.Text(), strconv.Itoa(defaultSeed)), 10, 64)
+	if err != nil {
+		seed = uint64(n.Int(0, yamlfile.Unbounded)) // which knows other spellings, and what to say
+	}
+	if override != nil {
+		return *override
+	}
+	return seed
+}
+
+func (r *reader) readDuration(n yamlfile.Node, needed bool) {
+	r.Duration = timeUpTo(n, maxTime)
+	if needed && r.Duration == 0 {
+		n.Errorf(`a run needs a duration above 0, such as "duration: 10s"`)
+	}
+}
+
+// items yields a list's items until the file has a mistake, after which more
+// work is wasted and indexes may be out of range.
+func items(list yamlfile.Node) iter.Seq[yamlfile.Node] {
+	return func(yield func(yamlfile.Node) bool) {
+		for _, item := range list.List() {
+			if list.Err() != nil || !yield(item) {
+				return
+			}
+		}
+	}
+}
+
+// oneKey returns the one of keys that m has, or "" if it has none.
+func oneKey(m yamlfile.Mapping, keys ...string) string {
+	found := ""
+	for _, key := range keys {
+		if n := m.Get(key); n.Given() {
+			if found != "" {
+				n.Errorf("%q and %q cannot stand together", found, key)
+			}
+			found = key
+		}
+	}
+	return found
+}

@@ -1,0 +1,91 @@
+package scenario
+
+import (
+	"math"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/roamtree/roamtree/internal/yamlfile"
+	"github.com/roamtree/roamtree/testbed/internal/topology"
+)
+
+func (r *reader) readRadio(n yamlfile.Node) {
+	m := n.Mapping(withQuality("gap", "range")...)
+	r.Radio = Radio{Gap: timeUpTo(m.Get("gap"), maxDelay), Quality: quality(m, topology.Quality{})}
+	checkJitter(m.Get("jitter"), r.Radio.Quality)
+	// A range is checked and not kept, for cells have no positions.
+	if reach := m.Get("range"); reach.Given() && reach.Quantity("75m", lengthUnits...) == 0 {
+		reach.Errorf("range must be above 0")
+	}
+}
+
+var lengthUnits = []yamlfile.Unit{{Name: "m", Scale: 1}, {Name: "km", Scale: 1000}}
+
+// withQuality adds the keys that quality reads.
+func withQuality(keys ...string) []string {
+	return append(keys, "delay", "jitter", "loss", "rate")
+}
+
+// quality returns q with what m says in place of its values.
+func quality(m yamlfile.Mapping, q topology.Quality) topology.Quality {
+	if n := m.Get("delay"); n.Given() {
+		q.Delay = timeUpTo(n, maxDelay)
+	}
+	if n := m.Get("jitter"); n.Given() {
+		q.Jitter = timeUpTo(n, maxDelay)
+	}
+	if n := m.Get("loss"); n.Given() {
+		q.Loss = loss(n)
+	}
+	if n := m.Get("rate"); n.Given() {
+		q.Rate = bitRate(n)
+	}
+	return q
+}
+
+func checkJitter(at yamlfile.Node, q topology.Quality) {
+	if q.Jitter > q.Delay {
+		at.Errorf("a jitter of %v is more than the delay of %v; a packet cannot arrive before it is sent", q.Jitter, q.Delay)
+	}
+}
+
+func timeUpTo(n yamlfile.Node, limit time.Duration) time.Duration {
+	d := n.Duration()
+	if d > limit {
+		n.Errorf("%s is %s, and the limit is %v", n.Key(), n.Text(), limit)
+	}
+	return d
+}
+
+func loss(n yamlfile.Node) float64 {
+	if bare, err := strconv.ParseFloat(n.Text(), 64); err == nil && 0 < bare && bare < 1 {
+		n.Errorf(`loss needs a %% sign (did you mean "%.10g%%" or "%s%%"?)`, 100*bare, n.Text())
+	}
+	percent := n.Quantity("1%", yamlfile.Unit{Name: "%", Scale: 1})
+	if percent > 100 {
+		n.Errorf("loss is %s, and the limit is 100%%", n.Text())
+	}
+	return percent / 100
+}
+
+var bitRateUnits = func() (units []yamlfile.Unit) {
+	for _, suffix := range []string{"bit", "bit/s", "bps", "b/s"} {
+		for power, prefix := range []string{"", "k", "M", "G"} {
+			units = append(units, yamlfile.Unit{Name: prefix + suffix, Scale: math.Pow10(3 * power)})
+		}
+	}
+	return units
+}()
+
+func bitRate(n yamlfile.Node) float64 {
+	// Units are read in any letter case, which would take bytes for bits.
+	if text := n.Text(); strings.HasSuffix(text, "Bps") || strings.HasSuffix(text, "B/s") {
+		n.Errorf("%s reads as bytes a second; give bits, as in 10Mbit", text)
+	}
+	rate := n.Quantity("10Mbit", bitRateUnits...)
+	if rate != 0 && (rate < minBitRate || rate > maxBitRate) {
+		n.Errorf("rate is %s, but must be from %gkbit to %gGbit, or 0 for no limit", n.Text(), minBitRate/1e3, maxBitRate/1e9)
+	}
+	return rate
+}

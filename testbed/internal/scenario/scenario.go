@@ -1,0 +1,92 @@
+// Package scenario reads and checks the file that describes an experiment.
+package scenario
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/roamtree/roamtree/testbed/internal/topology"
+)
+
+// A Scenario is a checked file, with every name resolved and every seeded choice of place made.
+type Scenario struct {
+	Name        string
+	Seed        uint64
+	Duration    time.Duration // 0 for a lab that runs until it is removed
+	Protocol    Protocol
+	Graph       *topology.Graph
+	UnicastOnly []topology.Router // they serve their hosts, but route no multicast
+	Radio       Radio
+	Hosts       []Host
+	Streams     []Stream
+	Events      []Event // the scripted ones, in order of time and then of the file
+}
+
+// Protocol is the routers' protocol and its settings.
+type Protocol struct {
+	Name      string
+	Directory *topology.Router // where the location directory is; nil leaves it to the lab
+}
+
+// Radio is what lies between a router and the hosts in its cell.
+type Radio struct {
+	Gap time.Duration // how long a handoff keeps a host out of all cells
+	topology.Quality
+}
+
+// A Kind is how a host is made.
+type Kind string
+
+// The kinds of host.
+const (
+	Light Kind = "light"
+	Linux Kind = "linux"
+	Wired Kind = "wired"
+)
+
+// A HostID is an index into a Scenario's Hosts.
+type HostID int
+
+// A Host is one host; an entry with a count makes several.
+type Host struct {
+	Name  string
+	Kind  Kind
+	Home  topology.Router // where it starts
+	Join  []netip.Addr
+	Dwell time.Duration // of its cell-walk; 0 if it has none
+}
+
+// MinStreamSize is the room that measurement needs in a payload.
+const MinStreamSize = 16
+
+// A Stream is UDP datagrams at a steady rate.
+type Stream struct {
+	From  HostID
+	Group netip.Addr
+	Rate  float64 // datagrams a second
+	Size  int     // bytes of payload
+}
+
+// An Action is what an Event does.
+type Action string
+
+// The actions, with the fields of Event that each uses.
+const (
+	Move    Action = "move"    // Host, Router
+	Join    Action = "join"    // Host, Group
+	Leave   Action = "leave"   // Host, Group
+	Cut     Action = "cut"     // Link
+	Heal    Action = "heal"    // Link
+	Crash   Action = "crash"   // Router
+	Restart Action = "restart" // Router
+)
+
+// An Event is something that happens at a time after time 0.
+type Event struct {
+	At     time.Duration
+	Action Action
+	Host   HostID
+	Router topology.Router
+	Group  netip.Addr
+	Link   int // an index into the graph's Links
+}

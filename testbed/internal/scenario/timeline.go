@@ -1,0 +1,108 @@
+package scenario
+
+import (
+	"iter"
+	"math"
+	"math/rand/v2"
+	"time"
+
+	"github.com/roamtree/roamtree/internal/timers"
+	"github.com/roamtree/roamtree/testbed/internal/topology"
+)
+
+// settleTime is what a walker's last handoff is given to finish in while streams still run.
+const settleTime = 250 * time.Millisecond
+
+// Timeline yields the scripted events and the walkers' moves in order of time,
+// scripted ones first at equal times. It is the same on every pass and under
+// every protocol. It has no end if Duration is 0 and a host has somewhere to walk.
+//
+// A scripted move may name the router that its host is at already.
+func (s *Scenario) Timeline() iter.Seq[Event] {
+	return func(yield func(Event) bool) {
+		p := newPlan(s)
+		for at, ok := p.clock.Next(); ok; at, ok = p.clock.Next() {
+			p.due = p.due[:0]
+			p.clock.Advance(at)
+			for _, e := range p.due {
+				if !yield(e) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// A plan is one pass over a timeline.
+type plan struct {
+	clock   timers.Queue
+	ports   [][]topology.Port
+	walkers map[HostID]*walker
+	due     []Event // at the clock's time
+}
+
+func newPlan(s *Scenario) *plan {
+	p := &plan{ports: s.Graph.Ports(), walkers: map[HostID]*walker{}}
+	for _, e := range s.Events {
+		p.clock.At(e.At, func() { p.happen(e) })
+	}
+	for id, host := range s.Hosts {
+		if host.Dwell > 0 {
+			p.walkers[HostID(id)] = newWalker(s, HostID(id))
+			p.schedule(p.walkers[HostID(id)])
+		}
+	}
+	return p
+}
+
+func (p *plan) happen(e Event) {
+	p.due = append(p.due, e)
+	if w := p.walkers[e.Host]; w != nil && e.Action == Move {
+		w.at = e.Router
+		p.schedule(w)
+	}
+}
+
+// schedule sets a walker's timer for its next beat, unless it is set.
+func (p *plan) schedule(w *walker) {
+	if w.timer.Running() {
+		return
+	}
+	if late := p.clock.Now() - w.beat; late > 0 {
+		w.beat += (late + w.dwell - 1) / w.dwell * w.dwell
+	}
+	if w.beat < w.end {
+		w.timer = p.clock.At(w.beat, func() { p.step(w) })
+	}
+}
+
+// step leaves a walker on an isolated router without a timer, until a scripted
+// move fetches it: an endless timeline must not spin with nothing to yield.
+func (p *plan) step(w *walker) {
+	w.beat += w.dwell
+	if ports := p.ports[w.at]; len(ports) > 0 {
+		p.happen(Event{At: p.clock.Now(), Action: Move, Host: w.host, Router: ports[w.rand.IntN(len(ports))].Peer})
+	}
+}
+
+// A walker is a host that moves to a neighbouring cell on a steady beat.
+type walker struct {
+	host  HostID
+	at    topology.Router
+	rand  *rand.Rand
+	dwell time.Duration
+	beat  time.Duration // when it may next move
+	end   time.Duration // it moves only before this
+	timer *timers.Timer
+}
+
+func newWalker(s *Scenario, id HostID) *walker {
+	host := s.Hosts[id]
+	w := &walker{host: id, at: host.Home, rand: s.Rand("walk of " + host.Name), dwell: host.Dwell}
+	w.beat = w.dwell - time.Duration(w.rand.Int64N(int64(w.dwell)))
+	w.end = math.MaxInt64 - w.dwell // short of overflow
+	if s.Duration > 0 {
+		w.end = s.Duration - min(w.dwell, settleTime) - s.Radio.Gap
+	}
+	return w
+}
