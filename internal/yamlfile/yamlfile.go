@@ -18,6 +18,7 @@ package yamlfile
 
 import (
 	"errors"
+	"strings"
 
 	"github.com/goccy/go-yaml"
 	"github.com/goccy/go-yaml/ast"
@@ -76,6 +77,8 @@ func Parse(path, text string) (Node, error) {
 }
 
 func (f *file) parse(text string) ast.Node {
+	// Text copied from a web page has no-break spaces, which YAML takes for letters.
+	text = strings.ReplaceAll(text, "\u00a0", " ")
 	tokens := rejoinColons(lexer.Tokenize(text))
 	if t := tooDeep(tokens); t != nil {
 		f.errorf(positionOf(t), nestingMessage, maxDepth)
