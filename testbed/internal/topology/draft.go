@@ -81,17 +81,20 @@ func (d *draft) resolve(e edge, routers map[string]Router) (ends [2]Router, err 
 		}
 		r, ok := routers[id]
 		if !ok {
-			return ends, d.errorf(e.line, "the node %q is not declared%s", id, spelling.Hint(id, d.ids()))
+			return ends, d.errorf(e.line, "the node %q is not declared%s", id, d.hint(id))
 		}
 		ends[i] = r
 	}
 	return ends, nil
 }
 
-func (d *draft) ids() []string {
+func (d *draft) hint(id string) string {
+	if len(id) > maxNameLength {
+		return "" // nobody typed it, and comparing it takes quadratic time
+	}
 	ids := make([]string, len(d.nodes))
 	for i, n := range d.nodes {
 		ids[i] = n.id
 	}
-	return ids
+	return spelling.Hint(id, ids)
 }

@@ -57,7 +57,7 @@ func (s *search) towards(to Router) {
 	}
 	s.paths[to].Hops = 0
 	s.reached = append(s.reached[:0], to)
-	for turn := 0; turn < len(s.reached); turn++ {
+	for turn := 0; turn < len(s.reached); turn++ { //nolint:intrange // the slice grows
 		next := s.reached[turn]
 		rest := s.paths[next]
 		for _, port := range s.ports[next] {
