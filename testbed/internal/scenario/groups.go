@@ -26,7 +26,7 @@ func (r *reader) groupList(list yamlfile.Node) []netip.Addr {
 
 // group reads the address of a group that routers forward.
 func (r *reader) group(n yamlfile.Node) netip.Addr {
-	text := n.Text()
+	text := name(n)
 	addr, err := netip.ParseAddr(text)
 	addr = addr.Unmap()
 	switch {
