@@ -4,12 +4,25 @@
 package dataplane
 
 import (
+	"errors"
 	"net/netip"
 	"time"
 )
 
 // MaxPorts is how many ports an engine takes.
 const MaxPorts = 256
+
+// MaxRoutes is how many routes an engine takes.
+const MaxRoutes = 16384
+
+var (
+	// ErrNoRoute is what Route returns for a flow that has none.
+	ErrNoRoute = errors.New("no such route")
+	// ErrFull is returned, wrapped, when a table has no room.
+	ErrFull = errors.New("table is full")
+	// ErrClosed is returned after Close.
+	ErrClosed = errors.New("the engine is closed")
+)
 
 // An Engine holds one router's tables and forwards by them. Its methods may be
 // called from any goroutine and any network namespace.
@@ -91,7 +104,8 @@ type Route struct {
 	Number      bool         `json:"number"`       // add the mobility header where it is missing
 
 	// Watch, unless zero, asks for one FirstPacket and one Overlap event, which
-	// carry it. A replacement with the same Watch repeats neither.
+	// carry it. A replacement with the same Watch repeats neither; one with
+	// another Watch cancels those still on their way.
 	Watch uint32 `json:"-"`
 }
 

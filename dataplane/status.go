@@ -42,6 +42,26 @@ type PortStatus struct {
 // A Drop is a reason for dropping a packet or a copy, such as "wrong_port".
 type Drop string
 
+// The reasons for a drop. docs/dataplane.md explains them.
+const (
+	DropMalformed      Drop = "malformed"
+	DropHeaderVersion  Drop = "header_version"
+	DropNoRoute        Drop = "no_route"
+	DropWrongPort      Drop = "wrong_port"
+	DropWrongTunnel    Drop = "wrong_tunnel"
+	DropTunnelFromHost Drop = "tunnel_from_host"
+	DropTTLExpired     Drop = "ttl_expired"
+	DropDuplicate      Drop = "duplicate"
+	DropTooOld         Drop = "too_old"
+	DropFlowTableFull  Drop = "flow_table_full"
+	DropNoOutputs      Drop = "no_outputs"
+	DropTooBig         Drop = "too_big"
+	DropNoUnicastRoute Drop = "no_unicast_route"
+	DropNoRoom         Drop = "no_room"
+	DropTransmitFailed Drop = "transmit_failed"
+	DropQueueFull      Drop = "queue_full"
+)
+
 // DropCount is how often a reason applied.
 type DropCount struct {
 	Reason  Drop   `json:"reason"`

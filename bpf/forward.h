@@ -1,0 +1,219 @@
+/* Everything that happens to a packet once, before it is copied. XDP and TC share it. */
+#pragma once
+
+#include "checksum.h"
+#include "route.h"
+#include "tunnel.h"
+#include "window.h"
+
+enum verdict {
+	PASS,    /* untouched, for the kernel's own stack */
+	DISCARD,
+	FORWARD,
+	FLATTEN, /* TC only: have the kernel segment it and finish its checksum first */
+};
+
+/* What is known of a packet on its way through the router. */
+struct transit {
+	__u32 ifindex;
+	bool flat;      /* one datagram, with a checksum that can be trusted */
+	bool tunnelled;
+	__u8 hops;      /* this router, and those that a tunnel passed through */
+
+	/* Set for FORWARD. */
+	struct route *route;
+	__u32 record;
+	__u32 packets; /* more than one in a GSO packet */
+	__u32 bytes;
+	const struct port *port; /* NULL if the route's from_ifindex took it */
+};
+
+static __always_inline const struct port *port_at(__u32 ifindex)
+{
+	return bpf_map_lookup_elem(&ports, &ifindex);
+}
+
+static __always_inline enum verdict discard(enum drop reason)
+{
+	count_drop(reason);
+	return DISCARD;
+}
+
+/* Plain multicast that is not forwarded may still be for a program on this machine. */
+static __always_inline enum verdict refuse(const struct transit *t, const struct datagram *d,
+					   enum drop reason)
+{
+	count_drop(reason);
+	return t->tunnelled || has_header(d) ? DISCARD : PASS;
+}
+
+static __always_inline enum drop check_feed(struct transit *t)
+{
+	const struct route *route = t->route;
+
+	if (__builtin_expect(!t->tunnelled && t->ifindex == route->from_ifindex, true))
+		return DROP_NONE;
+	t->port = port_at(t->ifindex);
+	if (!t->port)
+		return DROP_WRONG_PORT;
+	if (t->tunnelled)
+		return route->flags & ROUTE_FROM_TUNNELS ? DROP_NONE : DROP_WRONG_TUNNEL;
+	return has_port(&route->from_ports, t->port->id) ? DROP_NONE : DROP_WRONG_PORT;
+}
+
+static __always_inline enum drop filter_duplicates(const struct transit *t, const struct datagram *d,
+						   const struct mobility_header *h)
+{
+	struct window_key key = { datagram_flow(d), h->incarnation };
+	enum drop why = check_window(&key, bpf_ntohl(h->sequence));
+
+	/* Two feeds have met: from here on, one of them is enough. */
+	if (why == DROP_DUPLICATE)
+		report_once(t->route, EVENT_OVERLAP, t->ifindex);
+	return why;
+}
+
+/* Checks the mobility header or adds one, and counts the hop in it. */
+static __always_inline enum drop update_header(struct packet *p, const struct transit *t,
+					       struct datagram *d)
+{
+	struct mobility_header h;
+	struct flow flow = datagram_flow(d);
+	enum drop why = has_header(d) ? header_load(p, d, &h) : number(&flow, &h) ?: header_add(p, d, &h);
+
+	/* A packet numbered here enters the window too, in case it comes round again. */
+	if (!why)
+		why = filter_duplicates(t, d, &h);
+	if (why)
+		return why;
+	h.hops += t->hops;
+	return packet_store(p, fixed_header_size(d), &h) ? DROP_NONE : DROP_NO_ROOM;
+}
+
+static __always_inline enum verdict route_datagram(struct packet *p, struct transit *t, bool is_v6)
+{
+	struct datagram d;
+
+	d.is_v6 = is_v6;
+	if (!datagram_load(p, &d) || !is_routable(&d))
+		return t->tunnelled ? discard(DROP_MALFORMED) : PASS;
+	if (!is_sound(p, &d))
+		return refuse(t, &d, DROP_MALFORMED);
+	if (datagram_ttl(&d) <= t->hops)
+		return refuse(t, &d, DROP_TTL_EXPIRED);
+
+	struct flow flow = datagram_flow(&d);
+
+	t->route = find_route(&flow, &t->record);
+	if (!t->route) {
+		report_miss(&flow, t->ifindex);
+		return refuse(t, &d, DROP_NO_ROUTE);
+	}
+
+	enum drop why = check_feed(t);
+
+	if (why)
+		return refuse(t, &d, why);
+	report_once(t->route, EVENT_FIRST_PACKET, t->ifindex);
+	if (!t->route->all_copies)
+		return refuse(t, &d, DROP_NO_OUTPUTS);
+
+	if (p->xdp)
+		finish_checksum(p->frame, &d);
+	else if (!t->flat && !has_header(&d) && t->route->flags & (ROUTE_NUMBER | ROUTE_TO_TUNNELS))
+		return FLATTEN;
+
+	if (has_header(&d) || t->route->flags & ROUTE_NUMBER) {
+		why = update_header(p, t, &d);
+		if (why)
+			return discard(why);
+	}
+	lower_ttl(&d, t->hops);
+	t->packets = segments(p, &d);
+	t->bytes = datagram_size(&d) + (t->packets - 1) * udp_headers_size(&d);
+	return datagram_store(p, &d) ? FORWARD : discard(DROP_NO_ROOM);
+}
+
+/* Decapsulates a tunnel packet for this router. FORWARD means that it did. */
+static __always_inline enum verdict leave_tunnel(struct packet *p, struct transit *t, bool *is_v6)
+{
+	struct tunnel_header outer;
+	__u32 first_word;
+
+	if (!tunnel_load(p, &outer))
+		return PASS;
+
+	const struct port *port = port_at(t->ifindex);
+
+	if (port && port->flags & PORT_HOSTS)
+		return discard(DROP_TUNNEL_FROM_HOST);
+	if (!settings.address || outer.ip.daddr != settings.address)
+		return PASS;
+	if (packet_segment_size(p)) /* GRO has merged several */
+		return FLATTEN;
+	if (ipv4_sum(&outer.ip) != 0xffff || !outer.ip.ttl || !packet_load(p, sizeof(outer), &first_word))
+		return discard(DROP_MALFORMED);
+	*is_v6 = bpf_ntohl(first_word) >> 28 == 6;
+	if (!tunnel_remove(p, *is_v6))
+		return discard(DROP_MALFORMED);
+	t->tunnelled = t->flat = true;
+	t->hops += TUNNEL_TTL - outer.ip.ttl;
+	return FORWARD;
+}
+
+/* The destination of an IPv4 unicast packet; 0 for multicast. */
+static __always_inline __be32 unicast_destination(const struct packet *p)
+{
+	__be32 to;
+
+	return packet_load(p, offsetof(struct iphdr, daddr), &to) && !IN_MULTICAST(bpf_ntohl(to)) ? to : 0;
+}
+
+/* Decides on a packet. For FORWARD, it is ready to be copied as it stands. */
+static __always_inline enum verdict admit(struct packet *p, struct transit *t)
+{
+	__be16 ethertype = packet_ethertype(p);
+	bool is_v6 = ethertype == bpf_htons(ETH_P_IPV6);
+
+	if (!is_v6 && ethertype != bpf_htons(ETH_P_IP))
+		return PASS;
+	t->hops = 1;
+	if (!is_v6 && unicast_destination(p)) {
+		enum verdict verdict = leave_tunnel(p, t, &is_v6);
+
+		if (verdict != FORWARD)
+			return verdict;
+	}
+	/* A copy of the code per family, with no test of the family left in either. */
+	return is_v6 ? route_datagram(p, t, true) : route_datagram(p, t, false);
+}
+
+static __always_inline struct route_counters *counters_of(__u32 record)
+{
+	return bpf_map_lookup_elem(&record_counts, &record);
+}
+
+static __always_inline struct port_counters *counters_of_port(__u32 id)
+{
+	return bpf_map_lookup_elem(&port_counts, &id);
+}
+
+/* Counts what the route's own counters cannot imply: arrival by another way than from_ifindex. */
+static __always_inline void count_arrival(const struct transit *t, struct route_counters *counters)
+{
+	struct port_counters *port = t->port ? counters_of_port(t->port->id) : NULL;
+
+	counters->bytes += t->bytes;
+	if (port) {
+		port->accepted += t->packets;
+		counters->indirect += t->packets;
+	}
+}
+
+#define NO_PORT MAX_PORTS
+
+/* The port that must get no copy: the one that the packet came from, unless by tunnel. */
+static __always_inline __u32 excluded_port(const struct transit *t)
+{
+	return t->port && !t->tunnelled ? t->port->id : NO_PORT;
+}

@@ -1,0 +1,103 @@
+/* What the programs tell Go: why packets were dropped, and events. */
+#pragma once
+
+#include "tables.h"
+
+enum drop {
+	DROP_NONE,
+	DROP_MALFORMED,
+	DROP_HEADER_VERSION,
+	DROP_NO_ROUTE,
+	DROP_WRONG_PORT,
+	DROP_WRONG_TUNNEL,
+	DROP_TUNNEL_FROM_HOST,
+	DROP_TTL_EXPIRED,
+	DROP_DUPLICATE,
+	DROP_TOO_OLD,
+	DROP_FLOW_TABLE_FULL,
+	DROP_NO_OUTPUTS,
+	DROP_TOO_BIG,
+	DROP_NO_UNICAST_ROUTE,
+	DROP_NO_ROOM,
+	DROP_TRANSMIT_FAILED,
+	DROP_REASONS,
+};
+
+enum event_kind {
+	EVENT_MISS,
+	EVENT_FIRST_PACKET,
+	EVENT_OVERLAP,
+};
+
+struct event {
+	struct flow flow;
+	__u64 time; /* CLOCK_MONOTONIC */
+	enum event_kind kind;
+	__u32 ifindex;
+	__u32 watch;
+};
+
+#define MISS_BUCKETS 1024
+#define MISS_INTERVAL_NS 100000000
+
+struct {
+	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
+	__uint(max_entries, DROP_REASONS);
+	__type(key, enum drop);
+	__type(value, __u64);
+} drops SEC(".maps");
+
+struct {
+	__uint(type, BPF_MAP_TYPE_RINGBUF);
+	__uint(max_entries, 1 << 17);
+	__type(value, struct event);
+} events SEC(".maps");
+
+/* When a miss was last reported, by flow hash. */
+struct {
+	__uint(type, BPF_MAP_TYPE_ARRAY);
+	__uint(max_entries, MISS_BUCKETS);
+	__type(key, __u32);
+	__type(value, __u64);
+} misses SEC(".maps");
+
+static __always_inline void count_drop(enum drop reason)
+{
+	__u64 *count = bpf_map_lookup_elem(&drops, &reason);
+
+	if (count)
+		++*count;
+}
+
+static __always_inline bool report(enum event_kind kind, const struct flow *flow,
+				   __u32 ifindex, __u32 watch)
+{
+	struct event *event = bpf_ringbuf_reserve(&events, sizeof(*event), 0);
+
+	if (!event)
+		return false;
+	*event = (struct event){ *flow, bpf_ktime_get_ns(), kind, ifindex, watch };
+	bpf_ringbuf_submit(event, 0);
+	return true;
+}
+
+static __always_inline void report_miss(const struct flow *flow, __u32 ifindex)
+{
+	__u32 bucket = flow_hash(flow) / (0x100000000 / MISS_BUCKETS);
+	__u64 *last = bpf_map_lookup_elem(&misses, &bucket);
+	__u64 now = bpf_ktime_get_coarse_ns();
+
+	if (last && now - *last >= MISS_INTERVAL_NS) {
+		*last = now;
+		report(EVENT_MISS, flow, ifindex, 0);
+	}
+}
+
+/* If the ring is full the bit stays set, and a later packet tries again. */
+static __always_inline void report_once(struct route *route, enum event_kind kind, __u32 ifindex)
+{
+	__u32 bit = 1 << kind;
+
+	if (route->unreported & bit && report(kind, &route->flow, ifindex, route->watch))
+		__sync_fetch_and_and(&route->unreported, ~bit);
+}

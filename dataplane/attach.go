@@ -1,0 +1,127 @@
+package dataplane
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/cilium/ebpf"
+	"github.com/cilium/ebpf/link"
+	"golang.org/x/sys/unix"
+
+	"github.com/roamtree/roamtree/dataplane/internal/netdev"
+)
+
+// attach puts the best program that it can on a port's interface. It is called
+// after every change, since one may let XDP take over from TC.
+func (e *ebpfEngine) attach(p *port) error {
+	if p.ingress == XDP {
+		return nil
+	}
+	step := e.attachAnew
+	if p.hook != nil {
+		step = e.tryXDP
+	}
+	err := e.ns.Do(func() error { return step(p) })
+	if netdev.IsMissing(err) { // gone again already
+		err = e.detach(p)
+		p.device = netdev.Device{}
+	}
+	return err
+}
+
+func (e *ebpfEngine) attachAnew(p *port) error {
+	if err := e.enrol(p); err != nil {
+		return err
+	}
+	if err := e.tryXDP(p); err != nil {
+		return err
+	}
+	if p.hook == nil {
+		hook, err := attachTC(e.objects.TcForward, p.device.Index)
+		if err != nil {
+			return errors.Join(err, e.detach(p))
+		}
+		p.hook, p.ingress = hook, TC
+	}
+	return e.setFilter(p, true)
+}
+
+// enrol makes an interface known as the port's.
+func (e *ebpfEngine) enrol(p *port) error {
+	entry := bpfPort{Id: p.id}
+	if !p.device.Ethernet {
+		entry.Flags |= bpfPortFlagPORT_LAYER3
+	}
+	if p.role != Link {
+		entry.Flags |= bpfPortFlagPORT_HOSTS
+	}
+	if err := e.objects.Ports.Put(uint32(p.device.Index), &entry); err != nil {
+		return fmt.Errorf("write the port table: %w", err)
+	}
+	e.portAt[p.device.Index] = p
+	e.attachments++
+	p.attachment = e.attachments
+	return nil
+}
+
+// tryXDP notes a refusal as the port's reason, and not as an error.
+func (e *ebpfEngine) tryXDP(p *port) error {
+	if p.whyIngress = whyNoXDPIngress(p.device); p.whyIngress != "" {
+		return nil
+	}
+	hook, err := attachXDP(e.objects.XdpForward, p.device.Index)
+	if err != nil {
+		p.whyIngress = explainRefusal(err)
+		return nil
+	}
+	old := p.hook
+	p.hook, p.ingress = hook, XDP
+	if old == nil {
+		return nil
+	}
+	return old.Close()
+}
+
+func (e *ebpfEngine) detach(p *port) (err error) {
+	if e.portAt[p.device.Index] != p {
+		return nil
+	}
+	if p.hook != nil {
+		err = p.hook.Close()
+	}
+	p.hook, p.ingress, p.whyIngress = nil, None, ""
+	delete(e.portAt, p.device.Index)
+	return errors.Join(err, e.setFilter(p, false), e.objects.Ports.Delete(uint32(p.device.Index)))
+}
+
+// setFilter opens the multicast filter of an interface that has one, or lets it close.
+func (e *ebpfEngine) setFilter(p *port, open bool) error {
+	if !p.device.Ethernet || p.device.Type == "veth" {
+		return nil
+	}
+	return e.devices.HearAllMulticast(p.device.Index, open)
+}
+
+// isOrphan reports whether a hook's interface has been deleted.
+func isOrphan(hook link.Link) bool {
+	if hook == nil {
+		return false
+	}
+	info, err := hook.Info()
+	if err != nil {
+		return true
+	}
+	return info.XDP() != nil && info.XDP().Ifindex == 0 || info.TCX() != nil && info.TCX().Ifindex == 0
+}
+
+func explainRefusal(err error) string {
+	switch {
+	case errors.Is(err, unix.EBUSY), errors.Is(err, unix.EEXIST):
+		return "another XDP program is on it"
+	case errors.Is(err, unix.ERANGE):
+		return "its peer's MTU is too large for XDP"
+	case errors.Is(err, ebpf.ErrNotSupported), errors.Is(err, unix.EOPNOTSUPP):
+		return "its driver has no XDP, or none with these settings"
+	}
+	return "its driver refused XDP: " + err.Error()
+}

@@ -1,0 +1,73 @@
+package dataplane
+
+import (
+	"errors"
+	"net/netip"
+	"strings"
+	"testing"
+)
+
+func refused(t testing.TB, err error, saying string) {
+	t.Helper()
+	if err == nil || !strings.Contains(err.Error(), saying) {
+		t.Errorf("got %v, want an error that says %q", err, saying)
+	}
+}
+
+func TestBadFlowsAreRefused(t *testing.T) {
+	for _, c := range [][3]string{
+		{"", "", "not a plain multicast"},
+		{"", "10.0.0.1", "not a plain multicast"},
+		{"", "::ffff:239.1.1.1", "not a plain multicast"},
+		{"", "ff0e::1%eth0", "not a plain multicast"},
+		{"", "224.0.0.251", "group is link-local"},
+		{"", "ff12::1", "group is link-local"},
+		{"", "ff01::1", "group is link-local"},
+		{"2001:db8::1", "239.1.1.1", "different IP versions"},
+		{"239.1.1.2", "239.1.1.1", "not a plain unicast"},
+		{"::", "ff0e::1", "not a plain unicast"},
+		{"fe80::1", "ff0e::1", "source is link-local"},
+	} {
+		source, _ := netip.ParseAddr(c[0])
+		group, _ := netip.ParseAddr(c[1])
+		refused(t, Flow{source, group}.check(), c[2])
+	}
+}
+
+func TestTunnelsNeedAnIPv4Address(t *testing.T) {
+	refused(t, Route{Flow: flow4, FromTunnels: true}.check(netip.Addr{}), "need the router to have an address")
+	_, err := NewEBPF(Config{Address: flow6.Source})
+	refused(t, err, "needs an IPv4 unicast address")
+}
+
+func TestBadCallsChangeNothing(t *testing.T) {
+	r := newRouter(t)
+	in, out := r.plug("in", xdpVeth, Link), r.plug("out", xdpVeth, Link)
+	good := Route{Flow: flow4, From: ports(in), To: ports(out)}
+	r.set(good)
+
+	e := r.engine
+	refused(t, e.AddPort("in", LAN), "a port already")
+	refused(t, e.AddPort("", Link), "not an interface name")
+	refused(t, e.AddPort("sixteen-letters!", Link), "not an interface name")
+	refused(t, e.AddPort(helperTCEnd, Link), "the engine's own")
+	refused(t, e.AddPort("new", "uplink"), `the role "uplink"`)
+	refused(t, e.RemovePort("new"), "not a port")
+	refused(t, e.SetRoute(Route{Flow: flow4, To: []Port{"typo"}}), `"typo" is not a port`)
+	refused(t, e.SetRoute(Route{Flow: flow4, From: []Port{"typo"}}), `"typo" is not a port`)
+	refused(t, e.SetRoute(Route{Flow: flow4, Tunnels: []netip.Addr{here}}), "which is this router")
+	refused(t, e.SetRoute(Route{Flow: flow4, Tunnels: []netip.Addr{flow4.Group}}), "needs an IPv4 unicast address")
+	must(t, e.DeleteRoute(flow6))
+
+	good.To[0] = "the caller's slice is its own"
+	routes, err := e.Routes()
+	must(t, err)
+	same(t, "routes", routes, []RouteStatus{{Route: Route{Flow: flow4, From: ports(in), To: ports(out)}, Path: XDP}})
+	in.send(udp(flow4, 1).bytes())
+	out.expect(udp(flow4, 1).after(1).bytes())
+
+	must(t, e.Close())
+	if err := e.SetRoute(Route{Flow: flow4}); !errors.Is(err, ErrClosed) {
+		t.Errorf("after Close, got %v", err)
+	}
+}

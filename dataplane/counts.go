@@ -1,0 +1,95 @@
+package dataplane
+
+import (
+	"fmt"
+	"slices"
+)
+
+// The XDP path keeps one set of counters, its record's. The counts of routes
+// and ports are worked out from those and from what each record says.
+type (
+	routeCounts struct{ packets, bytes, xdpCopies, tcCopies uint64 }
+	portCounts  struct{ in, out uint64 }
+)
+
+func (t *recordTable) read(rec *record) (sum bpfRouteCounters, err error) {
+	var perCPU []bpfRouteCounters
+	if err := t.counts.Lookup(rec.index, &perCPU); err != nil {
+		return sum, fmt.Errorf("read a route's counters: %w", err)
+	}
+	for _, c := range perCPU {
+		sum.Broadcast += c.Broadcast
+		sum.Bytes += c.Bytes
+		sum.Looped += c.Looped
+		sum.Indirect += c.Indirect
+		sum.Withheld += c.Withheld
+		sum.TcCopies += c.TcCopies
+	}
+	return sum, nil
+}
+
+// less is a-b. Counters are not read at one instant, so b may be ahead.
+func less(a, b uint64) uint64 { return a - min(a, b) }
+
+func (r *routeCounts) add(rec *record, c bpfRouteCounters) {
+	r.packets += c.Broadcast + c.Looped
+	r.bytes += c.Bytes
+	r.xdpCopies += less(c.Broadcast*uint64(len(rec.fanout.xdpPorts)), c.Withheld)
+	r.tcCopies += c.TcCopies
+}
+
+func (rec *record) creditPorts(c bpfRouteCounters, account func(*port) *portCounts) {
+	if rec.from != nil {
+		account(rec.from).in += less(c.Broadcast+c.Looped, c.Indirect)
+	}
+	for _, p := range rec.fanout.xdpPorts {
+		account(p).out += c.Broadcast
+	}
+}
+
+func (e *ebpfEngine) countRoute(r *route) (routeCounts, error) {
+	total := r.past
+	for _, rec := range append(slices.Clip(r.retired), r.record) {
+		counts, err := e.records.read(rec)
+		if err != nil {
+			return total, err
+		}
+		total.add(rec, counts)
+	}
+	return total, nil
+}
+
+func (e *ebpfEngine) countPorts() (map[*port]*portCounts, error) {
+	totals := map[*port]*portCounts{}
+	account := func(p *port) *portCounts {
+		if totals[p] == nil {
+			totals[p] = new(p.past)
+		}
+		return totals[p]
+	}
+
+	records := slices.Clone(e.records.retired)
+	for _, r := range e.routes {
+		records = append(records, r.record)
+	}
+	for _, rec := range records {
+		counts, err := e.records.read(rec)
+		if err != nil {
+			return nil, err
+		}
+		rec.creditPorts(counts, account)
+	}
+
+	for _, p := range e.ports {
+		var perCPU []bpfPortCounters
+		if err := e.objects.PortCounts.Lookup(uint32(p.id), &perCPU); err != nil {
+			return nil, fmt.Errorf("read a port's counters: %w", err)
+		}
+		total := account(p)
+		for _, c := range perCPU {
+			total.in += c.Accepted
+			total.out = less(total.out+c.TcCopies, c.Withheld)
+		}
+	}
+	return totals, nil
+}

@@ -1,0 +1,102 @@
+package dataplane
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/cilium/ebpf/ringbuf"
+	"golang.org/x/sys/unix"
+)
+
+// eventBacklog is the channel's. Behind it, events about packets wait in the kernel's ring.
+const eventBacklog = 64
+
+var eventKinds = map[bpfEventKind]EventKind{
+	bpfEventKindEVENT_MISS:         Miss,
+	bpfEventKindEVENT_FIRST_PACKET: FirstPacket,
+	bpfEventKindEVENT_OVERLAP:      Overlap,
+}
+
+func (e *ebpfEngine) Events() <-chan Event { return e.events }
+
+func (e *ebpfEngine) startEvents() error {
+	ring, err := ringbuf.NewReader(e.objects.Events)
+	if err != nil {
+		return fmt.Errorf("open the ring of events: %w", err)
+	}
+	e.onClose(ring.Close)
+	e.workers.Go(func() { e.logFailure("read events", e.sendPacketEvents(ring)) })
+	e.workers.Go(func() { e.whenRung(e.portEvents, "report on ports", e.sendPortEvents) })
+	return nil
+}
+
+func (e *ebpfEngine) send(events ...Event) error {
+	for _, event := range events {
+		select {
+		case <-e.done:
+			return ErrClosed
+		case e.events <- event:
+		}
+	}
+	return nil
+}
+
+func (e *ebpfEngine) sendPacketEvents(ring *ringbuf.Reader) error {
+	var sample ringbuf.Record
+	for {
+		if err := ring.ReadInto(&sample); errors.Is(err, ringbuf.ErrClosed) {
+			return ErrClosed
+		} else if err != nil {
+			return err
+		}
+		var raw bpfEvent
+		if _, err := binary.Decode(sample.RawSample, binary.NativeEndian, &raw); err != nil {
+			return err
+		}
+		if event, wanted := e.translate(raw); wanted {
+			if err := e.send(event); err != nil {
+				return err
+			}
+		}
+	}
+}
+
+// translate also filters out repeats, which two CPUs or two records of a route can cause.
+func (e *ebpfEngine) translate(raw bpfEvent) (event Event, wanted bool) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+
+	event = Event{Kind: eventKinds[raw.Kind], Time: time.Duration(raw.Time), Flow: raw.Flow.flow(), Watch: raw.Watch}
+	if p := e.portAt[int(raw.Ifindex)]; p != nil {
+		event.Port = p.name
+	}
+	if event.Kind == Miss {
+		return event, true
+	}
+	r, bit := e.routes[event.Flow], uint32(1)<<raw.Kind
+	if r == nil || r.Watch != raw.Watch || r.unreported&bit == 0 {
+		return event, false
+	}
+	r.unreported &^= bit
+	return event, true
+}
+
+// announce never waits for the reader. One that lags hears only a port's latest down and up.
+func (e *ebpfEngine) announce(kind EventKind, port Port) {
+	var now unix.Timespec
+	e.logFailure("read the clock", unix.ClockGettime(unix.CLOCK_MONOTONIC, &now))
+	e.unsent = slices.DeleteFunc(e.unsent, func(old Event) bool { return old.Kind == kind && old.Port == port })
+	e.unsent = append(e.unsent, Event{Kind: kind, Time: time.Duration(now.Nano()), Port: port})
+	e.portEvents.ring()
+}
+
+func (e *ebpfEngine) sendPortEvents() error {
+	e.mu.Lock()
+	events := e.unsent
+	e.unsent = nil
+	e.mu.Unlock()
+	return e.send(events...)
+}

@@ -1,0 +1,88 @@
+package dataplane
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/roamtree/roamtree/dataplane/internal/netdev"
+)
+
+// interfaceChanged takes a notice only as a reason to look: it may be old.
+func (e *ebpfEngine) interfaceChanged(change netdev.Change) {
+	e.logFailure("follow an interface", e.locked(func() (err error) {
+		if change.Removed && change.Name == helperXDPEnd && change.Index == e.fanouts.helper {
+			return fmt.Errorf("%s was removed: TC's copies are lost until the engine is restarted", helperXDPEnd)
+		}
+		if change.Index == 0 {
+			for _, p := range e.ports {
+				err = errors.Join(err, e.refresh(p, isOrphan(p.hook)))
+			}
+			return err
+		}
+		attached, named := e.portAt[change.Index], e.portNamed[Port(change.Name)]
+		if attached != nil {
+			err = e.refresh(attached, change.Removed)
+		}
+		if named != nil && named != attached {
+			err = errors.Join(err, e.refresh(named, false))
+		}
+		return err
+	}))
+}
+
+// refresh brings a port and its routes into line with the interface of its
+// name. With removed, that is another interface even if its index is the same.
+func (e *ebpfEngine) refresh(p *port, removed bool) error {
+	device, err := e.devices.Get(string(p.name))
+	if err != nil {
+		return err
+	}
+	if holder := e.portAt[device.Index]; holder != nil && holder != p { // renamed, and the notice is yet to come
+		err = e.update(holder, netdev.Device{}, true)
+	}
+	return errors.Join(err, e.update(p, device, removed))
+}
+
+func (e *ebpfEngine) update(p *port, device netdev.Device, removed bool) (err error) {
+	before := p.state()
+	if removed || device.Index != p.device.Index {
+		err = e.detach(p)
+	}
+	p.device = device
+	if device.Index != 0 {
+		if attachErr := e.attach(p); attachErr != nil {
+			p.whyIngress = attachErr.Error()
+			err = errors.Join(err, fmt.Errorf("%s: %w", p.name, attachErr))
+		}
+	}
+	after := p.state()
+	if after == before {
+		return err
+	}
+
+	e.log.Info("port changed", "port", p.name, "up", p.up(), "mtu", device.MTU,
+		"ingress", p.ingress, "egress", after.egress, "why", p.why())
+	err = errors.Join(err, e.reinstall(p.name))
+	if after.attachment != before.attachment {
+		if before.egress != None {
+			e.announce(PortDown, p.name)
+		}
+		if after.egress != None {
+			e.announce(PortUp, p.name)
+		}
+	}
+	return err
+}
+
+// reinstall writes anew the routes that name a port.
+func (e *ebpfEngine) reinstall(name Port) (first error) {
+	for _, r := range e.routes {
+		if !r.names(name) {
+			continue
+		}
+		if r.stale = e.install(r, r.Route); r.stale != nil && first == nil {
+			first = fmt.Errorf("route %s: %w", r.Flow, r.stale)
+		}
+	}
+	return first
+}

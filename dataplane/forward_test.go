@@ -1,0 +1,194 @@
+package dataplane
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+	"testing"
+
+	"github.com/gopacket/gopacket/layers"
+
+	"github.com/roamtree/roamtree/tunnels"
+)
+
+// everyOutput adds a port for each way out.
+func (r *router) everyOutput(role Role) (wires []*wire) {
+	for _, kind := range []wireKind{xdpVeth, bareVeth, tun} {
+		wires = append(wires, r.plug(Port(fmt.Sprint(role, "-", kind)), kind, role))
+	}
+	return wires
+}
+
+func expectAll(wires []*wire, d datagram) {
+	for _, w := range wires {
+		w.t.Helper()
+		w.expect(d.bytes())
+	}
+}
+
+// variants are the shapes of datagram that need care.
+func variants(flow Flow) []datagram {
+	all := []datagram{udp(flow, 0), udp(flow, 1).sized(1500), udp(flow, 2).sized(53), udp(flow, 3).withTTL(2)}
+	if flow.Group.Is6() {
+		return all
+	}
+	routerAlert := []layers.IPv4Option{{OptionType: 148, OptionLength: 4, OptionData: []byte{0, 0}}}
+	for _, edit := range []func(*layers.IPv4){
+		func(ip *layers.IPv4) { ip.Options = routerAlert },
+		func(ip *layers.IPv4) { ip.Flags = layers.IPv4MoreFragments },
+		func(ip *layers.IPv4) { ip.FragOffset, ip.Options = 185, routerAlert },
+	} {
+		d := udp(flow, uint32(len(all)))
+		d.edit = edit
+		all = append(all, d)
+	}
+	return all
+}
+
+// A devmap would accept the TUN and the bare veth, and send them nothing.
+func TestEveryOutputGetsItsCopy(t *testing.T) {
+	onEveryPath(t, func(r *router, in *wire, flow Flow) {
+		out := slices.Concat(r.everyOutput(Link), r.everyOutput(LAN))
+		r.set(Route{Flow: flow, From: ports(in), To: ports(out...)})
+		for _, d := range variants(flow) {
+			in.send(d.bytes())
+			expectAll(out, d.after(1))
+		}
+		r.dropped(nil)
+	})
+}
+
+// In generic mode, one copy's loss of its header could show in the others.
+func TestOnlyLANsLoseTheHeader(t *testing.T) {
+	onEveryPath(t, func(r *router, in *wire, flow Flow) {
+		lans, others := r.everyOutput(LAN), slices.Concat(r.everyOutput(Link), r.everyOutput(Cell))
+		r.set(Route{Flow: flow, From: ports(in), To: ports(slices.Concat(lans, others)...)})
+		for _, d := range variants(flow) {
+			in.send(d.numbered(7).bytes())
+			expectAll(others, d.numbered(7).after(1))
+			expectAll(lans, d.after(1))
+		}
+		r.dropped(nil)
+	})
+}
+
+func TestAFullDatagramFitsALANOnceItsHeaderIsOff(t *testing.T) {
+	r := newRouter(t)
+	in, lan := r.plug("in", xdpVeth, Link), r.plug("lan", xdpVeth, LAN)
+	r.changeMTU(lan, 1500)
+	r.set(Route{Flow: flow4, From: ports(in), To: ports(lan)})
+	in.send(udp(flow4, 1).sized(1500).numbered(7).bytes())
+	lan.expect(udp(flow4, 1).sized(1500).after(1).bytes())
+}
+
+func (r *router) changeMTU(w *wire, mtu int) {
+	r.Helper()
+	configure(r, r.outside, w.name, setMTU(mtu))
+	configure(r, r.ns, w.name, setMTU(mtu))
+	settles(r, "the MTU", func() int { return r.port(w.name).MTU }, mtu)
+}
+
+func headerOf(t testing.TB, packet []byte) tunnels.Header {
+	t.Helper()
+	_, h, err := tunnels.RemoveHeader(nil, packet)
+	must(t, err)
+	return h
+}
+
+func TestNumbering(t *testing.T) {
+	onEveryPath(t, func(r *router, in *wire, flow Flow) {
+		witness, links, lans := r.plug("witness", xdpVeth, Link), r.everyOutput(Link), r.everyOutput(LAN)
+		r.set(Route{Flow: flow, From: ports(in), To: append(ports(slices.Concat(links, lans)...), "witness"), Number: true})
+		var incarnation uint32
+		for i, d := range variants(flow) {
+			in.send(d.bytes())
+			if h := headerOf(r, witness.receive()); i == 0 {
+				incarnation = h.Incarnation
+			}
+			expectAll(links, d.numbered(incarnation).after(1))
+			expectAll(lans, d.after(1))
+		}
+
+		in.send(udp(flow, 0).numbered(incarnation).bytes()) // come round a loop
+		r.dropped(tally{DropDuplicate: 1})
+		in.send(udp(flow, 900).numbered(incarnation + 1).bytes())
+		witness.expect(udp(flow, 900).numbered(incarnation + 1).after(1).bytes())
+	})
+}
+
+func TestASourcesRouteGoesBeforeItsGroups(t *testing.T) {
+	onEveryPath(t, func(r *router, in *wire, flow Flow) {
+		shared, own := r.plug("shared", xdpVeth, Link), r.plug("own", xdpVeth, Link)
+		other := Flow{flow.Source.Next(), flow.Group}
+		leaves := func(f Flow, by *wire) {
+			r.Helper()
+			for id := range uint32(2) { // the second goes by the hint
+				in.send(udp(f, id).bytes())
+				by.expect(udp(f, id).after(1).bytes())
+			}
+		}
+		r.set(Route{Flow: Flow{Group: flow.Group}, From: ports(in), To: ports(shared)})
+		leaves(flow, shared)
+		r.set(Route{Flow: flow, From: ports(in), To: ports(own)})
+		leaves(other, shared)
+		leaves(flow, own)
+		must(r, r.engine.DeleteRoute(flow))
+		leaves(flow, shared)
+
+		must(r, r.engine.DeleteRoute(Flow{Group: flow.Group}))
+		in.send(udp(flow, 1).bytes())
+		r.dropped(tally{DropNoRoute: 1})
+		shared.expectNothing()
+		own.expectNothing()
+	})
+}
+
+func TestOnlyACellHearsItsOwnPackets(t *testing.T) {
+	for _, role := range []Role{Link, LAN, Cell} {
+		t.Run(string(role), func(t *testing.T) {
+			r := newRouter(t)
+			all := append(r.everyOutput(role), r.plug("tc", tcVeth, role))
+			r.set(Route{Flow: flow4, From: ports(all...), To: ports(all...)})
+			for i, in := range all {
+				d := udp(flow4, uint32(i))
+				in.send(d.bytes())
+				expectAll(slices.DeleteFunc(slices.Clone(all), func(w *wire) bool { return w == in && role != Cell }), d.after(1))
+			}
+			each := map[Role]uint64{Link: 3, LAN: 3, Cell: 4}[role]
+			for _, w := range all {
+				r.counted(w.name, 1, each)
+				w.expectNothing()
+			}
+			r.copied(flow4, func(s RouteStatus) []uint64 { return []uint64{s.XDPCopies + s.TCCopies} }, 4*each)
+		})
+	}
+}
+
+func TestAll256Ports(t *testing.T) {
+	r := newRouter(t)
+	var all []*wire
+	for i := range MaxPorts {
+		kind := xdpVeth
+		if i%64 == 5 {
+			kind = tun
+		}
+		all = append(all, r.plug(Port(fmt.Sprint("p", i)), kind, Link))
+	}
+	refused(t, r.engine.AddPort("more", Link), "a router takes 256 ports")
+
+	r.set(Route{Flow: flow4, From: ports(all...), To: ports(all...)})
+	for _, i := range []int{0, 5, 255} {
+		d := udp(flow4, uint32(i))
+		all[i].send(d.bytes())
+		expectAll(slices.Concat(all[:i], all[i+1:]), d.after(1))
+	}
+	// Twice the other 251 XDP ports, from p0 and p255; TC serves the 4 TUNs then, and all 255 from p5.
+	r.copied(flow4, func(s RouteStatus) []uint64 { return []uint64{s.XDPCopies, s.TCCopies} }, 2*251, 2*4+255)
+	for _, w := range all {
+		w.expectNothing()
+	}
+}
+
+func nthGroup(n int) Flow {
+	return Flow{flow4.Source, netip.AddrFrom4([4]byte{239, 7, byte(n >> 8), byte(n)})}
+}

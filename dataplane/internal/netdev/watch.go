@@ -1,0 +1,135 @@
+package netdev
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"sync"
+	"sync/atomic"
+	"syscall"
+
+	"github.com/mdlayher/netlink"
+	"golang.org/x/sys/unix"
+)
+
+// A Change says which interface to look at again. With no Index, the kernel's
+// notices were lost, and any may have changed.
+type Change struct {
+	Index   int
+	Name    string // may be unknown
+	Removed bool   // it left the namespace; the next one with this index is another
+}
+
+// A Watcher follows the interfaces of the namespace that it was made in.
+type Watcher struct {
+	links    *netlink.Conn
+	features *featureClient
+	closed   atomic.Bool
+	readers  sync.WaitGroup
+}
+
+// Watch calls changed, from several goroutines, until Close. If it can no
+// longer do so, it calls failed.
+func Watch(changed func(Change), failed func(error)) (*Watcher, error) {
+	links, err := netlink.Dial(unix.NETLINK_ROUTE, &netlink.Config{Groups: unix.RTMGRP_LINK})
+	if err != nil {
+		return nil, fmt.Errorf("watch interfaces: %w", err)
+	}
+	w := &Watcher{links: links}
+	if w.features, err = dialFeatures(); w.features != nil {
+		err = w.features.subscribe()
+	}
+	if err != nil {
+		return nil, errors.Join(fmt.Errorf("watch XDP features: %w", err), w.Close())
+	}
+
+	follow := func(socket syscall.Conn, receive func() ([]Change, error)) {
+		w.readers.Go(func() {
+			if err := w.read(socket, receive, changed); !w.closed.Load() {
+				failed(err)
+			}
+		})
+	}
+	follow(w.links, w.receiveLinks)
+	if w.features != nil {
+		follow(w.features.conn, w.features.receive)
+	}
+	return w, nil
+}
+
+// Close waits for calls under way.
+func (w *Watcher) Close() error {
+	w.closed.Store(true)
+	defer w.readers.Wait()
+	return errors.Join(w.links.Close(), w.features.close())
+}
+
+func (w *Watcher) read(socket syscall.Conn, receive func() ([]Change, error), changed func(Change)) error {
+	for {
+		changes, err := receive()
+		if errors.Is(err, unix.ENOBUFS) {
+			changes, err = []Change{{}}, drain(socket)
+		}
+		if err != nil {
+			return err
+		}
+		for _, change := range changes {
+			changed(change)
+		}
+	}
+}
+
+// drain empties a socket that overflowed. Until then the kernel goes on
+// dropping notices, and does not say so again.
+func drain(socket syscall.Conn) error {
+	raw, err := socket.SyscallConn()
+	if err != nil {
+		return err
+	}
+	return raw.Control(func(fd uintptr) {
+		for {
+			if _, err := unix.Read(int(fd), make([]byte, 1)); err != nil && !errors.Is(err, unix.ENOBUFS) {
+				return
+			}
+		}
+	})
+}
+
+func (w *Watcher) receiveLinks() ([]Change, error) {
+	messages, err := w.links.Receive()
+	if err != nil {
+		return nil, err
+	}
+	var changes []Change
+	for _, message := range messages {
+		// A bridge reports on its ports in the same messages, under its own family.
+		if len(message.Data) < unix.SizeofIfInfomsg || message.Data[0] != unix.AF_UNSPEC {
+			continue
+		}
+		change, err := parseLink(message)
+		if err != nil {
+			return nil, err
+		}
+		changes = append(changes, change)
+	}
+	return changes, nil
+}
+
+func parseLink(message netlink.Message) (Change, error) {
+	const indexOffset = 4 // in struct ifinfomsg
+
+	change := Change{
+		Index:   int(binary.NativeEndian.Uint32(message.Data[indexOffset:])),
+		Removed: message.Header.Type == unix.RTM_DELLINK,
+	}
+	attrs, err := netlink.NewAttributeDecoder(message.Data[unix.SizeofIfInfomsg:])
+	if err != nil {
+		return change, err
+	}
+	for attrs.Next() {
+		if attrs.Type() == unix.IFLA_IFNAME {
+			change.Name = attrs.String()
+		}
+	}
+	return change, attrs.Err()
+}

@@ -1,0 +1,120 @@
+package dataplane
+
+import (
+	"encoding/binary"
+	"net/netip"
+
+	"github.com/gopacket/gopacket"
+	"github.com/gopacket/gopacket/layers"
+
+	"github.com/roamtree/roamtree/tunnels"
+)
+
+const testPort = 5000
+
+// A datagram describes a UDP packet. Its methods return changed copies.
+type datagram struct {
+	Flow
+	ttl    uint8
+	id     uint32 // starts the payload
+	size   int    // of the IP packet, before any header is added
+	port   layers.UDPPort
+	edit   func(*layers.IPv4)
+	header *tunnels.Header
+}
+
+func udp(flow Flow, id uint32) datagram {
+	return datagram{Flow: flow, ttl: 64, id: id, size: 100, port: testPort}
+}
+
+func (d datagram) sized(size int) datagram {
+	d.size = size
+	return d
+}
+
+func (d datagram) withTTL(ttl uint8) datagram {
+	d.ttl = ttl
+	return d
+}
+
+// numbered takes its id as its sequence number.
+func (d datagram) numbered(incarnation uint32) datagram {
+	d.header = &tunnels.Header{Incarnation: incarnation, Sequence: d.id}
+	return d
+}
+
+func (d datagram) plain() datagram {
+	d.header = nil
+	return d
+}
+
+// after is the datagram once it has crossed that many routers.
+func (d datagram) after(routers uint8) datagram {
+	d.ttl -= routers
+	if d.header != nil {
+		d.header = new(*d.header)
+		d.header.Hops += routers
+	}
+	return d
+}
+
+type ipLayer interface {
+	gopacket.NetworkLayer
+	gopacket.SerializableLayer
+}
+
+func (d datagram) ip() (ip ipLayer, size int) {
+	source, group := d.Source.AsSlice(), d.Group.AsSlice()
+	if d.Group.Is6() {
+		return &layers.IPv6{Version: 6, HopLimit: d.ttl, NextHeader: layers.IPProtocolUDP, SrcIP: source, DstIP: group}, 40
+	}
+	v4 := &layers.IPv4{Version: 4, TTL: d.ttl, Id: uint16(d.id), Protocol: layers.IPProtocolUDP, SrcIP: source, DstIP: group}
+	if d.edit != nil {
+		d.edit(v4)
+	}
+	return v4, 20 + 4*len(v4.Options)
+}
+
+func (d datagram) bytes() []byte {
+	ip, headerSize := d.ip()
+	payload := pattern(d.size - headerSize - 8)
+	binary.BigEndian.PutUint32(payload, d.id)
+	packet := serialize(ip, &layers.UDP{SrcPort: testPort, DstPort: d.port}, payload)
+	if d.header == nil {
+		return packet
+	}
+	packet, err := tunnels.AddHeader(nil, packet, *d.header)
+	if err != nil {
+		panic(err)
+	}
+	return packet
+}
+
+func pattern(size int) []byte {
+	b := make([]byte, size)
+	for i := range b {
+		b[i] = byte(i % 251)
+	}
+	return b
+}
+
+func serialize(ip ipLayer, udp *layers.UDP, payload []byte) []byte {
+	buffer, options := gopacket.NewSerializeBuffer(), gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}
+	if err := udp.SetNetworkLayerForChecksum(ip); err != nil {
+		panic(err)
+	}
+	if err := gopacket.SerializeLayers(buffer, options, ip, udp, gopacket.Payload(payload)); err != nil {
+		panic(err)
+	}
+	return buffer.Bytes()
+}
+
+// tunnelled wraps a packet as a router would that is some plain routers away.
+func tunnelled(inner []byte, from, to netip.Addr, routersBetween uint8, sourcePort uint16) []byte {
+	packet := serialize(&layers.IPv4{
+		Version: 4, TTL: 255 - routersBetween, Flags: layers.IPv4DontFragment, Protocol: layers.IPProtocolUDP,
+		SrcIP: from.AsSlice(), DstIP: to.AsSlice(),
+	}, &layers.UDP{SrcPort: layers.UDPPort(sourcePort), DstPort: tunnels.Port}, inner)
+	packet[26], packet[27] = 0, 0 // no UDP checksum
+	return packet
+}

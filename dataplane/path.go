@@ -1,0 +1,142 @@
+package dataplane
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/roamtree/roamtree/dataplane/internal/netdev"
+)
+
+// whyNoXDP names the interfaces that XDP is of no use on in either direction.
+func whyNoXDP(d netdev.Device) string {
+	switch {
+	case !d.Ethernet:
+		return "it is a layer-3 interface, and XDP needs Ethernet"
+	case d.Type == "tap":
+		return "a TAP runs XDP in generic mode for some packets"
+	}
+	return ""
+}
+
+// whyNoXDPIngress is empty if XDP is worth trying.
+func whyNoXDPIngress(d netdev.Device) string {
+	why := whyNoXDP(d)
+	if why == "" && d.XDP.Known && !d.XDP.Redirect {
+		return "its driver has no XDP"
+	}
+	return why
+}
+
+// chooseEgress trusts XDP only on the driver's word: a devmap takes any
+// interface, and says nothing when it cannot send there.
+func chooseEgress(d netdev.Device) (Path, string) {
+	switch why := whyNoXDP(d); {
+	case why != "":
+		return TC, why
+	case !d.XDP.Known:
+		return TC, "this kernel does not tell whether XDP can send through it"
+	case d.XDP.Transmit:
+		return XDP, ""
+	case !d.XDP.Redirect:
+		return TC, "its driver has no XDP"
+	case d.Type == "veth":
+		return TC, "its peer has neither GRO nor an XDP program"
+	}
+	return TC, "its driver does not send XDP frames"
+}
+
+// reasons are joined into a Why, each once.
+type reasons []string
+
+func (r *reasons) add(why string) {
+	if why != "" && !slices.Contains(*r, why) {
+		*r = append(*r, why)
+	}
+}
+
+func (r reasons) String() string { return strings.Join(r, "; ") }
+
+// whyDown is empty for a port that is up.
+func (p *port) whyDown() string {
+	switch {
+	case p.device.Index == 0:
+		return "there is no such interface"
+	case p.hook == nil:
+		return p.whyIngress
+	case !p.device.Up:
+		return "it is down"
+	}
+	return ""
+}
+
+func (p *port) why() string {
+	if !p.up() {
+		return p.whyDown()
+	}
+	var why reasons
+	_, whyEgress := chooseEgress(p.device)
+	why.add(p.whyIngress)
+	why.add(whyEgress)
+	return why.String()
+}
+
+// paths gathers how a route's packets arrive, or how they leave.
+type paths struct{ xdp, tc bool }
+
+func (s *paths) add(path Path, why *reasons, p *port, whyNot string) {
+	s.xdp, s.tc = s.xdp || path == XDP, s.tc || path == TC
+	if path != XDP {
+		why.add(string(p.name) + ": " + whyNot)
+	}
+}
+
+// pathOf tells who makes a route's copies. What TC receives, TC copies.
+func (e *ebpfEngine) pathOf(r *route) (Path, string) {
+	var why reasons
+	if r.stale != nil {
+		why.add("it has not followed a change of its ports: " + r.stale.Error())
+	}
+	in, out := e.feedPaths(r, &why), e.outputPaths(r, &why)
+	switch {
+	case !out.xdp && !out.tc:
+		why.add("it has no output")
+		return None, why.String()
+	case !out.xdp || in.tc && !in.xdp:
+		return TC, why.String()
+	case in.tc || out.tc:
+		return Mixed, why.String()
+	}
+	return XDP, why.String()
+}
+
+func (e *ebpfEngine) feedPaths(r *route, why *reasons) (in paths) {
+	for _, p := range e.ports {
+		switch named := slices.Contains(r.From, p.name); {
+		case p.up() && (named || r.FromTunnels && p.role == Link):
+			in.add(p.ingress, why, p, p.whyIngress)
+		case named:
+			in.add(None, why, p, p.whyDown())
+		}
+	}
+	return in
+}
+
+func (e *ebpfEngine) outputPaths(r *route, why *reasons) (out paths) {
+	for _, name := range r.To {
+		if p := e.portNamed[name]; p.up() {
+			path, whyNot := chooseEgress(p.device)
+			out.add(path, why, p, whyNot)
+		} else {
+			out.add(None, why, p, p.whyDown())
+		}
+	}
+	if len(r.Tunnels) > 0 {
+		out.tc = true
+		why.add("TC makes the copies for tunnels")
+	}
+	if err := r.record.fanout.noDevmap; err != nil {
+		out = paths{tc: true}
+		why.add("it has no devmap: " + err.Error())
+	}
+	return out
+}

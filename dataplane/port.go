@@ -1,0 +1,114 @@
+package dataplane
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/cilium/ebpf"
+	"github.com/cilium/ebpf/link"
+
+	"github.com/roamtree/roamtree/dataplane/internal/netdev"
+)
+
+// A port outlives its interfaces, and keeps its id and counts.
+type port struct {
+	name   Port
+	role   Role
+	id     uint8
+	device netdev.Device
+
+	hook       link.Link // nil unless attached
+	ingress    Path
+	whyIngress string
+	attachment int // numbers this attachment among all of the engine's
+
+	past portCounts // what reclaimed records counted
+}
+
+// portState is all that a route's record depends on.
+type portState struct {
+	attachment int
+	mtu        int
+	egress     Path // None unless it can carry packets
+}
+
+func (p *port) state() portState {
+	if !p.up() {
+		return portState{egress: None}
+	}
+	egress, _ := chooseEgress(p.device)
+	return portState{p.attachment, p.device.MTU, egress}
+}
+
+func (p *port) up() bool { return p.hook != nil && p.device.Up }
+
+func (e *ebpfEngine) AddPort(name Port, role Role) error {
+	if err := e.locked(func() error { return e.addPort(name, role) }); err != nil {
+		return fmt.Errorf("add port %q: %w", name, err)
+	}
+	return nil
+}
+
+func (e *ebpfEngine) addPort(name Port, role Role) error {
+	switch err := errors.Join(name.check(), role.check()); {
+	case err != nil:
+		return err
+	case name == helperXDPEnd || name == helperTCEnd:
+		return errors.New("the interface is the engine's own")
+	case e.portNamed[name] != nil:
+		return errors.New("it is a port already")
+	case len(e.ports) == MaxPorts:
+		return fmt.Errorf("%w: a router takes %d ports", ErrFull, MaxPorts)
+	}
+
+	p := &port{name: name, role: role, id: e.freePortID(), ingress: None}
+	if err := e.objects.PortCounts.Put(uint32(p.id), make([]bpfPortCounters, ebpf.MustPossibleCPU())); err != nil {
+		return fmt.Errorf("clear its counters: %w", err)
+	}
+	if err := e.refresh(p, false); err != nil {
+		return errors.Join(err, e.detach(p))
+	}
+	e.ports = append(e.ports, p)
+	e.portNamed[name] = p
+	return nil
+}
+
+func (e *ebpfEngine) freePortID() uint8 {
+	var used [MaxPorts]bool
+	for _, p := range e.ports {
+		used[p.id] = true
+	}
+	return uint8(slices.Index(used[:], false))
+}
+
+func (e *ebpfEngine) RemovePort(name Port) error {
+	if err := e.locked(func() error { return e.removePort(name) }); err != nil {
+		return fmt.Errorf("remove port %q: %w", name, err)
+	}
+	return nil
+}
+
+func (e *ebpfEngine) removePort(name Port) error {
+	p := e.portNamed[name]
+	if p == nil {
+		return errors.New("it is not a port")
+	}
+	for _, r := range e.routes {
+		if r.names(name) {
+			if err := e.install(r, r.without(name)); err != nil {
+				return fmt.Errorf("route %s: %w", r.Flow, err)
+			}
+		}
+	}
+	delete(e.portNamed, name)
+	e.ports = slices.DeleteFunc(e.ports, func(other *port) bool { return other == p })
+	return e.detach(p)
+}
+
+func (e *ebpfEngine) detachPorts() (err error) {
+	for _, p := range e.ports {
+		err = errors.Join(err, e.detach(p))
+	}
+	return err
+}

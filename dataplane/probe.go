@@ -1,0 +1,111 @@
+package dataplane
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/cilium/ebpf"
+	"github.com/cilium/ebpf/link"
+	"github.com/vishvananda/netlink"
+
+	"github.com/roamtree/roamtree/dataplane/internal/netdev"
+	"github.com/roamtree/roamtree/internal/namespace"
+)
+
+// A Feature is something that the eBPF engine needs, and why it is missing if it is.
+type Feature struct {
+	Name string
+	Err  error
+}
+
+// The features that others build on.
+const (
+	featureNamespaces = "network namespaces"
+	featureVeth       = "veth pairs"
+	featurePrograms   = "eBPF programs"
+)
+
+const probeVeth = "probe"
+
+// Probe tries what the eBPF engine needs, in a namespace that it throws away.
+func Probe() []Feature {
+	var p prober
+	ns, err := namespace.New()
+	if p.ns = ns; err == nil {
+		defer ns.Close()
+	}
+	p.features = []Feature{{featureNamespaces, err}}
+
+	p.try(featureVeth, p.makeVeth, featureNamespaces)
+	p.try(featurePrograms, p.load, featureNamespaces)
+	if p.objects != nil {
+		defer p.objects.Close()
+	}
+	p.try("XDP on veth", func() error { return p.attach(attachXDP, p.objects.XdpForward) }, featureVeth, featurePrograms)
+	p.try("TCX", func() error { return p.attach(attachTC, p.objects.TcForward) }, featureVeth, featurePrograms)
+	p.try("XDP feature reports", askXDPFeatures, featureVeth)
+	p.try("eBPF engine", startAndStop, featureVeth, featurePrograms)
+	return p.features
+}
+
+type prober struct {
+	features []Feature
+	ns       *namespace.Namespace
+	objects  *bpfObjects
+	veth     int
+}
+
+func (p *prober) try(name string, test func() error, needs ...string) {
+	for _, need := range needs {
+		for _, earlier := range p.features {
+			if earlier.Name == need && earlier.Err != nil {
+				p.features = append(p.features, Feature{name, fmt.Errorf("not tried without %s: %w", need, earlier.Err)})
+				return
+			}
+		}
+	}
+	p.features = append(p.features, Feature{name, p.ns.Do(test)})
+}
+
+func (p *prober) makeVeth() error {
+	pair := netlink.NewVeth(netlink.LinkAttrs{Name: probeVeth})
+	pair.PeerName = probeVeth + "-peer"
+	err := netlink.LinkAdd(pair)
+	p.veth = pair.Index
+	return err
+}
+
+func (p *prober) load() (err error) {
+	// With real settings, so that the verifier skips no code as dead.
+	p.objects, err = loadPrograms(bpfSettings{Address: 1, HelperXdpEnd: 1, HelperTcEnd: 1})
+	return err
+}
+
+func (p *prober) attach(how func(*ebpf.Program, int) (link.Link, error), program *ebpf.Program) error {
+	hook, err := how(program, p.veth)
+	if err != nil {
+		return err
+	}
+	return hook.Close()
+}
+
+func askXDPFeatures() error {
+	devices, err := netdev.Open()
+	if err != nil {
+		return err
+	}
+	defer devices.Close()
+	device, err := devices.Get(probeVeth)
+	if err == nil && !device.XDP.Known {
+		return errors.New("the netdev netlink family is missing; it came with Linux 6.3")
+	}
+	return err
+}
+
+func startAndStop() error {
+	engine, err := NewEBPF(Config{})
+	if err != nil {
+		return err
+	}
+	return engine.Close()
+}

@@ -1,0 +1,20 @@
+package dataplane
+
+import (
+	"testing"
+
+	"github.com/roamtree/roamtree/internal/kerneltest"
+)
+
+func TestProbeFindsEverything(t *testing.T) {
+	kerneltest.NeedRoot(t)
+	features := Probe()
+	if len(features) != 7 {
+		t.Errorf("%d features were tried", len(features))
+	}
+	for _, feature := range features {
+		if feature.Err != nil {
+			t.Errorf("%s: %+v", feature.Name, feature.Err)
+		}
+	}
+}

@@ -1,0 +1,72 @@
+package dataplane
+
+import (
+	"encoding/binary"
+	"fmt"
+	"net/netip"
+
+	"github.com/cilium/ebpf"
+	"github.com/cilium/ebpf/link"
+)
+
+func loadPrograms(settings bpfSettings) (*bpfObjects, error) {
+	spec, err := loadBpf()
+	if err != nil {
+		return nil, err
+	}
+	if err := spec.Variables[bpfVarSettings].Set(settings); err != nil {
+		return nil, fmt.Errorf("configure the eBPF programs: %w", err)
+	}
+	var objects bpfObjects
+	if err := spec.LoadAndAssign(&objects, nil); err != nil {
+		return nil, fmt.Errorf("load the eBPF programs: %w", err)
+	}
+	return &objects, nil
+}
+
+// attachXDP never settles for generic mode, whose broadcast lets one copy's
+// edits show in another. Like attachTC, it works in the calling thread's namespace.
+func attachXDP(program *ebpf.Program, index int) (link.Link, error) {
+	return link.AttachXDP(link.XDPOptions{Program: program, Interface: index, Flags: link.XDPDriverMode})
+}
+
+// attachTC goes behind the programs that are there already.
+func attachTC(program *ebpf.Program, index int) (link.Link, error) {
+	hook, err := link.AttachTCX(link.TCXOptions{Program: program, Interface: index, Attach: ebpf.AttachTCXIngress})
+	if err != nil {
+		return nil, fmt.Errorf("attach by TCX, which needs Linux 6.6: %w", err)
+	}
+	return hook, nil
+}
+
+// kernelAddress is a __be32, and 0 for the zero Addr.
+func kernelAddress(a netip.Addr) uint32 {
+	if !a.Is4() {
+		return 0
+	}
+	return binary.NativeEndian.Uint32(a.AsSlice())
+}
+
+func kernelFlow(f Flow) bpfFlow {
+	words := func(a netip.Addr) [2]uint64 {
+		b := a.As16()
+		return [2]uint64{binary.NativeEndian.Uint64(b[:8]), binary.NativeEndian.Uint64(b[8:])}
+	}
+	return bpfFlow{Source: words(f.Source), Group: words(f.Group)}
+}
+
+func (f bpfFlow) flow() Flow {
+	address := func(words [2]uint64) netip.Addr {
+		var b [16]byte
+		binary.NativeEndian.PutUint64(b[:8], words[0])
+		binary.NativeEndian.PutUint64(b[8:], words[1])
+		return netip.AddrFrom16(b)
+	}
+	flow := Flow{Source: address(f.Source), Group: address(f.Group).Unmap()}
+	if flow.Source.IsUnspecified() {
+		flow.Source = netip.Addr{}
+	} else if flow.Group.Is4() {
+		flow.Source = flow.Source.Unmap()
+	}
+	return flow
+}

@@ -1,0 +1,72 @@
+package dataplane
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/cilium/ebpf"
+)
+
+// linger is how long a replaced record is left alone. Running programs can be
+// waited for, but packets in the helper's queue cannot. One that stays there
+// even longer finds its copies gone, and is a counted drop.
+const linger = time.Second
+
+// retire puts a record out of reach of new packets.
+func (e *ebpfEngine) retire(rec *record) error {
+	rec.retiredAt = time.Now()
+	rec.route.retired = append(rec.route.retired, rec)
+	e.records.retired = append(e.records.retired, rec)
+	e.retirement.ring()
+	return e.records.setCacheable(rec, false)
+}
+
+// reclaimWhenDue frees what has been retired so far. It takes the lock for one
+// record at a time, so that a handoff does not wait behind it.
+func (e *ebpfEngine) reclaimWhenDue() error {
+	cutoff := time.Now()
+	if err := e.pause(linger); err != nil {
+		return err
+	}
+	err := e.devmaps.waitForPrograms()
+	for more := true; more && err == nil; {
+		err = e.locked(func() (err error) {
+			more, err = e.reclaimOne(cutoff)
+			return err
+		})
+	}
+	return err
+}
+
+// reclaimEarly frees the older half of what is retired, for want of room.
+func (e *ebpfEngine) reclaimEarly() error {
+	cutoff := e.records.retired[len(e.records.retired)/2].retiredAt
+	err := e.devmaps.waitForPrograms()
+	for more := true; more && err == nil; {
+		more, err = e.reclaimOne(cutoff)
+	}
+	return err
+}
+
+// reclaimOne frees the oldest record, if it was retired by the cutoff.
+func (e *ebpfEngine) reclaimOne(cutoff time.Time) (bool, error) {
+	t := &e.records
+	if len(t.retired) == 0 || t.retired[0].retiredAt.After(cutoff) {
+		return false, nil
+	}
+	rec := t.retired[0]
+	counts, err := t.read(rec)
+	if err == nil {
+		err = t.counts.Put(rec.index, make([]bpfRouteCounters, ebpf.MustPossibleCPU()))
+	}
+	if err != nil {
+		return false, fmt.Errorf("carry a route's counts over: %w", err)
+	}
+	rec.route.past.add(rec, counts)
+	rec.creditPorts(counts, func(p *port) *portCounts { return &p.past })
+
+	t.retired[0], rec.route.retired[0] = nil, nil
+	t.retired, rec.route.retired = t.retired[1:], rec.route.retired[1:]
+	t.free = append(t.free, rec.index)
+	return true, e.fanouts.release(rec.fanout)
+}

@@ -1,0 +1,132 @@
+package dataplane
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/cilium/ebpf"
+)
+
+// A record is one version of a route, as the programs see it.
+type record struct {
+	index     uint32
+	value     bpfRoute
+	route     *route
+	fanout    *fanout
+	from      *port // whose ifindex is value.FromIfindex
+	retiredAt time.Time
+}
+
+// recordTable hands out the elements of the records map, and their counters.
+type recordTable struct {
+	records, counts *ebpf.Map
+	used            uint32 // elements from here on have never been taken
+	free            []uint32
+	retired         []*record // oldest first
+}
+
+func (t *recordTable) take() (uint32, error) {
+	if last := len(t.free) - 1; last >= 0 {
+		index := t.free[last]
+		t.free = t.free[:last]
+		return index, nil
+	}
+	if t.used == t.records.MaxEntries() {
+		return 0, fmt.Errorf("%w: no route record is free", ErrFull)
+	}
+	t.used++
+	return t.used - 1, nil
+}
+
+func (t *recordTable) write(rec *record) error {
+	if err := t.records.Put(rec.index, &rec.value); err != nil {
+		return fmt.Errorf("write a route record: %w", err)
+	}
+	return nil
+}
+
+// setCacheable may be used on a live record: it rewrites all else with the same
+// bytes. At worst an event is asked for again, and the repeat is filtered out.
+func (t *recordTable) setCacheable(rec *record, cacheable bool) error {
+	if cacheable == (rec.value.Flags&bpfRouteFlagROUTE_CACHEABLE != 0) {
+		return nil
+	}
+	rec.value.Flags ^= bpfRouteFlagROUTE_CACHEABLE
+	return t.write(rec)
+}
+
+// newRecord writes a record that no packet can find yet. If a table is full,
+// it waits for the room that retired records hold.
+func (e *ebpfEngine) newRecord(r *route, want Route, unreported uint32) (*record, error) {
+	rec := &record{route: r}
+	err := e.allocate(rec, want)
+	for errors.Is(err, ErrFull) && len(e.records.retired) > 0 {
+		if err = e.reclaimEarly(); err == nil {
+			err = e.allocate(rec, want)
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	e.compile(rec, want)
+	rec.value.Unreported = unreported
+	if err := e.records.write(rec); err != nil {
+		return nil, errors.Join(err, e.retire(rec))
+	}
+	return rec, nil
+}
+
+func (e *ebpfEngine) allocate(rec *record, want Route) (err error) {
+	if rec.index, err = e.records.take(); err != nil {
+		return err
+	}
+	if rec.fanout, err = e.fanouts.acquire(e.upPorts(want.To), want.Tunnels); err != nil {
+		e.records.free = append(e.records.free, rec.index)
+	}
+	return err
+}
+
+// upPorts lists each once, by id.
+func (e *ebpfEngine) upPorts(names []Port) []*port {
+	ports := make([]*port, 0, len(names))
+	for _, name := range names {
+		if p := e.portNamed[name]; p.up() {
+			ports = append(ports, p)
+		}
+	}
+	slices.SortFunc(ports, func(p, q *port) int { return int(p.id) - int(q.id) })
+	return slices.Compact(ports)
+}
+
+func (e *ebpfEngine) compile(rec *record, want Route) {
+	rec.value = rec.fanout.outputs()
+	rec.value.Flow, rec.value.Flags, rec.value.Watch = kernelFlow(want.Flow), routeFlags(want), want.Watch
+	for _, name := range want.From {
+		// A port that is down is accepted too, since packets come before the news that it is up.
+		p := e.portNamed[name]
+		addToSet(&rec.value.FromPorts.Bits, p)
+		if rec.from == nil && p.up() && !slices.Contains(want.To, name) {
+			rec.from, rec.value.FromIfindex = p, uint32(p.device.Index)
+		}
+	}
+}
+
+func routeFlags(r Route) (flags bpfRouteFlag) {
+	if !r.Source.IsValid() {
+		flags |= bpfRouteFlagROUTE_ANY_SOURCE
+	}
+	if r.Number {
+		flags |= bpfRouteFlagROUTE_NUMBER
+	}
+	if r.FromTunnels {
+		flags |= bpfRouteFlagROUTE_FROM_TUNNELS
+	}
+	if len(r.Tunnels) > 0 {
+		flags |= bpfRouteFlagROUTE_TO_TUNNELS
+	}
+	return flags
+}
+
+func addToSet(bits *[MaxPorts / 64]uint64, p *port) { bits[p.id/64] |= 1 << (p.id % 64) }

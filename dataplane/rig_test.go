@@ -1,0 +1,163 @@
+package dataplane
+
+import (
+	"net/netip"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
+
+	"github.com/roamtree/roamtree/internal/kerneltest"
+	"github.com/roamtree/roamtree/internal/namespace"
+)
+
+var (
+	here  = netip.MustParseAddr("10.1.0.1")
+	there = netip.MustParseAddr("10.3.0.1")
+
+	flow4 = Flow{netip.MustParseAddr("10.9.0.7"), netip.MustParseAddr("239.129.2.3")}
+	flow6 = Flow{netip.MustParseAddr("2001:db8::7"), netip.MustParseAddr("ff3e::8001:203")}
+)
+
+// A router is an engine in a namespace of its own. Its wires end in another.
+type router struct {
+	*testing.T
+	engine      *ebpfEngine
+	ns, outside *namespace.Namespace
+}
+
+func must(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func same[T any](t testing.TB, what string, got, want T) {
+	t.Helper()
+	if diff := cmp.Diff(want, got, cmpopts.EquateComparable(netip.Addr{}), cmpopts.EquateEmpty()); diff != "" {
+		t.Fatalf("%s (-want +got):\n%s", what, diff)
+	}
+}
+
+// settles waits for a value that the kernel is still working towards.
+func settles[T any](t testing.TB, what string, get func() T, want T) {
+	t.Helper()
+	poll := time.NewTicker(time.Millisecond)
+	defer poll.Stop()
+	for end := time.Now().Add(kerneltest.Patience); time.Now().Before(end); <-poll.C {
+		if cmp.Equal(get(), want, cmpopts.EquateEmpty()) {
+			return
+		}
+	}
+	same(t, what, get(), want)
+}
+
+// quietNamespace sends nothing by itself.
+func quietNamespace(t testing.TB) *namespace.Namespace {
+	ns := kerneltest.Namespace(t)
+	must(t, ns.Sysctl("ipv6/conf/default/disable_ipv6", "1"))
+	return ns
+}
+
+func startEngine(ns *namespace.Namespace, config Config) (engine Engine, err error) {
+	err = ns.Do(func() error {
+		engine, err = NewEBPF(config)
+		return err
+	})
+	return engine, err
+}
+
+func newRouterIn(t *testing.T, ns *namespace.Namespace, address netip.Addr) *router {
+	t.Helper()
+	engine, err := startEngine(ns, Config{Address: address})
+	must(t, err)
+	t.Cleanup(func() { must(t, engine.Close()) })
+	return &router{t, engine.(*ebpfEngine), ns, quietNamespace(t)}
+}
+
+func newRouter(t *testing.T) *router {
+	t.Helper()
+	return newRouterIn(t, quietNamespace(t), here)
+}
+
+// onEveryPath runs a test with packets arriving in each way, in each family.
+func onEveryPath(t *testing.T, test func(r *router, in *wire, flow Flow)) {
+	for _, kind := range []wireKind{xdpVeth, tcVeth, tun} {
+		for family, flow := range map[string]Flow{"IPv4": flow4, "IPv6": flow6} {
+			t.Run(string(kind)+"/"+family, func(t *testing.T) {
+				r := newRouter(t)
+				test(r, r.plug("in", kind, Link), flow)
+			})
+		}
+	}
+}
+
+func (r *router) set(route Route) {
+	r.Helper()
+	must(r, r.engine.SetRoute(route))
+}
+
+func (r *router) route(flow Flow) RouteStatus {
+	r.Helper()
+	status, err := r.engine.Route(flow)
+	must(r, err)
+	return status
+}
+
+func (r *router) port(name Port) PortStatus {
+	r.Helper()
+	ports, err := r.engine.Ports()
+	must(r, err)
+	return ports[slices.IndexFunc(ports, func(p PortStatus) bool { return p.Name == name })]
+}
+
+func (r *router) awaitEgress(name Port, want Path) {
+	r.Helper()
+	settles(r, "the egress of "+string(name), func() Path { return r.port(name).Egress }, want)
+}
+
+type tally = map[Drop]uint64
+
+func (r *router) drops() tally {
+	r.Helper()
+	drops, err := r.engine.Drops()
+	must(r, err)
+	counts := tally{}
+	for _, drop := range drops {
+		if drop.Packets > 0 {
+			counts[drop.Reason] = drop.Packets
+		}
+	}
+	return counts
+}
+
+// dropped waits for exactly these counts.
+func (r *router) dropped(want tally) {
+	r.Helper()
+	settles(r, "drops", r.drops, want)
+}
+
+// event returns the next one of those kinds.
+func (r *router) event(kinds ...EventKind) Event {
+	r.Helper()
+	for giveUp := time.After(kerneltest.Patience); ; {
+		select {
+		case event := <-r.engine.Events():
+			if slices.Contains(kinds, event.Kind) {
+				return event
+			}
+		case <-giveUp:
+			r.Fatalf("no event of the kinds %v", kinds)
+		}
+	}
+}
+
+func ports(wires ...*wire) (names []Port) {
+	for _, w := range wires {
+		names = append(names, w.name)
+	}
+	return names
+}

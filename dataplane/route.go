@@ -1,0 +1,127 @@
+package dataplane
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/cilium/ebpf"
+)
+
+// A route outlives its records, and keeps its counts.
+type route struct {
+	Route
+	record     *record
+	retired    []*record   // not yet reclaimed, oldest first
+	past       routeCounts // what reclaimed records counted
+	unreported uint32      // a bit for each kind of event that Watch still asks for
+	stale      error       // why the record is behind the ports, if it is
+}
+
+const watchedEvents = 1<<bpfEventKindEVENT_FIRST_PACKET | 1<<bpfEventKindEVENT_OVERLAP
+
+func (e *ebpfEngine) SetRoute(want Route) error {
+	if err := e.locked(func() error { return e.setRoute(want) }); err != nil {
+		return fmt.Errorf("set route %s: %w", want.Flow, err)
+	}
+	return nil
+}
+
+func (e *ebpfEngine) setRoute(want Route) error {
+	if err := want.check(e.address); err != nil {
+		return err
+	}
+	for _, name := range slices.Concat(want.From, want.To) {
+		if e.portNamed[name] == nil {
+			return fmt.Errorf("%q is not a port", name)
+		}
+	}
+	switch r := e.routes[want.Flow]; {
+	case r == nil:
+		return e.addRoute(want.clone())
+	case r.equal(want) && r.stale == nil && r.record.fanout.noDevmap == nil:
+		return nil
+	default:
+		return e.install(r, want.clone())
+	}
+}
+
+func (e *ebpfEngine) addRoute(want Route) error {
+	if len(e.routes) == MaxRoutes {
+		return fmt.Errorf("%w: a router takes %d routes", ErrFull, MaxRoutes)
+	}
+	r := &route{}
+	err := e.countSource(want.Flow, +1)
+	if err == nil {
+		err = e.install(r, want)
+	}
+	if r.record == nil {
+		return errors.Join(err, e.countSource(want.Flow, -1))
+	}
+	e.routes[want.Flow] = r
+	e.routed.ring()
+	return err
+}
+
+// install writes a new record aside and then switches to it.
+func (e *ebpfEngine) install(r *route, want Route) error {
+	unreported := r.unreported
+	if want.Watch == 0 {
+		unreported = 0
+	} else if want.Watch != r.Watch {
+		unreported = watchedEvents
+	}
+	next, err := e.newRecord(r, want, unreported)
+	if err != nil {
+		return err
+	}
+	entry := bpfRouteEntry{Record: next.index}
+	if err := e.objects.Routes.Update(&next.value.Flow, &entry, ebpf.UpdateLock); err != nil {
+		return errors.Join(fmt.Errorf("write the route table: %w", err), e.retire(next))
+	}
+
+	old := r.record
+	r.Route, r.record, r.unreported, r.stale = want, next, unreported, nil
+	if old != nil {
+		err = e.retire(old)
+	}
+	return errors.Join(err, e.setCacheable(r))
+}
+
+func (e *ebpfEngine) DeleteRoute(flow Flow) error {
+	err := e.locked(func() error {
+		r := e.routes[flow]
+		if r == nil {
+			return nil
+		}
+		if err := e.objects.Routes.Delete(&r.record.value.Flow); err != nil {
+			return err
+		}
+		delete(e.routes, flow)
+		return errors.Join(e.retire(r.record), e.countSource(flow, -1))
+	})
+	if err != nil {
+		return fmt.Errorf("delete route %s: %w", flow, err)
+	}
+	return nil
+}
+
+// countSource keeps track of the (S,G) routes that shadow a (*,G) route.
+func (e *ebpfEngine) countSource(flow Flow, change int) error {
+	if !flow.Source.IsValid() {
+		return nil
+	}
+	if e.sources[flow.Group] += change; e.sources[flow.Group] == 0 {
+		delete(e.sources, flow.Group)
+	}
+	if r := e.routes[Flow{Group: flow.Group}]; r != nil {
+		return e.setCacheable(r)
+	}
+	return nil
+}
+
+// setCacheable lets packets find a route by a hint, unless they must look for an (S,G) route first.
+func (e *ebpfEngine) setCacheable(r *route) error {
+	r.record.value.Unreported = r.unreported
+	return e.records.setCacheable(r.record, r.Source.IsValid() || e.sources[r.Group] == 0)
+}

@@ -1,0 +1,222 @@
+package dataplane
+
+import (
+	"encoding/binary"
+	"errors"
+	"net/netip"
+	"os"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/safchain/ethtool"
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+
+	"github.com/roamtree/roamtree/internal/kerneltest"
+	"github.com/roamtree/roamtree/internal/namespace"
+)
+
+type wireKind string
+
+const (
+	xdpVeth  wireKind = "xdp"  // its peer has GRO
+	bareVeth wireKind = "bare" // as `ip link add` makes it: XDP in, TC out
+	tcVeth   wireKind = "tc"   // its MTU is too large for XDP
+	tun      wireKind = "tun"
+
+	linkMTU      = 1600
+	ethernetSize = 14
+)
+
+var wireMTUs = map[wireKind]int{xdpVeth: linkMTU, bareVeth: linkMTU, tcVeth: 9000, tun: linkMTU}
+
+// A wire is the far end of a port. Both ends of a veth have the port's name.
+type wire struct {
+	t    testing.TB
+	name Port
+	kind wireKind
+	file *os.File
+}
+
+// plug adds a port, and waits until it is up.
+func (r *router) plug(name Port, kind wireKind, role Role) *wire {
+	r.Helper()
+	w := r.lay(name, kind)
+	must(r, r.engine.AddPort(name, role))
+	kerneltest.Eventually(r, "the port is up", func() bool { return r.port(name).Up })
+	return w
+}
+
+// lay makes an interface for a port.
+func (r *router) lay(name Port, kind wireKind) *wire {
+	r.Helper()
+	w := &wire{t: r.T, name: name, kind: kind}
+	if kind == tun {
+		w.file = openTUN(r, r.ns, name)
+		configure(r, r.ns, name, setMTU(linkMTU), netlink.LinkSetUp)
+		return w
+	}
+	join(r, r.ns, r.outside, name, wireMTUs[kind], kind == xdpVeth)
+	w.file = openPacketSocket(r, r.outside, name)
+	return w
+}
+
+func join(t testing.TB, near, far *namespace.Namespace, name Port, mtu int, farGRO bool) {
+	t.Helper()
+	pair := netlink.NewVeth(netlink.LinkAttrs{Name: string(name), MTU: mtu, NumTxQueues: 1, NumRxQueues: 1})
+	pair.PeerName, pair.PeerNamespace = string(name), netlink.NsFd(far.FD())
+	must(t, near.Do(func() error { return netlink.LinkAdd(pair) }))
+	configure(t, far, name, setFeature("rx-gro", farGRO), netlink.LinkSetUp)
+	configure(t, near, name, netlink.LinkSetUp)
+	for _, ns := range []*namespace.Namespace{near, far} {
+		kerneltest.Eventually(t, "the veth is up", func() bool { return attrsOf(t, ns, name).OperState == netlink.OperUp })
+	}
+}
+
+func configure(t testing.TB, ns *namespace.Namespace, name Port, steps ...func(netlink.Link) error) {
+	t.Helper()
+	must(t, ns.Do(func() error {
+		link, err := netlink.LinkByName(string(name))
+		for _, step := range steps {
+			if err == nil {
+				err = step(link)
+			}
+		}
+		return err
+	}))
+}
+
+func attrsOf(t testing.TB, ns *namespace.Namespace, name Port) (attrs *netlink.LinkAttrs) {
+	t.Helper()
+	configure(t, ns, name, func(link netlink.Link) error {
+		attrs = link.Attrs()
+		return nil
+	})
+	return attrs
+}
+
+func setMTU(mtu int) func(netlink.Link) error {
+	return func(link netlink.Link) error { return netlink.LinkSetMTU(link, mtu) }
+}
+
+func setFeature(feature string, on bool) func(netlink.Link) error {
+	return func(link netlink.Link) error {
+		tool, err := ethtool.NewEthtool()
+		if err != nil {
+			return err
+		}
+		defer tool.Close()
+		return tool.Change(link.Attrs().Name, map[string]bool{feature: on})
+	}
+}
+
+func adopt(t testing.TB, fd int) *os.File {
+	file := os.NewFile(uintptr(fd), "wire")
+	t.Cleanup(func() { file.Close() })
+	return file
+}
+
+func openTUN(t testing.TB, ns *namespace.Namespace, name Port) *os.File {
+	t.Helper()
+	request, err := unix.NewIfreq(string(name))
+	must(t, err)
+	request.SetUint16(unix.IFF_TUN | unix.IFF_NO_PI)
+	var fd int
+	must(t, ns.Do(func() error {
+		if fd, err = unix.Open("/dev/net/tun", unix.O_RDWR|unix.O_NONBLOCK|unix.O_CLOEXEC, 0); err != nil {
+			return err
+		}
+		return unix.IoctlIfreq(fd, unix.TUNSETIFF, request)
+	}))
+	return adopt(t, fd)
+}
+
+func openPacketSocket(t testing.TB, ns *namespace.Namespace, name Port) *os.File {
+	t.Helper()
+	all := binary.NativeEndian.Uint16([]byte{0, unix.ETH_P_ALL})
+	var fd int
+	configure(t, ns, name, func(link netlink.Link) (err error) {
+		if fd, err = unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0); err != nil {
+			return err
+		}
+		return errors.Join(
+			unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_IGNORE_OUTGOING, 1),
+			unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 4<<20),
+			unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: all, Ifindex: link.Attrs().Index}))
+	})
+	return adopt(t, fd)
+}
+
+// groupMAC follows RFC 1112, section 6.4, and RFC 2464, section 7. It is the broadcast address for unicast.
+func groupMAC(packet []byte) []byte {
+	switch {
+	case packet[0]>>4 == 6:
+		return append([]byte{0x33, 0x33}, packet[36:40]...)
+	case netip.AddrFrom4([4]byte(packet[16:])).IsMulticast():
+		return []byte{0x01, 0x00, 0x5e, packet[17] & 0x7f, packet[18], packet[19]}
+	}
+	return []byte{0xff, 0xff, 0xff, 0xff, 0xff, 0xff}
+}
+
+func etherType(packet []byte) []byte {
+	if packet[0]>>4 == 6 {
+		return []byte{0x86, 0xdd}
+	}
+	return []byte{0x08, 0x00}
+}
+
+func (w *wire) send(packets ...[]byte) {
+	w.t.Helper()
+	for _, packet := range packets {
+		if w.kind != tun {
+			packet = slices.Concat(groupMAC(packet), []byte{2, 0, 0, 0, 0, 1}, etherType(packet), packet)
+		}
+		_, err := w.file.Write(packet)
+		must(w.t, err)
+	}
+}
+
+// receive returns the next IP packet, having checked the frame around it.
+func (w *wire) receive() []byte {
+	w.t.Helper()
+	must(w.t, w.file.SetReadDeadline(time.Now().Add(kerneltest.Patience)))
+	frame := make([]byte, 4096)
+	n, err := w.file.Read(frame)
+	if err != nil {
+		w.t.Fatalf("nothing came out of %s: %v", w.name, err)
+	}
+	if w.kind == tun {
+		return frame[:n]
+	}
+	packet := frame[ethernetSize:n]
+	if frame[12] == 0x08 && frame[13] == 0x06 { // ARP
+		return w.receive()
+	}
+	same(w.t, "the EtherType", frame[12:14], etherType(packet))
+	if mac := groupMAC(packet); mac[0] != 0xff {
+		same(w.t, "the destination MAC", frame[:6], mac)
+		same(w.t, "the kind of source MAC (local, unicast)", frame[6]&3, 2)
+	}
+	return packet
+}
+
+func (w *wire) expect(packets ...[]byte) {
+	w.t.Helper()
+	for _, want := range packets {
+		same(w.t, "the packet out of "+string(w.name), w.receive(), want)
+	}
+}
+
+// expectNothing is for once the counters, or later packets, show that the router is done.
+func (w *wire) expectNothing() {
+	w.t.Helper()
+	raw, err := w.file.SyscallConn()
+	must(w.t, err)
+	must(w.t, raw.Control(func(fd uintptr) {
+		frame := make([]byte, 128)
+		if n, err := unix.Read(int(fd), frame); !errors.Is(err, unix.EAGAIN) {
+			w.t.Errorf("%s had % x, %v", w.name, frame[:max(n, 0)], err)
+		}
+	}))
+}
