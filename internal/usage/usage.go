@@ -5,6 +5,8 @@ package usage
 import (
 	"errors"
 	"fmt"
+	"regexp"
+	"strings"
 )
 
 type inputError struct{ error }
@@ -20,4 +22,14 @@ func Errorf(format string, args ...any) error {
 func Is(err error) bool {
 	_, ok := errors.AsType[inputError](err)
 	return ok
+}
+
+var plainWord = regexp.MustCompile(`^[\w@%+=:,./-]+$`)
+
+// Quote makes a word safe in a command that a message tells the user to run.
+func Quote(word string) string {
+	if plainWord.MatchString(word) {
+		return word
+	}
+	return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
 }

@@ -13,6 +13,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/roamtree/roamtree/internal/datagram"
 	"github.com/roamtree/roamtree/internal/timers"
 )
 
@@ -104,7 +105,7 @@ func (l *Link) receiveRecord(from netip.Addr, v version, r record) error {
 	if l.closed {
 		return ErrClosed
 	}
-	if err := r.validate(); err != nil || isLinkScoped(r.group) {
+	if err := r.validate(); err != nil || !datagram.Routable(r.group) {
 		return err
 	}
 	g := l.groups[r.group]
@@ -155,14 +156,4 @@ func (l *Link) querierFor(a netip.Addr) *querier {
 		return l.igmp
 	}
 	return l.mld
-}
-
-// isLinkScoped reports whether a group never leaves its link, so that a
-// router has no use for its members.
-func isLinkScoped(group netip.Addr) bool {
-	if group.Is4() {
-		return group.IsLinkLocalMulticast()
-	}
-	const linkLocalScope = 2
-	return group.As16()[1]&0x0f <= linkLocalScope
 }

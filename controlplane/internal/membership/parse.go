@@ -18,28 +18,28 @@ const (
 )
 
 func parse(packet []byte) (message, error) {
-	d, err := unwrap(packet)
+	c, err := unwrap(packet)
 	if err != nil {
 		return message{}, err
 	}
-	if !d.checksumsHold() {
+	if !c.checksumsHold() {
 		return message{}, ErrChecksum
 	}
-	m, err := decode(d)
+	m, err := decode(c)
 	if err != nil {
 		return message{}, err
 	}
-	if !d.onLink(m.query != nil) {
+	if !c.onLink(m.query != nil) {
 		return message{}, ErrOffLink
 	}
 	return m, nil
 }
 
 // decode ignores bytes after a message's last field (sections 4.1.10 and 4.2.11).
-func decode(d datagram) (message, error) {
-	r := reader{rest: d.payload, addrLen: d.from.BitLen() / 8}
+func decode(c carrier) (message, error) {
+	r := reader{rest: c.payload, addrLen: c.from.BitLen() / 8}
 	decodeFamily := decodeMLD
-	if d.from.Is4() {
+	if c.from.Is4() {
 		decodeFamily = decodeIGMP
 	}
 	m, known := decodeFamily(&r)
@@ -49,7 +49,7 @@ func decode(d datagram) (message, error) {
 	case r.short, m.query != nil && !m.query.group.IsUnspecified() && !isGroup(m.query.group):
 		return message{}, ErrMalformed
 	}
-	m.from = d.from
+	m.from = c.from
 	return m, nil
 }
 

@@ -19,8 +19,8 @@ const (
 
 var be = binary.BigEndian
 
-// A datagram is the IP packet around an IGMP or MLD message.
-type datagram struct {
+// A carrier is the IP packet around an IGMP or MLD message.
+type carrier struct {
 	from, to netip.Addr
 	ttl      byte
 	header   []byte
@@ -52,46 +52,46 @@ func findMessage(packet []byte) (start int, ok bool) {
 // unwrap takes the message's length from the IP header alone: that length
 // decides a query's version, and padding is not always zero. It does not ask
 // for Router Alert, which real hosts omit.
-func unwrap(packet []byte) (datagram, error) {
+func unwrap(packet []byte) (carrier, error) {
 	start, ok := findMessage(packet)
 	if !ok {
-		return datagram{}, ErrOther
+		return carrier{}, ErrOther
 	}
-	var d datagram
+	var c carrier
 	var end int
 	if packet[0]>>4 == 4 {
 		const fragmentBits = 0x3fff // More Fragments and the offset
 		if start < ipv4HeaderLen || be.Uint16(packet[6:])&fragmentBits != 0 {
-			return datagram{}, ErrMalformed
+			return carrier{}, ErrMalformed
 		}
-		d = datagram{from: addr(packet[12:16]), to: addr(packet[16:20]), ttl: packet[8]}
+		c = carrier{from: addr(packet[12:16]), to: addr(packet[16:20]), ttl: packet[8]}
 		end = int(be.Uint16(packet[2:]))
 	} else {
-		d = datagram{from: addr(packet[8:24]), to: addr(packet[24:40]), ttl: packet[7]}
+		c = carrier{from: addr(packet[8:24]), to: addr(packet[24:40]), ttl: packet[7]}
 		end = ipv6HeaderLen + int(be.Uint16(packet[4:]))
 	}
 	if end < start+minMessageLen || end > len(packet) {
-		return datagram{}, ErrMalformed
+		return carrier{}, ErrMalformed
 	}
-	d.header, d.payload = packet[:start], packet[start:end]
-	return d, nil
+	c.header, c.payload = packet[:start], packet[start:end]
+	return c, nil
 }
 
-func (d datagram) checksumsHold() bool {
-	if d.from.Is4() {
-		return checksum(d.header) == 0 && checksum(d.payload) == 0
+func (c carrier) checksumsHold() bool {
+	if c.from.Is4() {
+		return checksum(c.header) == 0 && checksum(c.payload) == 0
 	}
-	return icmpv6Checksum(d.header, d.payload) == 0
+	return icmpv6Checksum(c.header, c.payload) == 0
 }
 
 // onLink reports whether the datagram can be trusted to come from a neighbour.
 // Unlike RFC 3810 section 5.2.13 it admits reports from ::, so that a host
 // need not finish duplicate address detection to be served.
-func (d datagram) onLink(isQuery bool) bool {
-	if d.ttl != 1 || d.from.Is4In6() {
+func (c carrier) onLink(isQuery bool) bool {
+	if c.ttl != 1 || c.from.Is4In6() {
 		return false
 	}
-	return d.from.Is4() || d.from.IsLinkLocalUnicast() || d.from.IsUnspecified() && !isQuery
+	return c.from.Is4() || c.from.IsLinkLocalUnicast() || c.from.IsUnspecified() && !isQuery
 }
 
 // wrapIGMP fills in the message's checksum and puts an IPv4 header before it

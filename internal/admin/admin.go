@@ -1,0 +1,105 @@
+// Package admin is what a running vrouter can be asked, and how to ask it.
+package admin
+
+import (
+	"context"
+	"errors"
+	"net/netip"
+	"time"
+
+	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/internal/rpc"
+)
+
+// Socket is abstract, so each network namespace has its own, and no file outlives a crash.
+const Socket = "@roamtree/vrouter"
+
+// A Topic is a question.
+type Topic string
+
+// Each topic fills the field of Answer that has its name.
+const (
+	Routes  Topic = "routes"
+	Groups  Topic = "groups"
+	Ports   Topic = "ports"
+	Tunnels Topic = "tunnels"
+	Hosts   Topic = "hosts"
+	Drops   Topic = "drops"
+	Status  Topic = "status"
+	Events  Topic = "events" // answered again and again
+)
+
+// An Answer has one field set.
+type Answer struct {
+	Routes  []dataplane.RouteStatus `json:"routes,omitzero"`
+	Groups  []Group                 `json:"groups,omitzero"`
+	Ports   []dataplane.PortStatus  `json:"ports,omitzero"`
+	Tunnels []Tunnel                `json:"tunnels,omitzero"`
+	Hosts   []Host                  `json:"hosts,omitzero"`
+	Drops   []dataplane.DropCount   `json:"drops,omitzero"`
+	Status  *Summary                `json:"status,omitzero"`
+	Event   *Event                  `json:"event,omitzero"`
+}
+
+// A Group is the interest of one mobile host, or of a whole LAN, in a group.
+type Group struct {
+	Group   netip.Addr     `json:"group"`
+	Port    dataplane.Port `json:"port"`
+	Host    string         `json:"host"` // empty for a LAN
+	Via     string         `json:"via"`  // "agent", or the version of IGMP or MLD
+	Filter  string         `json:"filter"`
+	Expires float64        `json:"expires_s"`
+}
+
+// A Tunnel is a flow that leaves or arrives by unicast.
+type Tunnel struct {
+	dataplane.Flow
+	Direction string     `json:"direction"`       // "out" or "in"
+	Remote    netip.Addr `json:"remote,omitzero"` // of an outgoing one
+}
+
+// A Host is a mobile host that is registered here.
+type Host struct {
+	Name     string         `json:"name"`
+	IPv4     netip.Addr     `json:"ipv4"`
+	IPv6     netip.Addr     `json:"ipv6"`
+	Port     dataplane.Port `json:"port"`
+	Previous netip.Addr     `json:"previous,omitzero"` // the router that it came from
+	Receives []netip.Addr   `json:"receives"`
+	Sends    []netip.Addr   `json:"sends"`
+}
+
+// A Summary says who the router is, and what it has done since it started.
+type Summary struct {
+	Name             string     `json:"name"`
+	Address          netip.Addr `json:"address,omitzero"`
+	Protocol         string     `json:"protocol"`
+	MessagesSent     uint64     `json:"messages_sent"`
+	MessagesReceived uint64     `json:"messages_received"`
+	TreeChanges      uint64     `json:"tree_changes"`
+}
+
+// An Event is one line of `vrouter monitor`.
+type Event struct {
+	Time time.Time `json:"time"`
+	Kind string    `json:"kind"`
+	Text string    `json:"text"`
+}
+
+// Ask asks the daemon of the calling thread's network namespace.
+func Ask(ctx context.Context, topic Topic) (Answer, error) {
+	answer, err := rpc.Call[Topic, Answer](ctx, Socket, topic)
+	return answer, explain(err)
+}
+
+// Monitor passes on that daemon's events until it or the context ends.
+func Monitor(ctx context.Context, each func(Event) error) error {
+	return explain(rpc.Stream(ctx, Socket, Events, func(a Answer) error { return each(*a.Event) }))
+}
+
+func explain(err error) error {
+	if errors.Is(err, rpc.ErrNobody) {
+		return errors.New("no vrouter runs in this network namespace; for a lab's, use `mhsim exec LAB ROUTER -- vrouter …`")
+	}
+	return err
+}

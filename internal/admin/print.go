@@ -1,0 +1,79 @@
+package admin
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/internal/table"
+)
+
+// Print writes the answer as a table.
+func (a Answer) Print(w io.Writer) error {
+	switch {
+	case a.Routes != nil:
+		return table.Write(w, "SOURCE|GROUP|FROM|TO|PATH|PACKETS|BYTES|XDP COPIES|TC COPIES|WHY NOT XDP", a.Routes, routeRow)
+	case a.Groups != nil:
+		return table.Write(w, "GROUP|PORT|HOST|VIA|FILTER|EXPIRES", a.Groups, func(g Group) []string {
+			return []string{g.Group.String(), string(g.Port), g.Host, g.Via, g.Filter, fmt.Sprintf("%.1fs", g.Expires)}
+		})
+	case a.Ports != nil:
+		return table.Write(w, "PORT|ROLE|IFINDEX|TYPE|STATE|MTU|INGRESS|EGRESS|IN|OUT|TX DROPS|WHY NOT XDP", a.Ports, portRow)
+	case a.Tunnels != nil:
+		return table.Write(w, "SOURCE|GROUP|DIRECTION|REMOTE", a.Tunnels, func(t Tunnel) []string {
+			return []string{t.Source.String(), t.Group.String(), t.Direction, table.Address(t.Remote)}
+		})
+	case a.Hosts != nil:
+		return table.Write(w, "HOST|IPV4|IPV6|PORT|CAME FROM|RECEIVES|SENDS", a.Hosts, func(h Host) []string {
+			return []string{
+				h.Name, h.IPv4.String(), table.Address(h.IPv6), string(h.Port),
+				table.Address(h.Previous), table.List(h.Receives), table.List(h.Sends),
+			}
+		})
+	case a.Status != nil:
+		return table.Write(w, "NAME|ADDRESS|PROTOCOL|MESSAGES SENT|RECEIVED|TREE CHANGES", []*Summary{a.Status}, func(s *Summary) []string {
+			return []string{
+				s.Name, table.Address(s.Address), s.Protocol,
+				table.Number(s.MessagesSent), table.Number(s.MessagesReceived), table.Number(s.TreeChanges),
+			}
+		})
+	}
+	return table.Write(w, "REASON|PACKETS", a.Drops, func(d dataplane.DropCount) []string {
+		return []string{string(d.Reason), table.Number(d.Packets)}
+	})
+}
+
+func routeRow(r dataplane.RouteStatus) []string {
+	from, to := slices.Clone(r.From), slices.Clone(r.To)
+	if r.FromTunnels {
+		from = append(from, "tunnel")
+	}
+	for _, remote := range r.Tunnels {
+		to = append(to, dataplane.Port("tunnel:"+remote.String()))
+	}
+	return []string{
+		cmp.Or(table.Address(r.Source), "*"), r.Group.String(), table.List(from), table.List(to), string(r.Path),
+		table.Number(r.Packets), table.Number(r.Bytes), table.Number(r.XDPCopies), table.Number(r.TCCopies), r.Why,
+	}
+}
+
+func portRow(p dataplane.PortStatus) []string {
+	state := "down"
+	if p.Up {
+		state = "up"
+	} else if p.Index == 0 {
+		state = "missing"
+	}
+	return []string{
+		string(p.Name), string(p.Role), table.Number(p.Index), p.Type, state, table.Number(p.MTU), string(p.Ingress), string(p.Egress),
+		table.Number(p.In), table.Number(p.Out), table.Number(p.TransmitDrops), p.Why,
+	}
+}
+
+// Print writes the event as a line.
+func (e Event) Print(w io.Writer) error {
+	_, err := fmt.Fprintf(w, "%s  %-12s  %s\n", e.Time.Format("15:04:05.000000"), e.Kind, e.Text)
+	return err
+}

@@ -1,0 +1,22 @@
+package command
+
+import (
+	"encoding/json"
+	"io"
+
+	"github.com/urfave/cli/v2"
+)
+
+// JSON is the flag that Print obeys.
+var JSON = &cli.BoolFlag{Name: "json", Usage: "print the same facts as one JSON document", DisableDefaultText: true}
+
+// Print writes facts to standard output, for a person or as JSON.
+func Print[T any](c *cli.Context, facts T, forPeople func(T, io.Writer) error) error {
+	if !JSON.Get(c) {
+		return forPeople(facts, c.App.Writer)
+	}
+	encoder := json.NewEncoder(c.App.Writer)
+	encoder.SetIndent("", "  ")
+	encoder.SetEscapeHTML(false)
+	return encoder.Encode(facts)
+}

@@ -1,0 +1,139 @@
+package config
+
+import (
+	"cmp"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/internal/datagram"
+	"github.com/roamtree/roamtree/internal/spelling"
+	"github.com/roamtree/roamtree/internal/yamlfile"
+)
+
+// Load reads a config file that may name one of the given protocols. Every error is a usage error.
+func Load(path string, protocols []string) (Router, error) {
+	root, err := yamlfile.Load(path)
+	if err != nil {
+		return Router{}, err
+	}
+	top := root.Mapping("format", "name", "address", "key_file", "protocol", "ports", "routes")
+	top.Format(format)
+	hostname, _ := os.Hostname() // a router can do without a name
+	r := Router{
+		Name:    cmp.Or(top.Get("name").Text(), hostname),
+		Address: routerAddress(top.Get("address")),
+		KeyFile: top.Get("key_file").Text(),
+	}
+	if r.KeyFile != "" && !filepath.IsAbs(r.KeyFile) {
+		r.KeyFile = filepath.Join(filepath.Dir(path), r.KeyFile)
+	}
+	if n := top.Get("protocol"); n.Given() {
+		r.Protocol = readProtocol(n, protocols)
+		top.Require("address")
+		top.Require("key_file")
+	}
+	r.readPorts(top.Require("ports"))
+	r.readRoutes(top.Get("routes"))
+	return r, root.Err()
+}
+
+func routerAddress(n yamlfile.Node) netip.Addr {
+	address := n.Addr()
+	if address.IsValid() && (!address.Is4() || !address.IsGlobalUnicast()) {
+		n.Errorf("%s needs a router's unicast IPv4 address, but has %s", n.Key(), address)
+	}
+	return address
+}
+
+func readProtocol(n yamlfile.Node, names []string) *Protocol {
+	if !n.IsMapping() {
+		name := n.OneOf(names...)
+		n.Errorf("%s needs to know its location directory: write `protocol: {name: %[1]s, directory: ADDRESS}`", name)
+		return nil
+	}
+	m := n.Mapping("name", "directory", "unicast_only")
+	return &Protocol{
+		Name:        m.Require("name").OneOf(names...),
+		Directory:   routerAddress(m.Require("directory")),
+		UnicastOnly: m.Get("unicast_only").Bool(),
+	}
+}
+
+func (r *Router) readPorts(list yamlfile.Node) {
+	for _, n := range list.List() {
+		name, role := n, dataplane.Link
+		if n.IsMapping() {
+			m := n.Mapping("name", "role")
+			name = m.Require("name")
+			role = cmp.Or(dataplane.Role(m.Get("role").OneOf(string(dataplane.Link), string(dataplane.LAN), string(dataplane.Cell))), role)
+		}
+		switch text := name.Text(); {
+		case len(text) >= unix.IFNAMSIZ || strings.ContainsAny(text, "/: \t"):
+			name.Errorf("%q cannot be an interface's name: at most %d bytes, with no space, slash or colon", text, unix.IFNAMSIZ-1)
+		case slices.Contains(r.portNames(), text):
+			name.Errorf("the port %q is given twice", text)
+		case len(r.Ports) == dataplane.MaxPorts:
+			name.Errorf("a router has at most %d ports", dataplane.MaxPorts)
+			return
+		case role == dataplane.Cell && r.Protocol == nil:
+			name.Errorf("the cell %q needs a `protocol` to serve its mobile hosts", text)
+		}
+		r.Ports = append(r.Ports, Port{dataplane.Port(name.Text()), role})
+	}
+	if len(r.Ports) == 0 {
+		list.Errorf("a router needs at least one port")
+	}
+}
+
+func (r *Router) portNames() []string {
+	names := make([]string, len(r.Ports))
+	for i, port := range r.Ports {
+		names[i] = string(port.Name)
+	}
+	return names
+}
+
+func (r *Router) readRoutes(list yamlfile.Node) {
+	ports, lines := r.portNames(), map[dataplane.Flow]int{}
+	for _, n := range list.List() {
+		m := n.Mapping("source", "group", "from", "to")
+		route := Route{Group: m.Require("group").Addr(), From: readPortList(m.Require("from"), ports), To: readPortList(m.Require("to"), ports)}
+		if !datagram.Routable(route.Group) {
+			m.Get("group").Errorf("%s is not a multicast group that routers forward, such as 239.1.1.1 or ff05::1:1", route.Group)
+		}
+		if source := m.Get("source"); source.Given() && source.Text() != "*" {
+			route.Source = source.Addr()
+			if route.Source.Is4() != route.Group.Is4() || route.Source.IsMulticast() || route.Source.IsUnspecified() {
+				source.Errorf("%s cannot send to %s: a source is a unicast address of the group's family", route.Source, route.Group)
+			}
+		}
+		if len(route.From) == 0 {
+			m.Get("from").Errorf("a route needs a port to accept its packets from")
+		}
+		if line, ok := lines[route.Flow()]; ok {
+			n.Errorf("%s has a route on line %d already", route.Flow(), line)
+		}
+		lines[route.Flow()] = n.Line()
+		r.Routes = append(r.Routes, route)
+	}
+}
+
+func readPortList(list yamlfile.Node, valid []string) []dataplane.Port {
+	var ports []dataplane.Port
+	for _, n := range list.List() {
+		port := dataplane.Port(n.Text())
+		if !slices.Contains(valid, n.Text()) {
+			n.Errorf("%q is not one of `ports`%s", port, spelling.Hint(n.Text(), valid))
+		} else if slices.Contains(ports, port) {
+			n.Errorf("the port %q is given twice", port)
+		}
+		ports = append(ports, port)
+	}
+	return ports
+}

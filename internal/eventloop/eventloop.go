@@ -1,0 +1,154 @@
+// Package eventloop drives pure state machines from real descriptors and a real
+// clock. Everything runs on one goroutine, so they need no lock.
+//
+// Its timers are a timerfd's: Go's own round a short wait up to a millisecond.
+package eventloop
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/roamtree/roamtree/internal/timers"
+)
+
+const (
+	// catchUp is how much overdue time is played before descriptors get a turn,
+	// so that a loop which fell behind does not overflow their queues.
+	catchUp = 200 * time.Microsecond
+	// pause is the lateness from which the process counts as having been stopped.
+	pause = 250 * time.Millisecond
+)
+
+// A Loop is a timer queue and a set of descriptors. Post and Call may be used
+// from anywhere; the rest before Run, or from the loop's own callbacks.
+type Loop struct {
+	Timers timers.Queue
+	// SkipPauses takes the time for which the process was stopped off the clock,
+	// so that it does not wake to find every lease expired.
+	SkipPauses bool
+
+	start    time.Time
+	epoll    *os.File
+	epollFD  int
+	timerFD  int
+	armedFor time.Duration
+	handlers map[int32]func()
+	mail     mailbox
+	err      error
+}
+
+// New makes a loop whose clock starts now.
+func New() (*Loop, error) {
+	l := &Loop{start: time.Now(), handlers: map[int32]func(){}, armedFor: -1}
+	l.mail.ended = make(chan struct{})
+	var errs [3]error
+	l.epollFD, errs[0] = unix.EpollCreate1(unix.EPOLL_CLOEXEC)
+	l.timerFD, errs[1] = unix.TimerfdCreate(unix.CLOCK_MONOTONIC, unix.TFD_CLOEXEC|unix.TFD_NONBLOCK)
+	l.mail.bell, errs[2] = unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK)
+	err := errors.Join(errors.Join(errs[:]...), unix.SetNonblock(l.epollFD, true),
+		l.watch(l.timerFD, unix.EPOLLET, func() { l.armedFor = -1 }),
+		l.watch(l.mail.bell, unix.EPOLLET, l.mail.deliver))
+	// Waiting through Go's poller lets the runtime sleep; a blocking call keeps it ticking.
+	l.epoll = os.NewFile(uintptr(l.epollFD), "epoll")
+	if err != nil {
+		l.Close()
+		return nil, fmt.Errorf("make an event loop: %w", err)
+	}
+	return l, nil
+}
+
+// Now reads the real clock, of which Timers.Now may be a little behind.
+func (l *Loop) Now() time.Duration { return time.Since(l.start) }
+
+// Watch calls ready for as long as the descriptor has something to read.
+func (l *Loop) Watch(fd int, ready func()) error { return l.watch(fd, 0, ready) }
+
+func (l *Loop) watch(fd int, flags uint32, ready func()) error {
+	l.handlers[int32(fd)] = ready
+	return unix.EpollCtl(l.epollFD, unix.EPOLL_CTL_ADD, fd, &unix.EpollEvent{Events: unix.EPOLLIN | flags, Fd: int32(fd)})
+}
+
+// Forget stops watching a descriptor that is about to be closed.
+func (l *Loop) Forget(fd int) {
+	delete(l.handlers, int32(fd))
+	_ = unix.EpollCtl(l.epollFD, unix.EPOLL_CTL_DEL, fd, nil) // fails only if it was not watched
+}
+
+// Fail ends Run with an error.
+func (l *Loop) Fail(err error) {
+	if l.err == nil {
+		l.err = err
+	}
+}
+
+// Run serves until the context ends, or until Fail. A loop runs once.
+func (l *Loop) Run(ctx context.Context) error {
+	defer close(l.mail.ended)
+	defer context.AfterFunc(ctx, func() { l.Post(func() {}) })()
+	poller, err := l.epoll.SyscallConn()
+	if err != nil {
+		return err
+	}
+	events := make([]unix.EpollEvent, 256)
+	for ctx.Err() == nil && l.err == nil {
+		ready, err := l.wait(poller, events)
+		if err != nil {
+			return fmt.Errorf("wait for events: %w", err)
+		}
+		l.advance()
+		for _, event := range ready {
+			if handle := l.handlers[event.Fd]; handle != nil {
+				handle()
+			}
+		}
+	}
+	return l.err
+}
+
+// wait returns when a descriptor is ready or a timer is due.
+func (l *Loop) wait(poller syscall.RawConn, events []unix.EpollEvent) ([]unix.EpollEvent, error) {
+	due, pending := l.Timers.Next()
+	left := due - l.Now()
+	overdue := pending && left <= 0
+	if pending && !overdue && due != l.armedFor {
+		l.armedFor = due
+		if err := unix.TimerfdSettime(l.timerFD, 0, &unix.ItimerSpec{Value: unix.NsecToTimespec(int64(left))}, nil); err != nil {
+			return nil, err
+		}
+	}
+	var n int
+	var pollErr error
+	err := poller.Read(func(fd uintptr) bool {
+		n, pollErr = unix.EpollWait(int(fd), events, 0)
+		return n != 0 || overdue
+	})
+	if errors.Is(pollErr, unix.EINTR) {
+		pollErr = nil
+	}
+	return events[:max(n, 0)], errors.Join(err, pollErr)
+}
+
+func (l *Loop) advance() {
+	now := l.Now()
+	if due, pending := l.Timers.Next(); pending {
+		if l.SkipPauses && now-due > pause {
+			l.start, l.armedFor = l.start.Add(now-l.Timers.Now()), -1
+			return
+		}
+		now = min(now, due+catchUp)
+	}
+	l.Timers.Advance(now)
+}
+
+// Close frees the loop's own descriptors, once Run has returned.
+func (l *Loop) Close() {
+	l.mail.close()
+	unix.Close(l.timerFD)
+	l.epoll.Close()
+}

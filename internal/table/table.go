@@ -1,0 +1,45 @@
+// Package table prints aligned columns for people.
+package table
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"net/netip"
+	"strings"
+	"text/tabwriter"
+)
+
+// Write prints one row for each item, under headings that are separated by "|". An empty cell shows as "-".
+func Write[T any](w io.Writer, headings string, items []T, row func(T) []string) error {
+	columns := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(columns, strings.ReplaceAll(headings, "|", "\t"))
+	for _, item := range items {
+		cells := row(item)
+		for i, cell := range cells {
+			cells[i] = cmp.Or(cell, "-")
+		}
+		fmt.Fprintln(columns, strings.Join(cells, "\t"))
+	}
+	return columns.Flush()
+}
+
+// Number is a count's cell.
+func Number[N int | int64 | uint64](n N) string { return fmt.Sprint(n) }
+
+// Address is the cell of an address that may be missing.
+func Address(a netip.Addr) string {
+	if !a.IsValid() {
+		return ""
+	}
+	return a.String()
+}
+
+// List is the cell of several values.
+func List[T any](values []T) string {
+	words := make([]string, len(values))
+	for i, value := range values {
+		words[i] = fmt.Sprint(value)
+	}
+	return strings.Join(words, ",")
+}
