@@ -1,0 +1,73 @@
+// Vrouter is a multicast router that replicates packets in eBPF, for hosts that move.
+package main
+
+import (
+	"encoding/json"
+	"errors"
+	"log/slog"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/roamtree/roamtree/controlplane"
+	"github.com/roamtree/roamtree/internal/admin"
+	"github.com/roamtree/roamtree/internal/command"
+	"github.com/roamtree/roamtree/internal/spelling"
+	"github.com/roamtree/roamtree/internal/usage"
+)
+
+var topics = []string{"routes", "groups", "ports", "tunnels", "hosts", "drops", "status"}
+
+func main() {
+	command.Main(&cli.App{
+		Name:  "vrouter",
+		Usage: "a multicast router that replicates in eBPF, for hosts that move",
+		Commands: []*cli.Command{{
+			Name: "run", Usage: "route in this network namespace, in the foreground", ArgsUsage: "--config FILE",
+			Flags:  []cli.Flag{&cli.StringFlag{Name: "config", Aliases: []string{"c"}, Usage: "the router's `FILE`"}},
+			Before: command.Args(0, 0), Action: run,
+		}, {
+			Name: "show", Usage: "print a table of this namespace's router", ArgsUsage: strings.Join(topics, "|"),
+			Flags:  []cli.Flag{command.JSON},
+			Before: command.Args(1, 1), Action: show,
+		}, {
+			Name: "monitor", Usage: "print its messages, table writes and events as they happen",
+			Flags:  []cli.Flag{&cli.BoolFlag{Name: "json", Usage: "print one JSON object a line", DisableDefaultText: true}},
+			Before: command.Args(0, 0), Action: monitor,
+		}},
+	})
+}
+
+func run(c *cli.Context) error {
+	if c.String("config") == "" {
+		return command.Usage(c)
+	}
+	return controlplane.Run(c.Context, c.String("config"), slog.New(slog.NewTextHandler(os.Stderr, nil)))
+}
+
+func show(c *cli.Context) error {
+	topic := c.Args().First()
+	if !slices.Contains(topics, topic) {
+		return usage.Errorf("there is no table %q%s", topic, spelling.Hint(topic, topics))
+	}
+	answer, err := admin.Ask(c.Context, admin.Topic(topic))
+	if err != nil {
+		return err
+	}
+	return command.Print(c, answer, admin.Answer.Print)
+}
+
+func monitor(c *cli.Context) error {
+	err := admin.Monitor(c.Context, func(e admin.Event) error {
+		if c.Bool("json") {
+			return json.NewEncoder(c.App.Writer).Encode(e)
+		}
+		return e.Print(c.App.Writer)
+	})
+	if errors.Is(err, c.Context.Err()) {
+		return nil // a signal is how it is meant to end
+	}
+	return err
+}

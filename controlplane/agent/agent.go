@@ -1,0 +1,113 @@
+// Package agent is the mobile host's side of every protocol. It stands between
+// the host's programs and its radio: it registers their groups with whichever
+// router it hears, numbers what they send, and keeps duplicates from them.
+//
+// Like a protocol it is a pure state machine, used from one goroutine.
+package agent
+
+import (
+	"maps"
+	"net/netip"
+	"slices"
+
+	"github.com/roamtree/roamtree/controlplane/internal/membership"
+	"github.com/roamtree/roamtree/controlplane/internal/wire"
+	"github.com/roamtree/roamtree/controlplane/protocol"
+)
+
+// Config describes an agent. Its callbacks get whole IP packets, and must copy what they keep.
+type Config struct {
+	Host   protocol.Host
+	Key    []byte // from Key
+	Boot   uint64 // the wall clock in nanoseconds, or anything else that rises across restarts
+	Timers *protocol.Timers
+
+	// Querier learns the host's groups by IGMP and MLD, for a host with a kernel.
+	Querier bool
+
+	Transmit func(packet []byte) // to the radio
+	Deliver  func(packet []byte) // to the host
+	// Listen says whether the radio should pass on a group's packets.
+	Listen func(group netip.Addr, wanted bool)
+	// Filtered, if set, is told of each duplicate that was kept from the host.
+	Filtered func(packet []byte)
+}
+
+// Key derives a host's key from the one that the routers share.
+func Key(routers []byte, host protocol.Host) []byte { return wire.HostKey(routers, host) }
+
+// An Agent serves one host.
+type Agent struct {
+	config  Config
+	serial  uint64
+	epoch   uint64 // 0 while the link is down
+	groups  map[netip.Addr]*group
+	querier *membership.Link
+	guard   wire.Guard
+	refused uint64
+
+	// Two buffers, as delivering a packet may lead to sending one.
+	inbound, outbound []byte
+}
+
+// New makes an agent whose link is down.
+func New(config Config) *Agent {
+	a := &Agent{config: config, serial: config.Boot, groups: map[netip.Addr]*group{}}
+	if config.Querier {
+		a.querier = membership.New(membership.Config{
+			Timers: config.Timers, IPv6: netip.MustParseAddr("fe80::1"), FastLeave: true,
+			Send: config.Deliver, Changed: a.SetFilter,
+		})
+	}
+	return a
+}
+
+// LinkUp says that the host has arrived in a cell.
+func (a *Agent) LinkUp() {
+	a.epoch = a.stamp()
+	if len(a.groups) == 0 {
+		a.group(presence)
+	}
+	for _, address := range slices.SortedFunc(maps.Keys(a.groups), netip.Addr.Compare) {
+		a.groups[address].register()
+	}
+}
+
+// LinkDown says that it hears no router.
+func (a *Agent) LinkDown() {
+	a.epoch = 0
+	for _, g := range a.groups {
+		g.request.Stop()
+	}
+}
+
+// SetFilter says which of a group's sources the host wants. An empty filter leaves.
+func (a *Agent) SetFilter(address netip.Addr, filter protocol.Filter) {
+	if filter.Empty() && a.groups[address] == nil {
+		return
+	}
+	g := a.group(address)
+	if g.filter.Empty() != filter.Empty() {
+		a.config.Listen(address, !filter.Empty())
+	}
+	g.filter = filter
+	g.register()
+}
+
+// Registered reports whether a router has accepted all that the host wants.
+func (a *Agent) Registered() bool {
+	for _, g := range a.groups {
+		if g.request.Waiting() {
+			return false
+		}
+	}
+	return a.epoch != 0
+}
+
+// Refused counts malformed packets, and messages that were forged or replayed.
+func (a *Agent) Refused() uint64 { return a.refused }
+
+func (a *Agent) stamp() uint64 {
+	a.serial++
+	return a.serial
+}

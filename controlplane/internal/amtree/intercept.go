@@ -1,0 +1,39 @@
+package amtree
+
+import (
+	"math"
+
+	"github.com/roamtree/roamtree/controlplane/internal/tree"
+	"github.com/roamtree/roamtree/dataplane"
+)
+
+const deadEnd dataplane.Drop = "binding_dead_end"
+
+// intercept tunnels to the care-of address if this router is on the tree. One that
+// is itself fed by a tunnel is not: a chain of tunnels could close into a loop.
+func (a *amtree) intercept(m bindingUpdate) {
+	s := a.Session(tree.Flow{Source: m.Contact.Source, Group: m.Group})
+	if s == nil || !s.OnTree() || s.Contact().Epoch < m.Contact.Epoch || m.CareOf == a.router.Address() {
+		a.relay(m)
+		return
+	}
+	if s.Tunnels.Renew(a.router.Timers(), m.CareOf, m.Stamp, struct{}{}, s.Update) {
+		s.Update()
+		a.router.Send(m.CareOf, bindingAck{s.Flow})
+	}
+}
+
+// relay passes a binding update on. If it has come to the host's old router and
+// still not met the tree, it turns towards the contact point.
+func (a *amtree) relay(m bindingUpdate) {
+	if m.Towards == a.router.Address() {
+		m.Towards = m.Contact.Router
+	}
+	hop, reachable := a.router.NextHop(m.Towards)
+	if !reachable || m.Hops == math.MaxUint8 {
+		a.router.Refuse(deadEnd)
+		return
+	}
+	m.Hops++
+	a.router.Send(hop.Neighbour, m)
+}

@@ -1,0 +1,83 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/roamtree/roamtree/internal/admin"
+	"github.com/roamtree/roamtree/internal/usage"
+)
+
+// answer runs beside the loop, so that reading a large table delays no handoff.
+func (d *daemon) answer(ctx context.Context, topic admin.Topic, send func(admin.Answer) error) (err error) {
+	var a admin.Answer
+	switch topic {
+	case admin.Routes:
+		a.Routes, err = listed(d.engine.Routes())
+	case admin.Ports:
+		a.Ports, err = listed(d.engine.Ports())
+	case admin.Drops:
+		a.Drops, err = d.engine.Drops()
+		err = errors.Join(err, d.loop.Call(func() { a.Drops = append(a.Drops, d.router.Refusals()...) }))
+	case admin.Groups:
+		err = d.loop.Call(func() { a.Groups = d.router.Groups() })
+	case admin.Tunnels:
+		err = d.loop.Call(func() { a.Tunnels = d.router.Tunnels() })
+	case admin.Hosts:
+		err = d.loop.Call(func() { a.Hosts = d.router.Hosts() })
+	case admin.Status:
+		err = d.loop.Call(func() { a.Status = d.router.Summary() })
+	case admin.Events:
+		return d.monitor(ctx, send)
+	default:
+		return usage.Errorf("this vrouter cannot show %q", topic)
+	}
+	if err != nil {
+		return err
+	}
+	return send(a)
+}
+
+// listed keeps an empty list from vanishing out of the JSON.
+func listed[T any](list []T, err error) ([]T, error) { return append([]T{}, list...), err }
+
+// A monitor is one `vrouter monitor`. The router never waits for it.
+type monitor struct {
+	events chan admin.Event
+	missed int
+}
+
+func (d *daemon) monitor(ctx context.Context, send func(admin.Answer) error) error {
+	m := &monitor{events: make(chan admin.Event, 4096)}
+	m.events <- admin.Event{Time: time.Now(), Kind: "monitor", Text: "watching " + d.config.Name}
+	if err := d.loop.Call(func() { d.monitors[m] = true }); err != nil {
+		return err
+	}
+	defer d.loop.Post(func() { delete(d.monitors, m) })
+	for {
+		select {
+		case <-ctx.Done():
+			return nil
+		case event := <-m.events:
+			if err := send(admin.Answer{Event: &event}); err != nil {
+				return err
+			}
+		}
+	}
+}
+
+func (d *daemon) Note(kind, format string, args ...any) {
+	for m := range d.monitors {
+		if len(m.events)+2 > cap(m.events) {
+			m.missed++
+			continue
+		}
+		if m.missed > 0 {
+			m.events <- admin.Event{Time: time.Now(), Kind: "monitor", Text: fmt.Sprintf("too slow: missed %d events", m.missed)}
+			m.missed = 0
+		}
+		m.events <- admin.Event{Time: time.Now(), Kind: kind, Text: fmt.Sprintf(format, args...)}
+	}
+}

@@ -1,0 +1,74 @@
+package daemon
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/roamtree/roamtree/controlplane/internal/wire"
+	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/internal/sockets"
+)
+
+// A controlSocket carries the messages between routers.
+type controlSocket struct {
+	fd  int
+	oob [64]byte
+}
+
+func (d *daemon) openControlSocket() error {
+	if err := checkLocal(d.config.Address); err != nil {
+		return err
+	}
+	fd, err := sockets.Open(unix.AF_INET, unix.SOCK_DGRAM, 0, &unix.SockaddrInet4{Port: wire.RouterPort},
+		sockets.Int(unix.IPPROTO_IP, unix.IP_PKTINFO, 1),
+		sockets.Int(unix.IPPROTO_IP, unix.IP_TTL, 255),
+		sockets.Int(unix.SOL_SOCKET, unix.SO_BROADCAST, 1))
+	if err != nil {
+		return fmt.Errorf("open UDP port %d: %w", wire.RouterPort, err)
+	}
+	d.control = &controlSocket{fd: fd}
+	return d.loop.Watch(fd, d.readControl)
+}
+
+func checkLocal(address netip.Addr) error {
+	fd, err := sockets.Open(unix.AF_INET, unix.SOCK_DGRAM, 0, &unix.SockaddrInet4{Addr: address.As4()})
+	if errors.Is(err, unix.EADDRNOTAVAIL) {
+		return fmt.Errorf("no interface has the router's address; run `ip address add %s/32 dev lo`", address)
+	} else if err != nil {
+		return err
+	}
+	return unix.Close(fd)
+}
+
+func (d *daemon) readControl() {
+	size, oobSize, _, _, err := unix.Recvmsg(d.control.fd, d.buffer[:], d.control.oob[:], 0)
+	if err != nil {
+		return
+	}
+	data := sockets.Ancillary(d.control.oob[:oobSize], unix.IPPROTO_IP, unix.IP_PKTINFO)
+	if len(data) >= unix.SizeofInet4Pktinfo {
+		info := (*unix.Inet4Pktinfo)(unsafe.Pointer(&data[0]))
+		d.router.FromRouter(d.portAt(int(info.Ifindex)), netip.AddrFrom4(info.Addr), d.buffer[:size])
+	}
+}
+
+func (d *daemon) SendToRouter(to netip.Addr, name dataplane.Port, payload []byte) error {
+	if !to.Is4() {
+		return unix.EAFNOSUPPORT
+	}
+	info := unix.Inet4Pktinfo{Spec_dst: d.config.Address.As4()}
+	if name != "" {
+		info.Ifindex = int32(d.ports[name].index)
+	}
+	return unix.Sendmsg(d.control.fd, payload, unix.PktInfo4(&info), &unix.SockaddrInet4{Addr: to.As4(), Port: wire.RouterPort}, 0)
+}
+
+func (c *controlSocket) close() {
+	if c != nil {
+		unix.Close(c.fd)
+	}
+}

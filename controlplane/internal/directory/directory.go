@@ -1,0 +1,55 @@
+// Package directory is AMTree's location directory (section 3.1): one router
+// that knows, for each source of a group, the router where it is now.
+package directory
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+
+	"github.com/roamtree/roamtree/controlplane/protocol"
+)
+
+// A Contact is a source's contact point: the root of its tree.
+type Contact struct {
+	_      struct{} `cbor:",toarray"`
+	Source netip.Addr
+	Router netip.Addr
+	Epoch  uint64 // of the source's handoff; the highest wins
+}
+
+func (c Contact) String() string { return fmt.Sprintf("%s@%s", c.Source, c.Router) }
+
+type (
+	// publish is a source's router registering it, for a lease.
+	publish struct {
+		Group   netip.Addr
+		Contact Contact
+	}
+	published struct{ Group, Source netip.Addr }
+
+	// lookup asks for a group's Listing, and for its changes during a lease.
+	lookup struct{ Group netip.Addr }
+)
+
+// A Listing is a group's contact points, in order of source.
+type Listing struct {
+	Group    netip.Addr
+	Contacts []Contact
+	// Partial is set while the directory is too new to have heard from every source.
+	Partial bool `cbor:",omitzero"`
+}
+
+func (publish) Kind() string   { return "publish" }
+func (published) Kind() string { return "published" }
+func (lookup) Kind() string    { return "lookup" }
+
+// Kind implements protocol.Message.
+func (Listing) Kind() string { return "listing" }
+
+// Messages are those that a protocol takes on with the directory.
+var Messages = []protocol.Message{publish{}, published{}, lookup{}, Listing{}}
+
+func find(contacts []Contact, source netip.Addr) (int, bool) {
+	return slices.BinarySearchFunc(contacts, source, func(c Contact, a netip.Addr) int { return c.Source.Compare(a) })
+}

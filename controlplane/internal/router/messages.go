@@ -1,0 +1,161 @@
+package router
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"strings"
+
+	"github.com/roamtree/roamtree/controlplane/internal/soft"
+	"github.com/roamtree/roamtree/controlplane/internal/wire"
+	"github.com/roamtree/roamtree/controlplane/protocol"
+	"github.com/roamtree/roamtree/dataplane"
+)
+
+// The messages that routers exchange under every protocol.
+type (
+	// hello says that a link or its router is new, and has no state.
+	hello struct{}
+	// ack answers a message that was insisted on.
+	ack struct{ Stamp uint64 }
+	// moved tells a host's previous router that another serves it.
+	moved struct {
+		Host  netip.Addr
+		Group netip.Addr
+		Epoch uint64
+	}
+)
+
+func (hello) Kind() string { return "hello" }
+func (ack) Kind() string   { return "ack" }
+func (moved) Kind() string { return "moved" }
+
+var ownMessages = []protocol.Message{hello{}, ack{}, moved{}}
+
+const (
+	sendFailed dataplane.Drop = "control_send_failed"
+	fromHosts  dataplane.Drop = "control_from_host_port"
+)
+
+// Send implements protocol.Router.
+func (r *Router) Send(to netip.Addr, m protocol.Message) {
+	if to != r.Address() {
+		r.transmit(to, "", wire.Envelope{Message: m})
+		return
+	}
+	d := protocol.Delivery{Message: m, From: to, Stamp: r.Stamp()}
+	r.Timers().After(0, func() { r.dispatch(d) })
+}
+
+// Insist implements protocol.Router.
+func (r *Router) Insist(to netip.Addr, m protocol.Message) {
+	if to == r.Address() {
+		r.Send(to, m)
+		return
+	}
+	stamp := r.Stamp()
+	r.insisted[stamp] = soft.NewRequest(r.Timers(), func(int) {
+		if r.insisted[stamp].Lapsed() {
+			r.desist(stamp)
+		} else {
+			r.transmit(to, "", wire.Envelope{Message: m, Insisted: stamp})
+		}
+	})
+	r.insisted[stamp].Start()
+}
+
+func (r *Router) desist(stamp uint64) {
+	if request := r.insisted[stamp]; request != nil {
+		request.Stop()
+		delete(r.insisted, stamp)
+	}
+}
+
+func (r *Router) transmit(to netip.Addr, port dataplane.Port, e wire.Envelope) {
+	e.Router, e.Serial = r.Address(), r.Stamp()
+	payload, err := wire.Seal(r.config.Key, to, e)
+	if err != nil {
+		r.config.World.Warn(err)
+		return
+	}
+	r.config.World.Note("send", "to %s: %s", to, describe{e.Message})
+	r.countSend(r.config.World.SendToRouter(to, port, payload))
+}
+
+// countSend does not warn: a network that is cut in two is no fault of the router's.
+func (r *Router) countSend(err error) {
+	if err != nil {
+		r.Refuse(sendFailed)
+	} else {
+		r.sent++
+	}
+}
+
+// FromRouter takes the payload of a UDP datagram that came in on the given interface.
+func (r *Router) FromRouter(port dataplane.Port, to netip.Addr, payload []byte) {
+	switch r.roles[port] {
+	case dataplane.Link:
+	case dataplane.Cell, dataplane.LAN:
+		r.Refuse(fromHosts)
+		return
+	default:
+		port = ""
+	}
+	e, err := r.codec.Open(payload, to, r.routerKey)
+	if e.Router == r.Address() {
+		return // a broadcast of our own
+	}
+	if !r.admit(e.Router, e, err) {
+		return
+	}
+	r.config.World.Note("receive", "from %s: %s", e.Router, describe{e.Message})
+	r.dispatch(protocol.Delivery{Message: e.Message, From: e.Router, Port: port, Stamp: e.Stamp()})
+	if e.Insisted != 0 {
+		r.Send(e.Router, ack{e.Insisted})
+	}
+}
+
+func (r *Router) routerKey(e wire.Envelope) []byte {
+	if e.Host != nil || !e.Router.Is4() {
+		return nil
+	}
+	return r.config.Key
+}
+
+// admit takes what wire.Codec.Open returned, and counts the message or its refusal.
+func (r *Router) admit(sender netip.Addr, e wire.Envelope, err error) bool {
+	if err == nil && e.Message == nil {
+		err = wire.ErrUnknown
+	}
+	if err == nil {
+		err = r.guard.Admit(sender, e.Serial, r.Timers().Now())
+	}
+	if refusal, ok := errors.AsType[wire.Refusal](err); ok {
+		r.Refuse(dataplane.Drop(refusal))
+		return false
+	}
+	r.received++
+	return true
+}
+
+func (r *Router) dispatch(d protocol.Delivery) {
+	switch m := d.Message.(type) {
+	case hello:
+		r.protocol.Refresh()
+	case ack:
+		r.desist(m.Stamp)
+	case moved:
+		r.hostMoved(m)
+	default:
+		r.protocol.Receive(d)
+	}
+}
+
+// describe formats a message only when it is printed.
+type describe struct{ protocol.Message }
+
+func (d describe) String() string {
+	fields := fmt.Sprintf("%+v", d.Message)
+	fields = strings.ReplaceAll(fields[1:len(fields)-1], "invalid IP", "none")
+	return strings.TrimSpace(d.Kind() + " " + fields)
+}

@@ -1,0 +1,200 @@
+package router
+
+import (
+	"net/netip"
+	"slices"
+
+	"github.com/roamtree/roamtree/controlplane/internal/soft"
+	"github.com/roamtree/roamtree/controlplane/internal/wire"
+	"github.com/roamtree/roamtree/controlplane/protocol"
+	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/internal/datagram"
+)
+
+const (
+	maxRegistrations = 1 << 16
+
+	registrationLimit dataplane.Drop = "registration_limit"
+	badTicket         dataplane.Drop = "registration_bad_ticket"
+)
+
+var registers = wire.NewCodec(wire.Register{})
+
+// A registration is what one mobile host wants of one group.
+type registration struct {
+	protocol.Member
+	lease soft.Lease
+	epoch uint64
+	sends bool
+	// unreleased is set while Previous has not been told that the host is here.
+	unreleased bool
+}
+
+func (reg *registration) source() protocol.Source {
+	flow := dataplane.Flow{Source: reg.Host.AddressFor(reg.Group), Group: reg.Group}
+	return protocol.Source{Flow: flow, Port: reg.Port, Epoch: reg.epoch}
+}
+
+func (r *Router) fromCell(port dataplane.Port, packet []byte) {
+	udp, ok := datagram.ParseUDP(packet)
+	if !ok || udp.To != netip.AddrPortFrom(wire.AllAgents, wire.HostPort) {
+		return // the kernel's, or nobody's
+	}
+	e, err := registers.Open(udp.Payload, wire.AllAgents, func(e wire.Envelope) []byte {
+		if e.Host == nil || !e.Host.IPv4.Is4() {
+			return nil
+		}
+		return wire.HostKey(r.config.Key, *e.Host)
+	})
+	var sender netip.Addr
+	if err == nil {
+		sender = e.Host.IPv4
+	}
+	if !r.admit(sender, e, err) {
+		return
+	}
+	m := e.Message.(wire.Register)
+	r.config.World.Note("receive", "from %s: %s", e.Host.Name, describe{m})
+	if m.Group.IsValid() && !datagram.Routable(m.Group) || !m.Group.IsValid() && (m.Sends || !m.Filter.Empty()) {
+		r.Refuse(dataplane.Drop(wire.ErrMalformed))
+		return
+	}
+	r.register(port, *e.Host, e.Serial, m)
+}
+
+func (r *Router) register(port dataplane.Port, host protocol.Host, stamp uint64, m wire.Register) {
+	reg := r.registration(host.IPv4, m.Group)
+	if reg == nil {
+		if r.registrations == maxRegistrations {
+			r.Refuse(registrationLimit)
+			return
+		}
+		reg = r.addRegistration(host, m.Group)
+	}
+	if !reg.lease.Renew(r.Timers(), stamp, func() { r.deregister(reg, "its lease ran out") }) {
+		return
+	}
+	arrived := m.Epoch != reg.epoch || port != reg.Port
+	if arrived {
+		r.Release(reg.Member) // from an earlier visit
+		reg.Port, reg.epoch = port, m.Epoch
+		r.readTicket(reg, m.Ticket)
+	}
+	r.setInterest(reg, m.Filter, m.Sends, arrived)
+	if reg.Filter.Empty() {
+		r.Release(reg.Member) // there is no feed to wait for
+	}
+	r.accept(reg)
+	if reg.Group.IsValid() && reg.Filter.Empty() && !reg.sends {
+		r.deregister(reg, "it left")
+	}
+}
+
+func (r *Router) addRegistration(host protocol.Host, address netip.Addr) *registration {
+	reg := &registration{Member: protocol.Member{Host: host, Group: address}}
+	g := r.group(address)
+	i, _ := g.find(host.IPv4)
+	g.mobiles = slices.Insert(g.mobiles, i, reg)
+	r.registrations++
+	return reg
+}
+
+// readTicket learns where the host comes from. One with a bad ticket is served as a newcomer.
+func (r *Router) readTicket(reg *registration, ticket wire.Ticket) {
+	reg.Previous, reg.Ticket = netip.Addr{}, nil
+	if len(ticket) == 0 {
+		return
+	}
+	e, err := r.codec.Open(ticket, reg.Host.IPv4, r.routerKey)
+	if err != nil {
+		r.Refuse(badTicket)
+		return
+	}
+	reg.Ticket = e.Message
+	if e.Router != r.Address() {
+		reg.Previous, reg.unreleased = e.Router, true
+	}
+}
+
+// setInterest tells the protocol what has changed, or everything if the host has just arrived.
+func (r *Router) setInterest(reg *registration, filter protocol.Filter, sends, arrived bool) {
+	before := *reg
+	reg.Filter, reg.sends = filter, sends
+	switch {
+	case sends && (arrived || !before.sends):
+		r.protocol.SourceStarted(reg.source())
+	case !sends && before.sends:
+		r.protocol.SourceStopped(reg.source())
+	}
+	switch {
+	case !filter.Empty() && (arrived || !filter.Equal(before.Filter)):
+		r.protocol.Join(reg.Member)
+	case filter.Empty() && !before.Filter.Empty():
+		r.protocol.Leave(before.Member)
+	}
+}
+
+func (r *Router) accept(reg *registration) {
+	note := wire.Envelope{Router: r.Address()}
+	if !reg.Filter.Empty() {
+		note.Message = r.protocol.Ticket(reg.Member)
+	}
+	ticket, err := wire.Seal(r.config.Key, reg.Host.IPv4, note)
+	if err != nil {
+		r.config.World.Warn(err)
+		return
+	}
+	packet, err := wire.HostPacket(wire.HostKey(r.config.Key, reg.Host), r.Address(), reg.Host.IPv4, wire.Envelope{
+		Router: r.Address(), Serial: r.Stamp(),
+		Message: wire.Accept{Group: reg.Group, Stamp: reg.lease.Stamp(), Ticket: ticket},
+	})
+	if err == nil {
+		err = r.config.World.SendToHosts(reg.Port, packet)
+	}
+	r.countSend(err)
+}
+
+// Reissue implements protocol.Router.
+func (r *Router) Reissue(address netip.Addr) {
+	r.Timers().After(0, func() { // the protocol is not to be called from within itself
+		for _, member := range r.Members(address) {
+			if reg := r.registration(member.Host.IPv4, address); reg != nil {
+				r.accept(reg)
+			}
+		}
+	})
+}
+
+// Release implements protocol.Router.
+func (r *Router) Release(member protocol.Member) {
+	if reg := r.registration(member.Host.IPv4, member.Group); reg != nil && reg.unreleased {
+		reg.unreleased = false
+		r.Insist(reg.Previous, moved{reg.Host.IPv4, reg.Group, reg.epoch})
+	}
+}
+
+// hostMoved ignores news of a handoff from before the host came back.
+func (r *Router) hostMoved(m moved) {
+	if reg := r.registration(m.Host, m.Group); reg != nil && reg.epoch < m.Epoch {
+		r.deregister(reg, "it moved")
+	}
+}
+
+func (r *Router) deregister(reg *registration, why string) {
+	r.config.World.Note("host", "%s is out of %s: %s", reg.Host.Name, groupName(reg.Group), why)
+	r.Release(reg.Member)
+	reg.lease.End(reg.lease.Stamp())
+	g := r.groups[reg.Group]
+	i, _ := g.find(reg.Host.IPv4)
+	g.mobiles = slices.Delete(g.mobiles, i, i+1)
+	r.registrations--
+	r.forgetIfEmpty(reg.Group)
+	r.setInterest(reg, protocol.Filter{}, false, false)
+}
+
+func groupName(address netip.Addr) string {
+	if !address.IsValid() {
+		return "the cell"
+	}
+	return address.String()
+}

@@ -1,0 +1,159 @@
+// Package router is a router without its sockets: the hosts that it serves, its
+// authenticated messages, its table writes, and the protocol that these drive.
+// It is a pure state machine, used from one goroutine.
+package router
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+
+	"github.com/roamtree/roamtree/controlplane/internal/membership"
+	"github.com/roamtree/roamtree/controlplane/internal/soft"
+	"github.com/roamtree/roamtree/controlplane/internal/wire"
+	"github.com/roamtree/roamtree/controlplane/protocol"
+	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/internal/config"
+)
+
+// A World is what surrounds a router: a kernel, or a simulation of one.
+type World interface {
+	NextHop(to netip.Addr) (protocol.Hop, bool)
+	// SendToRouter sends a UDP payload by unicast, or out of the given port if there is one.
+	SendToRouter(to netip.Addr, port dataplane.Port, payload []byte) error
+	// SendToHosts sends an IP packet out of a cell or a LAN.
+	SendToHosts(port dataplane.Port, packet []byte) error
+	// Note takes a line for whoever is watching. It is formatted only if someone is.
+	Note(kind, format string, args ...any)
+	// Warn reports a fault that the router lives with.
+	Warn(err error)
+}
+
+// A Table is the part of a dataplane.Engine that a router uses.
+type Table interface {
+	SetRoute(dataplane.Route) error
+	DeleteRoute(dataplane.Flow) error
+	Route(dataplane.Flow) (dataplane.RouteStatus, error)
+}
+
+// Config is what a router is made from.
+type Config struct {
+	config.Router
+	Definition protocol.Definition
+	Key        []byte // nil for plain IP multicast, which sends no message
+	Boot       uint64 // the wall clock in nanoseconds, or anything else that rises across restarts
+
+	Timers *protocol.Timers
+	World  World
+	Table  Table
+}
+
+// A Router implements protocol.Router.
+type Router struct {
+	config   Config
+	protocol protocol.Protocol
+	roles    map[dataplane.Port]dataplane.Role
+
+	serial   uint64
+	codec    wire.Codec
+	guard    wire.Guard
+	insisted map[uint64]*soft.Request // by stamp
+
+	static map[dataplane.Flow]bool
+	routes map[dataplane.Flow]dataplane.Route // the protocol's
+
+	lans          map[dataplane.Port]*membership.Link
+	groups        map[netip.Addr]*group
+	registrations int
+	wiredSources  map[dataplane.Flow]bool
+
+	sent, received, treeChanges uint64
+	refusals                    map[dataplane.Drop]uint64
+}
+
+// New writes the static routes and starts the protocol. The table has the ports already.
+func New(c Config) (*Router, error) {
+	r := &Router{
+		config: c, serial: c.Boot,
+		codec:        wire.NewCodec(slices.Concat(c.Definition.Messages, ownMessages)...),
+		roles:        map[dataplane.Port]dataplane.Role{},
+		insisted:     map[uint64]*soft.Request{},
+		static:       map[dataplane.Flow]bool{},
+		routes:       map[dataplane.Flow]dataplane.Route{},
+		lans:         map[dataplane.Port]*membership.Link{},
+		groups:       map[netip.Addr]*group{},
+		wiredSources: map[dataplane.Flow]bool{},
+		refusals:     map[dataplane.Drop]uint64{},
+	}
+	for _, port := range c.Ports {
+		r.roles[port.Name] = port.Role
+	}
+	for _, route := range c.Routes {
+		r.static[route.Flow()] = true
+		if err := c.Table.SetRoute(dataplane.Route{Flow: route.Flow(), From: route.From, To: route.To}); err != nil {
+			return nil, fmt.Errorf("static route %s: %w", route.Flow(), err)
+		}
+	}
+	var settings protocol.Settings
+	if c.Protocol != nil {
+		settings = protocol.Settings{Directory: c.Protocol.Directory, UnicastOnly: c.Protocol.UnicastOnly}
+	}
+	r.protocol = c.Definition.New(r, settings)
+	return r, nil
+}
+
+// Address implements protocol.Router.
+func (r *Router) Address() netip.Addr { return r.config.Address }
+
+// Timers implements protocol.Router.
+func (r *Router) Timers() *protocol.Timers { return r.config.Timers }
+
+// Stamp implements protocol.Router.
+func (r *Router) Stamp() uint64 {
+	r.serial++
+	return r.serial
+}
+
+// NextHop implements protocol.Router. A way out by another interface than a link port is none.
+func (r *Router) NextHop(to netip.Addr) (protocol.Hop, bool) {
+	hop, ok := r.config.World.NextHop(to)
+	return hop, ok && r.roles[hop.Port] == dataplane.Link
+}
+
+// Refuse implements protocol.Router.
+func (r *Router) Refuse(reason dataplane.Drop) {
+	r.refusals[reason]++
+	r.config.World.Note("refuse", "%s", reason)
+}
+
+// Reroute says that the unicast table has changed.
+func (r *Router) Reroute() { r.protocol.Reroute() }
+
+// PortUp says that a port can carry packets. The addresses are its own, if it has any.
+func (r *Router) PortUp(port dataplane.Port, ipv4, linkLocal netip.Addr) {
+	r.config.World.Note("port", "%s is up", port)
+	switch r.roles[port] {
+	case dataplane.LAN:
+		r.openLAN(port, ipv4, linkLocal)
+	case dataplane.Link:
+		if r.config.Key != nil {
+			r.transmit(wire.AllNeighbours, port, wire.Envelope{Message: hello{}})
+		}
+	}
+}
+
+// PortDown says that it no longer can.
+func (r *Router) PortDown(port dataplane.Port) {
+	r.config.World.Note("port", "%s is down", port)
+	r.closeLAN(port)
+}
+
+// Notify takes one of the dataplane's events about a packet.
+func (r *Router) Notify(e dataplane.Event) {
+	r.config.World.Note(string(e.Kind), "%s on %s", e.Flow, e.Port)
+	if e.Kind == dataplane.Miss {
+		r.noticeSource(e.Flow, e.Port)
+	} else {
+		r.protocol.Notify(e)
+	}
+}

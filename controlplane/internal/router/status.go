@@ -1,0 +1,96 @@
+package router
+
+import (
+	"cmp"
+	"maps"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/internal/admin"
+)
+
+// Summary answers admin.Status.
+func (r *Router) Summary() *admin.Summary {
+	return &admin.Summary{
+		Name: r.config.Name, Address: r.Address(), Protocol: r.config.Definition.Name,
+		MessagesSent: r.sent, MessagesReceived: r.received, TreeChanges: r.treeChanges,
+	}
+}
+
+// Groups answers admin.Groups.
+func (r *Router) Groups() []admin.Group {
+	list := []admin.Group{}
+	seconds := func(d time.Duration) float64 { return d.Round(100 * time.Millisecond).Seconds() }
+	for _, port := range slices.Sorted(maps.Keys(r.lans)) {
+		for _, g := range r.lans[port].Groups() {
+			list = append(list, admin.Group{Group: g.Address, Port: port, Via: g.Version, Filter: g.Filter.String(), Expires: seconds(g.Expires)})
+		}
+	}
+	for _, reg := range r.allRegistrations() {
+		if !reg.Filter.Empty() {
+			list = append(list, admin.Group{
+				Group: reg.Group, Port: reg.Port, Host: reg.Host.Name, Via: "agent",
+				Filter: reg.Filter.String(), Expires: seconds(reg.lease.Left()),
+			})
+		}
+	}
+	slices.SortStableFunc(list, func(a, b admin.Group) int { return a.Group.Compare(b.Group) })
+	return list
+}
+
+// Hosts answers admin.Hosts.
+func (r *Router) Hosts() []admin.Host {
+	registrations := r.allRegistrations()
+	slices.SortStableFunc(registrations, func(a, b *registration) int { return a.Host.IPv4.Compare(b.Host.IPv4) })
+	list := []admin.Host{}
+	for i, reg := range registrations {
+		if i == 0 || reg.Host != registrations[i-1].Host {
+			list = append(list, admin.Host{
+				Name: reg.Host.Name, IPv4: reg.Host.IPv4, IPv6: reg.Host.IPv6, Port: reg.Port,
+				Receives: []netip.Addr{}, Sends: []netip.Addr{},
+			})
+		}
+		host := &list[len(list)-1]
+		host.Previous = cmp.Or(reg.Previous, host.Previous)
+		if !reg.Filter.Empty() {
+			host.Receives = append(host.Receives, reg.Group)
+		}
+		if reg.sends {
+			host.Sends = append(host.Sends, reg.Group)
+		}
+	}
+	return list
+}
+
+func (r *Router) allRegistrations() []*registration {
+	var all []*registration
+	for _, address := range slices.SortedFunc(maps.Keys(r.groups), netip.Addr.Compare) {
+		all = append(all, r.groups[address].mobiles...)
+	}
+	return all
+}
+
+// Tunnels answers admin.Tunnels.
+func (r *Router) Tunnels() []admin.Tunnel {
+	list := []admin.Tunnel{}
+	for _, flow := range slices.SortedFunc(maps.Keys(r.routes), dataplane.Flow.Compare) {
+		if r.routes[flow].FromTunnels {
+			list = append(list, admin.Tunnel{Flow: flow, Direction: "in"})
+		}
+		for _, remote := range r.routes[flow].Tunnels {
+			list = append(list, admin.Tunnel{Flow: flow, Direction: "out", Remote: remote})
+		}
+	}
+	return list
+}
+
+// Refusals is the control plane's part of admin.Drops: the reasons that have applied.
+func (r *Router) Refusals() []dataplane.DropCount {
+	var list []dataplane.DropCount
+	for _, reason := range slices.Sorted(maps.Keys(r.refusals)) {
+		list = append(list, dataplane.DropCount{Reason: reason, Packets: r.refusals[reason]})
+	}
+	return list
+}

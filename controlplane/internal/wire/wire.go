@@ -1,0 +1,152 @@
+// Package wire puts control messages into UDP payloads: a version byte, a CBOR
+// envelope, and an HMAC-SHA256 over both and the IP destination, cut to 16 bytes.
+package wire
+
+import (
+	"crypto/hmac"
+	"crypto/sha256"
+	"fmt"
+	"net/netip"
+	"reflect"
+
+	"github.com/fxamacker/cbor/v2"
+
+	"github.com/roamtree/roamtree/controlplane/protocol"
+	"github.com/roamtree/roamtree/dataplane"
+)
+
+// The UDP ports of messages between routers, and between a router and its mobile hosts.
+const (
+	RouterPort = 7438
+	HostPort   = 7439
+)
+
+var (
+	// AllAgents is where a host that knows no router sends (RFC 5944's Mobile-Agents).
+	AllAgents = netip.AddrFrom4([4]byte{224, 0, 0, 11})
+	// AllNeighbours reaches the routers on one link.
+	AllNeighbours = netip.AddrFrom4([4]byte{255, 255, 255, 255})
+)
+
+const (
+	version = 1
+	macSize = 16
+)
+
+// A Refusal is why a message was not accepted, and the name under which that is counted.
+type Refusal dataplane.Drop
+
+func (r Refusal) Error() string { return string(r) }
+
+// The reasons for which Open and Guard refuse.
+const (
+	ErrMalformed Refusal = "control_malformed"
+	ErrVersion   Refusal = "control_version"
+	ErrKey       Refusal = "control_wrong_key"
+	ErrUnknown   Refusal = "control_unknown_kind"
+	ErrReplayed  Refusal = "control_replayed"
+)
+
+// An Envelope is a message and who sent it.
+type Envelope struct {
+	Router netip.Addr     `cbor:"1,keyasint,omitzero"` // the sender, unless a host is
+	Host   *protocol.Host `cbor:"2,keyasint,omitzero"` // the sender, if a host is
+	Serial uint64         `cbor:"3,keyasint"`          // rises with each transmission, and across restarts
+	// Insisted is the Serial of the first copy of a message that wants an Ack.
+	Insisted uint64 `cbor:"4,keyasint,omitzero"`
+
+	Message protocol.Message `cbor:"-"`
+}
+
+// Stamp orders the messages of one sender.
+func (e Envelope) Stamp() uint64 {
+	if e.Insisted != 0 {
+		return e.Insisted
+	}
+	return e.Serial
+}
+
+type sealed struct {
+	Envelope
+	Kind string          `cbor:"5,keyasint,omitzero"`
+	Body cbor.RawMessage `cbor:"6,keyasint,omitzero"`
+}
+
+// HostKey derives a host's key from the routers'. So routers keep no list of
+// hosts, and a host can speak for nobody but itself.
+func HostKey(routers []byte, host protocol.Host) []byte {
+	mac := hmac.New(sha256.New, routers)
+	fmt.Fprintf(mac, "host key %s %s %s", host.IPv4, host.IPv6, host.Name)
+	return mac.Sum(nil)
+}
+
+func sign(key []byte, to netip.Addr, text []byte) []byte {
+	mac := hmac.New(sha256.New, key)
+	destination := to.As16()
+	mac.Write(destination[:])
+	mac.Write(text)
+	return mac.Sum(nil)[:macSize]
+}
+
+// Seal encodes an envelope that is valid at one destination only.
+func Seal(key []byte, to netip.Addr, e Envelope) ([]byte, error) {
+	s := sealed{Envelope: e}
+	if e.Message != nil {
+		body, err := cbor.Marshal(e.Message)
+		if err != nil {
+			return nil, fmt.Errorf("encode a %s message: %w", e.Message.Kind(), err)
+		}
+		s.Kind, s.Body = e.Message.Kind(), body
+	}
+	encoded, err := cbor.Marshal(s)
+	if err != nil {
+		return nil, err
+	}
+	text := append([]byte{version}, encoded...)
+	return append(text, sign(key, to, text)...), nil
+}
+
+// A Codec knows the messages that may arrive on one channel.
+type Codec struct{ types map[string]reflect.Type }
+
+// NewCodec takes a zero value of each message.
+func NewCodec(messages ...protocol.Message) Codec {
+	c := Codec{map[string]reflect.Type{}}
+	for _, m := range messages {
+		c.types[m.Kind()] = reflect.TypeOf(m)
+	}
+	return c
+}
+
+// Open checks and decodes a payload that arrived at the given destination. It
+// asks keyFor for the key of the sender that the envelope claims; nil refuses it.
+// Every error is a Refusal.
+func (c Codec) Open(payload []byte, to netip.Addr, keyFor func(Envelope) []byte) (Envelope, error) {
+	if len(payload) <= macSize {
+		return Envelope{}, ErrMalformed
+	}
+	text, mac := payload[:len(payload)-macSize], payload[len(payload)-macSize:]
+	if text[0] != version {
+		return Envelope{}, ErrVersion
+	}
+	var s sealed
+	if cbor.Unmarshal(text[1:], &s) != nil {
+		return Envelope{}, ErrMalformed
+	}
+	if key := keyFor(s.Envelope); key == nil || !hmac.Equal(mac, sign(key, to, text)) {
+		return Envelope{}, ErrKey
+	}
+	if s.Kind == "" {
+		return s.Envelope, nil
+	}
+	kind, known := c.types[s.Kind]
+	if !known {
+		return Envelope{}, ErrUnknown
+	}
+	message := reflect.New(kind)
+	if cbor.Unmarshal(s.Body, message.Interface()) != nil {
+		return Envelope{}, ErrMalformed
+	}
+	s.Message = message.Elem().Interface().(protocol.Message)
+	return s.Envelope, nil
+}

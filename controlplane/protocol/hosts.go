@@ -1,0 +1,57 @@
+package protocol
+
+import (
+	"net/netip"
+	"slices"
+
+	"github.com/roamtree/roamtree/controlplane/internal/membership"
+	"github.com/roamtree/roamtree/dataplane"
+)
+
+// A Host is a mobile host. It keeps its addresses wherever it goes, and its key
+// vouches for all three fields.
+type Host struct {
+	Name string
+	IPv4 netip.Addr
+	IPv6 netip.Addr
+}
+
+// AddressFor is the address from which the host sends to a group.
+func (h Host) AddressFor(group netip.Addr) netip.Addr {
+	if group.Is4() {
+		return h.IPv4
+	}
+	return h.IPv6
+}
+
+// A Filter says which of a group's sources a member wants.
+type Filter = membership.Filter
+
+// A Member is one mobile host, or all the hosts of a LAN, that want a group.
+type Member struct {
+	Host   Host // zero for a LAN
+	Port   dataplane.Port
+	Group  netip.Addr
+	Filter Filter
+
+	Previous netip.Addr // the router that it came from, if another served it
+	Ticket   Message    // what that router's protocol gave it, which it cannot alter
+}
+
+// PortsWanting lists the ports of those members that want a source.
+func PortsWanting(members []Member, source netip.Addr) []dataplane.Port {
+	var ports []dataplane.Port
+	for _, m := range members {
+		if m.Filter.Admits(source) && !slices.Contains(ports, m.Port) {
+			ports = append(ports, m.Port)
+		}
+	}
+	return ports
+}
+
+// A Source is a host of this router that sends to a group.
+type Source struct {
+	dataplane.Flow
+	Port  dataplane.Port
+	Epoch uint64 // rises with each of its handoffs
+}

@@ -1,0 +1,104 @@
+// Package protocol is the contract between a router and its multicast protocol.
+//
+// A protocol is a pure state machine: it opens no socket, starts no goroutine,
+// reads no clock, and does nothing that depends on the order of a map. It is
+// called from one goroutine, and acts only through its Router, which never calls
+// back before it returns. Any message may be lost, doubled or late, and any
+// router may restart.
+package protocol
+
+import (
+	"net/netip"
+
+	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/internal/timers"
+)
+
+// A Definition is all that a router needs to run a protocol.
+type Definition struct {
+	Name     string
+	Messages []Message // a zero value of each type that it sends or puts in tickets
+	New      func(Router, Settings) Protocol
+}
+
+// Settings are the operator's choices for a protocol.
+type Settings struct {
+	Directory   netip.Addr // the router that keeps the location directory
+	UnicastOnly bool       // serve this router's own hosts, but route no multicast
+}
+
+// A Protocol is told what happens at its router.
+type Protocol interface {
+	// Receive takes an authenticated message from another router, or from this one.
+	Receive(Delivery)
+
+	// Join says that a member is new, has come back, or has changed its filter.
+	Join(Member)
+	// Leave says that a member has left its group or this router.
+	Leave(Member)
+	// Ticket is what a mobile member should carry to its next router, or nil.
+	Ticket(Member) Message
+
+	// SourceStarted says that a host of this router sends to a group.
+	SourceStarted(Source)
+	// SourceStopped says that it has fallen silent or gone.
+	SourceStopped(Source)
+
+	// Notify passes on the dataplane's events about watched routes.
+	Notify(dataplane.Event)
+	// Reroute says that next hops may have changed.
+	Reroute()
+	// Refresh says that a neighbour may have lost its state, and should be told again.
+	Refresh()
+}
+
+// A Router is all that a protocol knows, and all that it can do.
+type Router interface {
+	// Address names this router to the others.
+	Address() netip.Addr
+	Timers() *Timers
+	// Stamp returns a number above all earlier ones, even those from before a restart.
+	Stamp() uint64
+	// NextHop looks an address up in the unicast table.
+	NextHop(to netip.Addr) (Hop, bool)
+
+	// Send sends a message once.
+	Send(to netip.Addr, m Message)
+	// Insist repeats a message until it has arrived, or until any lease that it
+	// could end has run out. Every copy has the Stamp of the first.
+	Insist(to netip.Addr, m Message)
+	// Refuse counts a message that was not acted on, for `vrouter show drops`.
+	Refuse(reason dataplane.Drop)
+
+	// SetRoute writes a route, unless it stands already. The router reports a failure.
+	SetRoute(dataplane.Route)
+	DeleteRoute(dataplane.Flow)
+
+	// Members lists a group's members here, in a fixed order.
+	Members(group netip.Addr) []Member
+	// Reissue gives the group's mobile members new tickets.
+	Reissue(group netip.Addr)
+	// Release lets a member's previous router stop serving it. Until then, that
+	// router stays on the tree for up to a lease.
+	Release(Member)
+}
+
+// Timers is the router's clock.
+type Timers = timers.Queue
+
+// A Hop is the first step towards an address.
+type Hop struct {
+	Port      dataplane.Port
+	Neighbour netip.Addr
+}
+
+// A Message is a struct that CBOR can encode. Its Kind names it on the wire.
+type Message interface{ Kind() string }
+
+// A Delivery is a message as it arrived.
+type Delivery struct {
+	Message Message
+	From    netip.Addr
+	Port    dataplane.Port // empty unless it came in on a link port
+	Stamp   uint64         // orders the messages of one sender
+}
