@@ -17,11 +17,15 @@ func loadPrograms(settings bpfSettings) (*bpfObjects, error) {
 	if err := spec.Variables[bpfVarSettings].Set(settings); err != nil {
 		return nil, fmt.Errorf("configure the eBPF programs: %w", err)
 	}
-	var objects bpfObjects
-	if err := spec.LoadAndAssign(&objects, nil); err != nil {
+	// Not the variables: their mapping would keep a map in the kernel until it is garbage-collected.
+	var loaded struct {
+		bpfPrograms
+		bpfMaps
+	}
+	if err := spec.LoadAndAssign(&loaded, nil); err != nil {
 		return nil, fmt.Errorf("load the eBPF programs: %w", err)
 	}
-	return &objects, nil
+	return &bpfObjects{bpfPrograms: loaded.bpfPrograms, bpfMaps: loaded.bpfMaps}, nil
 }
 
 // attachXDP never settles for generic mode, whose broadcast lets one copy's
