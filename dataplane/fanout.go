@@ -46,7 +46,9 @@ func (t *fanoutTable) acquire(ports []*port, tunnels []netip.Addr) (*fanout, err
 		if err := t.build(f, ports, tunnels); err != nil {
 			return nil, errors.Join(err, t.dismantle(f))
 		}
-		t.byKey[key] = f
+		if f.noDevmap == nil { // or else the next route tries again
+			t.byKey[key] = f
+		}
 	}
 	f.users++
 	return f, nil
@@ -123,7 +125,9 @@ func (t *fanoutTable) release(f *fanout) error {
 	if f.users--; f.users > 0 {
 		return nil
 	}
-	delete(t.byKey, f.key)
+	if t.byKey[f.key] == f {
+		delete(t.byKey, f.key)
+	}
 	return t.dismantle(f)
 }
 
