@@ -69,14 +69,14 @@ static __always_inline void count_drop(enum drop reason)
 		++*count;
 }
 
-static __always_inline bool report(enum event_kind kind, const struct flow *flow,
+static __always_inline bool report(enum event_kind kind, const struct flow *flow, __u64 now,
 				   __u32 ifindex, __u32 watch)
 {
 	struct event *event = bpf_ringbuf_reserve(&events, sizeof(*event), 0);
 
 	if (!event)
 		return false;
-	*event = (struct event){ *flow, bpf_ktime_get_ns(), kind, ifindex, watch };
+	*event = (struct event){ *flow, now, kind, ifindex, watch };
 	bpf_ringbuf_submit(event, 0);
 	return true;
 }
@@ -85,11 +85,11 @@ static __always_inline void report_miss(const struct flow *flow, __u32 ifindex)
 {
 	__u32 bucket = flow_hash(flow) / (0x100000000 / MISS_BUCKETS);
 	__u64 *last = bpf_map_lookup_elem(&misses, &bucket);
-	__u64 now = bpf_ktime_get_coarse_ns();
+	__u64 now = bpf_ktime_get_ns();
 
 	if (last && now - *last >= MISS_INTERVAL_NS) {
 		*last = now;
-		report(EVENT_MISS, flow, ifindex, 0);
+		report(EVENT_MISS, flow, now, ifindex, 0);
 	}
 }
 
@@ -98,6 +98,7 @@ static __always_inline void report_once(struct route *route, enum event_kind kin
 {
 	__u32 bit = 1 << kind;
 
-	if (route->unreported & bit && report(kind, &route->flow, ifindex, route->watch))
+	if (route->unreported & bit &&
+	    report(kind, &route->flow, bpf_ktime_get_ns(), ifindex, route->watch))
 		__sync_fetch_and_and(&route->unreported, ~bit);
 }

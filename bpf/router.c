@@ -15,6 +15,7 @@
 #include <linux/pkt_cls.h>
 
 #include "copies.h"
+#include "detour.h"
 #include "handover.h"
 
 char LICENSE[] SEC("license") = "Dual MIT/GPL";
@@ -56,8 +57,7 @@ int xdp_forward(struct xdp_md *frame)
 	if (!counters)
 		return XDP_ABORTED;
 
-	/* A broadcast skips a port whose MTU is too small, and tells nobody. TC counts it. */
-	bool all_by_tc = packet_size(&p) > t.route->xdp_mtu;
+	bool all_by_tc = !t.route->xdp_mtu || takes_detour(t.route, packet_size(&p));
 	__u32 rest = all_by_tc ? t.route->all_copies : t.route->tc_copies;
 
 	if (rest && !hand_over(frame, rest, excluded_port(&t))) {

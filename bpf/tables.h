@@ -66,6 +66,7 @@ struct route {
 	__u32 tc_copies;    /* another, of those that XDP cannot make */
 	__u32 watch;        /* echoed in events */
 	__u32 unreported;   /* a bit for each event_kind still to be reported */
+	__u64 detour_until; /* written by the programs: see detour.h */
 	struct port_set from_ports;
 	struct port_set no_echo_ports; /* XDP outputs that get no copy of their own packets */
 };

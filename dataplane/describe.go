@@ -18,8 +18,9 @@ func (e *ebpfEngine) Route(flow Flow) (status RouteStatus, err error) {
 			Route: r.clone(), Packets: counts.packets, Bytes: counts.bytes,
 			XDPCopies: counts.xdpCopies, TCCopies: counts.tcCopies,
 		}
-		status.Path, status.Why = e.pathOf(r)
-		return err
+		detour, detourErr := e.records.onDetour(r.record)
+		status.Path, status.Why = e.pathOf(r, detour)
+		return errors.Join(err, detourErr)
 	})
 	return status, err
 }

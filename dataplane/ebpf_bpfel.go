@@ -127,6 +127,7 @@ type bpfRoute struct {
 	TcCopies    uint32
 	Watch       uint32
 	Unreported  uint32
+	DetourUntil uint64
 	FromPorts   struct {
 		_    structs.HostLayout
 		Bits [4]uint64

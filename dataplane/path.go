@@ -1,6 +1,7 @@
 package dataplane
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 
@@ -91,12 +92,16 @@ func (s *paths) add(path Path, why *reasons, p *port, whyNot string) {
 }
 
 // pathOf tells who makes a route's copies. What TC receives, TC copies.
-func (e *ebpfEngine) pathOf(r *route) (Path, string) {
+func (e *ebpfEngine) pathOf(r *route, detour bool) (Path, string) {
 	var why reasons
 	if r.stale != nil {
 		why.add("it has not followed a change of its ports: " + r.stale.Error())
 	}
 	in, out := e.feedPaths(r, &why), e.outputPaths(r, &why)
+	if detour {
+		out = paths{tc: true}
+		why.add(whyDetour(r.record.fanout.xdpPorts))
+	}
 	switch {
 	case !out.xdp && !out.tc:
 		why.add("it has no output")
@@ -107,6 +112,11 @@ func (e *ebpfEngine) pathOf(r *route) (Path, string) {
 		return Mixed, why.String()
 	}
 	return XDP, why.String()
+}
+
+func whyDetour(xdpPorts []*port) string {
+	narrowest := slices.MinFunc(xdpPorts, func(p, q *port) int { return p.device.MTU - q.device.MTU })
+	return fmt.Sprintf("%s: packets exceed its MTU of %d, counting any mobility header", narrowest.name, narrowest.device.MTU)
 }
 
 func (e *ebpfEngine) feedPaths(r *route, why *reasons) (in paths) {

@@ -47,8 +47,17 @@ func (t *recordTable) write(rec *record) error {
 	return nil
 }
 
-// setCacheable may be used on a live record: it rewrites all else with the same
-// bytes. At worst an event is asked for again, and the repeat is filtered out.
+// onDetour reports whether the record's latest packet was left to TC for the sake of an MTU.
+func (t *recordTable) onDetour(rec *record) (bool, error) {
+	var live bpfRoute
+	if err := t.records.Lookup(rec.index, &live); err != nil {
+		return false, fmt.Errorf("read a route record: %w", err)
+	}
+	return live.DetourUntil != 0, nil
+}
+
+// setCacheable may be used on a live record: it rewrites all else with the same bytes.
+// At worst a detour ends early, or an event is asked for again and filtered out.
 func (t *recordTable) setCacheable(rec *record, cacheable bool) error {
 	if cacheable == (rec.value.Flags&bpfRouteFlagROUTE_CACHEABLE != 0) {
 		return nil
