@@ -75,11 +75,13 @@ func (d datagram) ip() (ip ipLayer, size int) {
 	return v4, 20 + 4*len(v4.Options)
 }
 
+func (d datagram) udp() *layers.UDP { return &layers.UDP{SrcPort: testPort, DstPort: d.port} }
+
 func (d datagram) bytes() []byte {
 	ip, headerSize := d.ip()
 	payload := pattern(d.size - headerSize - 8)
 	binary.BigEndian.PutUint32(payload, d.id)
-	packet := serialize(ip, &layers.UDP{SrcPort: testPort, DstPort: d.port}, payload)
+	packet := serialize(ip, d.udp(), payload)
 	if d.header == nil {
 		return packet
 	}

@@ -53,7 +53,7 @@ func (r *router) lay(name Port, kind wireKind) *wire {
 	r.Helper()
 	w := &wire{t: r.T, name: name, kind: kind}
 	if kind == tun {
-		w.file = openTUN(r, r.ns, name)
+		w.file = openTUN(r, r.ns, name, 0)
 		configure(r, r.ns, name, setMTU(linkMTU), netlink.LinkSetUp)
 		return w
 	}
@@ -117,11 +117,11 @@ func adopt(t testing.TB, fd int) *os.File {
 	return file
 }
 
-func openTUN(t testing.TB, ns *namespace.Namespace, name Port) *os.File {
+func openTUN(t testing.TB, ns *namespace.Namespace, name Port, flags uint16) *os.File {
 	t.Helper()
 	request, err := unix.NewIfreq(string(name))
 	must(t, err)
-	request.SetUint16(unix.IFF_TUN | unix.IFF_NO_PI)
+	request.SetUint16(unix.IFF_TUN | unix.IFF_NO_PI | flags)
 	var fd int
 	must(t, ns.Do(func() error {
 		if fd, err = unix.Open("/dev/net/tun", unix.O_RDWR|unix.O_NONBLOCK|unix.O_CLOEXEC, 0); err != nil {
@@ -181,7 +181,7 @@ func (w *wire) send(packets ...[]byte) {
 func (w *wire) receive() []byte {
 	w.t.Helper()
 	must(w.t, w.file.SetReadDeadline(time.Now().Add(kerneltest.Patience)))
-	frame := make([]byte, 4096)
+	frame := make([]byte, ethernetSize+wireMTUs[tcVeth])
 	n, err := w.file.Read(frame)
 	if err != nil {
 		w.t.Fatalf("nothing came out of %s: %v", w.name, err)
@@ -190,9 +190,6 @@ func (w *wire) receive() []byte {
 		return frame[:n]
 	}
 	packet := frame[ethernetSize:n]
-	if frame[12] == 0x08 && frame[13] == 0x06 { // ARP
-		return w.receive()
-	}
 	same(w.t, "the EtherType", frame[12:14], etherType(packet))
 	if mac := groupMAC(packet); mac[0] != 0xff {
 		same(w.t, "the destination MAC", frame[:6], mac)
@@ -208,15 +205,25 @@ func (w *wire) expect(packets ...[]byte) {
 	}
 }
 
-// expectNothing is for once the counters, or later packets, show that the router is done.
-func (w *wire) expectNothing() {
+// poll returns the next packet if it is there already, or else nil.
+func (w *wire) poll() []byte {
 	w.t.Helper()
 	raw, err := w.file.SyscallConn()
 	must(w.t, err)
+	var ready int
 	must(w.t, raw.Control(func(fd uintptr) {
-		frame := make([]byte, 128)
-		if n, err := unix.Read(int(fd), frame); !errors.Is(err, unix.EAGAIN) {
-			w.t.Errorf("%s had % x, %v", w.name, frame[:max(n, 0)], err)
+		for err = unix.EINTR; errors.Is(err, unix.EINTR); {
+			ready, err = unix.Poll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLIN}}, 0)
 		}
 	}))
+	if must(w.t, err); ready == 0 {
+		return nil
+	}
+	return w.receive()
+}
+
+// expectNothing is for once the counters, or later packets, show that the router is done.
+func (w *wire) expectNothing() {
+	w.t.Helper()
+	same(w.t, "the packet out of "+string(w.name), w.poll(), nil)
 }

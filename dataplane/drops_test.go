@@ -1,0 +1,160 @@
+package dataplane
+
+import (
+	"net/netip"
+	"testing"
+
+	"github.com/gopacket/gopacket/layers"
+	"github.com/vishvananda/netlink"
+
+	"github.com/roamtree/roamtree/internal/kerneltest"
+)
+
+func withByte(packet []byte, at int, value byte) []byte {
+	packet[at] = value
+	return packet
+}
+
+func TestEachBadPacketHasItsReason(t *testing.T) {
+	onEveryPath(t, func(r *router, in *wire, flow Flow) {
+		out, stranger, lan := r.plug("out", xdpVeth, Link), r.plug("stranger", in.kind, Link), r.plug("lan", in.kind, LAN)
+		idle, closed := Flow{flow.Source, flow.Group.Next()}, Flow{flow.Source, flow.Group.Prev()}
+		r.set(Route{Flow: flow, From: ports(in), FromTunnels: true, To: ports(out)})
+		r.set(Route{Flow: idle, From: ports(in)})
+		r.set(Route{Flow: closed, From: ports(in), To: ports(out)})
+
+		good := udp(flow, 1)
+		_, header := good.ip()
+		wrap := func(inner []byte) []byte { return tunnelled(inner, there, here, 2, 50000) }
+		want := tally{}
+		for _, c := range []struct {
+			reason Drop
+			by     *wire
+			packet []byte
+		}{
+			{DropMalformed, in, good.bytes()[:99]},
+			{DropMalformed, in, withByte(good.numbered(7).bytes(), header+1, 0)},
+			{DropMalformed, in, withByte(good.numbered(7).bytes(), header+1, 200)},
+			{DropMalformed, in, withByte(udp(flow4, 1).bytes(), 5, 99)}, // spoils the checksum
+			{DropMalformed, in, withByte(wrap(good.bytes()), 5, 99)},
+			{DropMalformed, in, wrap(nil)},
+			{DropMalformed, in, wrap(good.bytes()[:10])},
+			{DropMalformed, in, wrap(udp(Flow{there, here}, 1).bytes())},
+			{DropHeaderVersion, in, withByte(good.numbered(7).bytes(), header+2, 0x25)},
+			{DropNoRoute, in, udp(Flow{flow.Source.Next(), flow.Group}, 1).bytes()},
+			{DropWrongPort, stranger, good.bytes()},
+			{DropWrongPort, out, good.numbered(7).bytes()},
+			{DropWrongTunnel, in, wrap(udp(closed, 1).bytes())},
+			{DropTunnelFromHost, lan, wrap(good.bytes())},
+			{DropTunnelFromHost, lan, tunnelled(good.bytes(), here, there, 0, 50000)},
+			{DropTTLExpired, in, good.withTTL(1).bytes()},
+			{DropTTLExpired, in, good.withTTL(0).bytes()},
+			{DropTTLExpired, in, wrap(good.withTTL(3).bytes())},
+			{DropNoOutputs, in, udp(idle, 1).bytes()},
+		} {
+			c.by.send(c.packet)
+			want[c.reason]++
+			r.dropped(want)
+		}
+		in.send(good.bytes())
+		out.expect(good.after(1).bytes())
+	})
+}
+
+func TestAFailedCopyCostsNoOther(t *testing.T) {
+	onEveryPath(t, func(r *router, in *wire, flow Flow) {
+		small, liar := r.plug("small", xdpVeth, Link), r.plug("liar", bareVeth, Link)
+		r.changeMTU(small, 1400)
+		r.reach(small, there)
+		configure(r, r.outside, "liar", setMTU(1280)) // which only its peer knows
+		others := append(r.everyOutput(Link), r.everyOutput(LAN)...)
+		r.set(Route{Flow: flow, From: ports(in), To: append(ports(small, liar), ports(others...)...), Tunnels: []netip.Addr{there, between}})
+
+		d := udp(flow, 1).sized(1401)
+		in.send(d.bytes())
+		expectAll(others, d.after(1))
+		r.dropped(tally{DropTooBig: 2, DropNoUnicastRoute: 1, DropTransmitFailed: 1})
+		same(r, "what the device counted", r.port("liar").TransmitDrops, 1)
+
+		d = udp(flow, 2).sized(1400 - 28)
+		in.send(d.bytes())
+		small.expect(d.after(1).bytes())
+		small.expectTunnelled(d.after(1), there)
+	})
+}
+
+func TestAFullFlowTable(t *testing.T) {
+	r := newRouter(t)
+	in, out := r.plug("in", xdpVeth, Link), r.plug("out", xdpVeth, Link)
+	r.set(Route{Flow: flow4, From: ports(in), To: ports(out)})
+	for incarnation := range uint32(16384) {
+		in.send(udp(flow4, 0).numbered(incarnation).bytes())
+		out.receive()
+	}
+	in.send(udp(flow4, 0).numbered(16384).bytes(), udp(flow4, 1).numbered(0).bytes())
+	out.expect(udp(flow4, 1).numbered(0).after(1).bytes())
+	r.dropped(tally{DropFlowTableFull: 1})
+}
+
+func TestTheKernelCannotGrowAHugePacket(t *testing.T) {
+	r := newRouter(t)
+	in, out := r.plug("in", tun, Link), r.plug("out", tun, Link)
+	r.set(Route{Flow: flow4, From: ports(in), To: ports(out), Number: true})
+	in.send(udp(flow4, 1).sized(40000).bytes())
+	r.dropped(tally{DropNoRoom: 1})
+}
+
+func TestWhatTheHelperLosesIsCounted(t *testing.T) {
+	r := newRouter(t)
+	in, out := r.plug("in", xdpVeth, Link), r.plug("out", tun, Link)
+	r.set(Route{Flow: flow4, From: ports(in), To: ports(out)})
+	configure(t, r.ns, helperTCEnd, setMTU(500)) // it refuses a frame then as it would with a full queue
+	in.send(udp(flow4, 1).sized(1000).bytes())
+	r.dropped(tally{DropQueueFull: 1})
+}
+
+func TestTheRoutersOwnTrafficReachesItsStack(t *testing.T) {
+	for _, kind := range []wireKind{xdpVeth, tcVeth} {
+		r := newRouter(t)
+		in, out := r.plug("in", kind, LAN), r.plug("out", xdpVeth, Link)
+		for _, group := range []netip.Addr{flow4.Group, flow6.Group} {
+			r.set(Route{Flow: Flow{Group: group}, From: ports(in), To: ports(out)})
+		}
+		// A macvlan gets only what both XDP and TC have let pass.
+		stack := r.macvlanOn("in", "above")
+		configure(t, r.ns, "above", netlink.LinkSetAllmulticastOn)
+
+		control := func(source, destination string) []byte {
+			d := udp(Flow{netip.MustParseAddr(source), netip.MustParseAddr(destination)}, 1)
+			d.port = 7438
+			return d.bytes()
+		}
+		igmp := udp(flow4, 1)
+		igmp.edit = func(ip *layers.IPv4) { ip.Protocol = layers.IPProtocolIGMP }
+		for _, packet := range [][]byte{
+			control("10.9.0.7", "10.1.0.1"), control("10.9.0.7", "255.255.255.255"), control("10.9.0.7", "224.0.0.11"),
+			igmp.bytes(),
+			// MLD has a link-local source, or none (RFC 3810, section 5).
+			control("fe80::7", "ff02::16"), control("fe80::7", flow6.Group.String()), control("::", flow6.Group.String()),
+		} {
+			in.send(packet)
+			stack.expect(packet)
+		}
+		r.dropped(nil)
+		out.expectNothing()
+
+		unrouted := udp(nthGroup(1), 1).bytes()
+		in.send(unrouted)
+		stack.expect(unrouted)
+	}
+}
+
+func (r *router) macvlanOn(parent, name Port) *wire {
+	r.Helper()
+	configure(r, r.ns, parent, func(link netlink.Link) error {
+		return netlink.LinkAdd(&netlink.Macvlan{LinkAttrs: netlink.LinkAttrs{Name: string(name), ParentIndex: link.Attrs().Index}})
+	})
+	configure(r, r.ns, name, netlink.LinkSetUp)
+	kerneltest.Eventually(r, "the macvlan is up", func() bool { return attrsOf(r, r.ns, name).OperState == netlink.OperUp })
+	return &wire{t: r.T, name: name, file: openPacketSocket(r, r.ns, name)}
+}

@@ -1,0 +1,79 @@
+package dataplane
+
+import (
+	"encoding/binary"
+	"net/netip"
+	"slices"
+	"testing"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+)
+
+// virtioHeader is struct virtio_net_hdr, which starts each packet of a TUN with offloads.
+type virtioHeader struct {
+	Flags, GSOType                             uint8
+	HeaderSize, GSOSize, CsumStart, CsumOffset uint16
+}
+
+// merged returns datagrams of one size as a TUN's writer merges them, with the checksum unfinished.
+func merged(t testing.TB, parts ...datagram) []byte {
+	const udpSize, checksumOffset = 8, 6
+
+	ip, ipSize := parts[0].ip()
+	var payload []byte
+	for _, d := range parts {
+		payload = append(payload, d.bytes()[ipSize+udpSize:]...)
+	}
+	packet := serialize(ip, parts[0].udp(), payload)
+	binary.BigEndian.PutUint16(packet[ipSize+checksumOffset:], pseudoHeaderSum(parts[0].Flow, udpSize+len(payload)))
+
+	header, err := binary.Append(nil, binary.NativeEndian, virtioHeader{
+		Flags: unix.VIRTIO_NET_HDR_F_NEEDS_CSUM, GSOType: unix.VIRTIO_NET_HDR_GSO_UDP_L4,
+		HeaderSize: uint16(ipSize + udpSize), GSOSize: uint16(len(payload) / len(parts)),
+		CsumStart: uint16(ipSize), CsumOffset: checksumOffset,
+	})
+	must(t, err)
+	return append(header, packet...)
+}
+
+func pseudoHeaderSum(flow Flow, udpLength int) uint16 {
+	sum := unix.IPPROTO_UDP + udpLength
+	for word := range slices.Chunk(append(flow.Source.AsSlice(), flow.Group.AsSlice()...), 2) {
+		sum += int(binary.BigEndian.Uint16(word))
+	}
+	return uint16((sum-1)%0xffff + 1)
+}
+
+// TC meets one packet, where each datagram needs its own number, tunnel header and count.
+func TestMergedDatagramsFromATUN(t *testing.T) {
+	for _, flow := range []Flow{flow4, flow6} {
+		t.Run(network(flow.Group), func(t *testing.T) {
+			r := newRouter(t)
+			in := &wire{t: t, name: "in", kind: tun, file: openTUN(t, r.ns, "in", unix.IFF_VNET_HDR)}
+			configure(t, r.ns, "in", netlink.LinkSetUp)
+			must(t, r.engine.AddPort("in", Cell))
+			out, uplink := r.plug("out", tun, Cell), r.plug("uplink", xdpVeth, Link)
+			r.reach(uplink, there)
+			parts := []datagram{udp(flow, 0).sized(1500), udp(flow, 1).sized(1500), udp(flow, 2).sized(1500)}
+			relay := func(route Route, check func(d datagram)) {
+				route.Flow, route.From = flow, ports(in)
+				r.set(route)
+				in.send(merged(t, parts...))
+				for _, d := range parts {
+					check(d)
+				}
+			}
+
+			relay(Route{To: ports(out)}, func(d datagram) { out.expect(d.after(1).bytes()) })
+			r.copied(flow, allCounts, 3, 4500, 0, 3)
+			relay(Route{Tunnels: []netip.Addr{there}}, func(d datagram) { uplink.expectTunnelled(d.after(1), there) })
+			relay(Route{To: ports(out), Number: true}, func(d datagram) {
+				got := out.receive()
+				same(t, "the numbered packet", got, d.numbered(headerOf(t, got).Incarnation).after(1).bytes())
+			})
+			r.counted("in", 9, 0)
+			r.dropped(nil)
+		})
+	}
+}

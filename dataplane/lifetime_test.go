@@ -1,0 +1,157 @@
+package dataplane
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"runtime"
+	"runtime/debug"
+	"testing"
+
+	"github.com/cilium/ebpf"
+	"github.com/vishvananda/netlink"
+	"go.uber.org/goleak"
+
+	"github.com/roamtree/roamtree/internal/kerneltest"
+)
+
+const victimVariable = "ROAMTREE_TEST_VICTIM"
+
+func TestMain(m *testing.M) {
+	if os.Getenv(victimVariable) != "" {
+		fmt.Println(runVictim())
+		_, _ = io.Copy(io.Discard, os.Stdin) // until it is killed, or the test ends
+		return
+	}
+	goleak.VerifyTestMain(m)
+}
+
+func runVictim() error {
+	engine, err := NewEBPF(Config{})
+	if err != nil {
+		return err
+	}
+	return engine.AddPort("in", Link)
+}
+
+func TestAnEngineStartsWhereOneWasKilled(t *testing.T) {
+	ns := quietNamespace(t)
+	in := (&router{T: t, ns: ns, outside: quietNamespace(t)}).lay("in", xdpVeth)
+
+	self, err := os.Executable()
+	must(t, err)
+	victim := exec.CommandContext(t.Context(), self)
+	victim.Env = append(os.Environ(), victimVariable+"=1")
+	_, inErr := victim.StdinPipe()
+	output, outErr := victim.StdoutPipe()
+	must(t, errors.Join(inErr, outErr, ns.Do(victim.Start)))
+	line, err := bufio.NewReader(output).ReadString('\n')
+	must(t, err)
+	same(t, "the first engine's error", line, "<nil>\n")
+
+	_, err = startEngine(ns, Config{})
+	refused(t, err, "another engine is running")
+	must(t, victim.Process.Kill())
+	refused(t, victim.Wait(), "killed")
+	same(t, "the type of what is left", attrsOf(t, ns, helperTCEnd).EncapType, "ether")
+
+	r := newRouterIn(t, ns, here)
+	must(t, r.engine.AddPort("in", Link))
+	out := r.plug("out", tun, Link)
+	r.set(Route{Flow: flow4, From: ports(in), To: ports(out)})
+	r.relays(in, flow4, out)
+	same(t, "the ingress", r.port("in").Ingress, XDP)
+}
+
+// kernelObjects returns, for each map and program, a function that tells whether it still exists.
+func kernelObjects(t testing.TB, e *ebpfEngine) (exist []func() bool) {
+	found := func(object io.Closer, err error) bool { return err == nil && object.Close() == nil }
+	var maps []ebpf.MapID
+	for _, d := range e.devmaps.all {
+		info, err := d.Info()
+		must(t, err)
+		id, _ := info.ID()
+		maps = append(maps, id)
+	}
+	for _, program := range []*ebpf.Program{e.objects.XdpForward, e.objects.XdpToLan, e.objects.TcForward, e.objects.TcCopy} {
+		info, err := program.Info()
+		must(t, err)
+		id, _ := info.ID()
+		used, _ := info.MapIDs()
+		maps = append(maps, used...)
+		exist = append(exist, func() bool { return found(ebpf.NewProgramFromID(id)) })
+	}
+	for _, id := range maps {
+		exist = append(exist, func() bool { return found(ebpf.NewMapFromID(id)) })
+	}
+	return exist
+}
+
+func openDescriptors(t testing.TB) int {
+	entries, err := os.ReadDir("/proc/self/fd")
+	must(t, err)
+	return len(entries)
+}
+
+func TestCloseLeavesNothing(t *testing.T) {
+	r := &router{T: t, ns: quietNamespace(t), outside: quietNamespace(t)}
+	in, lan, cell := r.lay("in", xdpVeth), r.lay("lan", xdpVeth), r.lay("cell", tun)
+	defer debug.SetGCPercent(debug.SetGCPercent(-1)) // or the collector could do Close's work
+	descriptors := openDescriptors(t)
+
+	engine, err := startEngine(r.ns, Config{Address: here})
+	must(t, err)
+	r.engine = engine.(*ebpfEngine)
+	must(t, errors.Join(engine.AddPort("in", Link), engine.AddPort("lan", LAN), engine.AddPort("cell", Cell)))
+	r.set(Route{Flow: flow4, From: ports(in), To: ports(lan, cell)})
+	r.relays(in, flow4, lan, cell)
+	for n := range 5000 { // more events than anything holds, and nobody reads them
+		cell.send(udp(nthGroup(n), 1).bytes())
+	}
+	r.relays(in, flow4, lan, cell)
+	objects := kernelObjects(t, r.engine)
+
+	must(t, engine.Close())
+	must(t, engine.Close())
+	same(t, "open descriptors", openDescriptors(t), descriptors)
+	for _, exists := range objects {
+		kerneltest.Eventually(t, "every map and program is gone", func() bool { return !exists() })
+	}
+	must(t, r.ns.Do(func() error {
+		links, err := netlink.LinkList()
+		same(t, "interfaces, with lo", len(links), 4)
+		return err
+	}))
+	kerneltest.Eventually(t, "the channel of events is closed", func() bool {
+		_, open := <-engine.Events()
+		return !open
+	})
+}
+
+// A link that nothing refers to is detached by the garbage collector.
+func TestProgramsStayAttachedThroughGarbageCollection(t *testing.T) {
+	r := newRouter(t)
+	byXDP, byTC, out := r.plug("xdp", xdpVeth, Link), r.plug("tc", tun, Link), r.plug("out", tun, LAN)
+	r.set(Route{Flow: flow4, From: ports(byXDP, byTC), To: ports(out), Number: true})
+	for range 3 { // each round's cleanups have been started by the time the next has run
+		cleaned := make(chan struct{})
+		runtime.AddCleanup(new([64]byte), func(c chan struct{}) { close(c) }, cleaned)
+		runtime.GC()
+		<-cleaned
+	}
+	r.relays(byXDP, flow4, out)
+	r.relays(byTC, flow4, out)
+}
+
+func TestTheHelperIsSilent(t *testing.T) {
+	r := newRouterIn(t, kerneltest.Namespace(t), here)
+	// A pair that came up later, with IPv6, shows that the time for chatter has come.
+	join(t, r.ns, r.outside, "chatty", 1500, false)
+	kerneltest.Eventually(t, "IPv6 has spoken", func() bool { return attrsOf(t, r.ns, "chatty").Statistics.TxPackets > 0 })
+	for _, end := range []Port{helperXDPEnd, helperTCEnd} {
+		same(t, "packets sent by "+string(end), attrsOf(t, r.ns, end).Statistics.TxPackets, 0)
+	}
+}

@@ -1,0 +1,212 @@
+package dataplane
+
+import (
+	"testing"
+
+	"github.com/cilium/ebpf"
+	"github.com/cilium/ebpf/asm"
+	"github.com/cilium/ebpf/link"
+	"github.com/vishvananda/netlink"
+
+	"github.com/roamtree/roamtree/dataplane/internal/netdev"
+	"github.com/roamtree/roamtree/internal/namespace"
+)
+
+func (r *router) announces(kind EventKind, name Port) {
+	r.Helper()
+	event := r.event(PortUp, PortDown)
+	same(r, "the event", Event{Kind: event.Kind, Port: event.Port}, Event{Kind: kind, Port: name})
+}
+
+func (r *router) relays(in *wire, flow Flow, out ...*wire) {
+	r.Helper()
+	in.send(udp(flow, 1).bytes())
+	expectAll(out, udp(flow, 1).after(1))
+}
+
+func rename(to Port) func(netlink.Link) error {
+	return func(link netlink.Link) error { return netlink.LinkSetName(link, string(to)) }
+}
+
+func TestAPortComesAndGoes(t *testing.T) {
+	for _, kind := range []wireKind{xdpVeth, tcVeth, tun} {
+		t.Run(string(kind), func(t *testing.T) {
+			r := newRouter(t)
+			in, steady := r.plug("in", xdpVeth, Link), r.plug("steady", xdpVeth, Link)
+			r.announces(PortUp, "in")
+			r.announces(PortUp, "steady")
+			must(t, r.engine.AddPort("fickle", Link))
+			r.set(Route{Flow: flow4, From: ports(in), To: []Port{"fickle", "steady"}})
+			r.set(Route{Flow: flow6, From: []Port{"fickle"}, To: ports(steady)})
+			r.relays(in, flow4, steady)
+
+			var fickle *wire
+			arrives := func() {
+				t.Helper()
+				r.announces(PortUp, "fickle")
+				r.relays(in, flow4, fickle, steady)
+				r.relays(fickle, flow6, steady)
+			}
+			leaves := func(steps ...func(netlink.Link) error) {
+				t.Helper()
+				configure(t, r.ns, "fickle", steps...)
+				r.announces(PortDown, "fickle")
+				r.relays(in, flow4, steady)
+			}
+
+			fickle = r.lay("fickle", kind)
+			arrives()
+			leaves(netlink.LinkSetDown)
+			configure(t, r.ns, "fickle", netlink.LinkSetUp)
+			arrives()
+			leaves(netlink.LinkSetDown, rename("other"))
+			configure(t, r.ns, "other", rename("fickle"), netlink.LinkSetUp)
+			arrives()
+			leaves(netlink.LinkDel)
+			fickle = r.lay("fickle", kind)
+			arrives()
+
+			r.counted("fickle", 4, 4)
+			r.dropped(nil)
+		})
+	}
+}
+
+// The kernel takes it out of every devmap, and it comes back with the same index.
+func TestAnInterfaceVisitsAnotherNamespace(t *testing.T) {
+	r := newRouter(t)
+	in, out := r.plug("in", xdpVeth, Link), r.plug("out", xdpVeth, Link)
+	r.announces(PortUp, "in")
+	r.announces(PortUp, "out")
+	r.set(Route{Flow: flow4, From: ports(in), To: ports(out)})
+	moveTo := func(ns *namespace.Namespace) func(netlink.Link) error {
+		return func(link netlink.Link) error { return netlink.LinkSetNsFd(link, ns.FD()) }
+	}
+
+	must(t, r.engine.locked(func() error { // so that the engine never sees it absent
+		away := quietNamespace(t)
+		configure(t, r.ns, "out", moveTo(away))
+		configure(t, away, "out", moveTo(r.ns))
+		configure(t, r.ns, "out", netlink.LinkSetUp)
+		return nil
+	}))
+	r.announces(PortDown, "out")
+	r.announces(PortUp, "out")
+	r.relays(in, flow4, out)
+}
+
+func constantProgram(t testing.TB, kind ebpf.ProgramType, verdict int32) *ebpf.Program {
+	program, err := ebpf.NewProgram(&ebpf.ProgramSpec{
+		Type: kind, License: "MIT", Instructions: asm.Instructions{asm.Mov.Imm(asm.R0, verdict), asm.Return()},
+	})
+	must(t, err)
+	t.Cleanup(func() { program.Close() })
+	return program
+}
+
+func attachForeign(t testing.TB, ns *namespace.Namespace, name Port, kind ebpf.ProgramType) (hook link.Link) {
+	const xdpPass, tcxNext = 2, -1
+	configure(t, ns, name, func(l netlink.Link) (err error) {
+		if kind == ebpf.XDP {
+			hook, err = attachXDP(constantProgram(t, kind, xdpPass), l.Attrs().Index)
+		} else {
+			hook, err = attachTC(constantProgram(t, kind, tcxNext), l.Attrs().Index)
+		}
+		return err
+	})
+	t.Cleanup(func() { hook.Close() })
+	return hook
+}
+
+func TestAVethFollowsItsPeer(t *testing.T) {
+	r := newRouter(t)
+	in, out := r.plug("in", bareVeth, Link), r.plug("out", bareVeth, Link)
+	r.set(Route{Flow: flow4, From: ports(in), To: ports(out)})
+	goesBy := func(path Path, counts ...uint64) {
+		t.Helper()
+		r.awaitEgress("out", path)
+		r.relays(in, flow4, out)
+		r.copied(flow4, func(s RouteStatus) []uint64 { return []uint64{s.XDPCopies, s.TCCopies} }, counts...)
+	}
+	goesBy(TC, 0, 1)
+	configure(t, r.outside, "out", setFeature("rx-gro", true))
+	goesBy(XDP, 1, 1)
+	configure(t, r.outside, "out", setFeature("rx-gro", false))
+	goesBy(TC, 1, 2)
+	hook := attachForeign(t, r.outside, "out", ebpf.XDP)
+	goesBy(XDP, 2, 2)
+	must(t, hook.Close())
+	goesBy(TC, 2, 3)
+
+	configure(t, r.outside, "out", netlink.LinkSetDown)
+	r.awaitEgress("out", None)
+	same(t, "why", r.route(flow4).Why, "out: it is down; it has no output")
+}
+
+func TestXDPTakesOverWhenTheMTUAllows(t *testing.T) {
+	r := newRouter(t)
+	in, out := r.plug("in", tcVeth, Link), r.plug("out", xdpVeth, Link)
+	r.set(Route{Flow: flow4, From: ports(in), To: ports(out)})
+	r.changeMTU(in, 1500)
+	r.relays(in, flow4, out)
+	r.copied(flow4, allCounts, 1, 100, 1, 0)
+}
+
+func TestWithoutTheKernelsWordEgressIsTC(t *testing.T) {
+	unknown := netdev.Device{Index: 2, Type: "veth", Ethernet: true, Up: true}
+	path, why := chooseEgress(unknown)
+	same(t, "egress", [2]string{string(path), why}, [2]string{"tc", "this kernel does not tell whether XDP can send through it"})
+	same(t, "why not try XDP for ingress", whyNoXDPIngress(unknown), "")
+}
+
+func TestOtherProgramsAreLeftAlone(t *testing.T) {
+	r := newRouter(t)
+	in, out := r.lay("in", xdpVeth), r.plug("out", xdpVeth, Link)
+	hooks := []link.Link{attachForeign(t, r.ns, "in", ebpf.XDP), attachForeign(t, r.ns, "in", ebpf.SchedCLS)}
+	before := attrsOf(t, r.ns, "in").Xdp.ProgId
+
+	must(t, r.engine.AddPort("in", Link))
+	same(t, "why", r.port("in").Why, "another XDP program is on it")
+	r.set(Route{Flow: flow4, From: ports(in), To: ports(out)})
+	r.relays(in, flow4, out)
+
+	must(t, r.engine.Close())
+	same(t, "the XDP program", attrsOf(t, r.ns, "in").Xdp.ProgId, before)
+	for _, hook := range hooks {
+		same(t, "whether a program was detached", isOrphan(hook), false)
+	}
+}
+
+// A macvlan filters multicast by address, as a NIC does.
+func TestAMulticastFilterIsOpenedWhileItIsAPort(t *testing.T) {
+	r := newRouter(t)
+	below, out := r.lay("below", bareVeth), r.plug("out", xdpVeth, Link)
+	r.macvlanOn("below", "nic")
+	must(t, r.engine.AddPort("nic", Link))
+	r.set(Route{Flow: flow4, From: []Port{"nic"}, To: ports(out)})
+	r.relays(below, flow4, out)
+
+	must(t, r.engine.RemovePort("nic"))
+	configure(t, r.ns, "nic", netlink.LinkSetDown, netlink.LinkSetUp)
+	above := &wire{t: t, name: "nic", file: openPacketSocket(t, r.ns, "nic")}
+	broadcast := udp(Flow{there, here}, 1).bytes()
+	below.send(udp(flow4, 1).bytes(), broadcast)
+	above.expect(broadcast)
+}
+
+func TestRemovePort(t *testing.T) {
+	r := newRouter(t)
+	in, gone, stays := r.plug("in", xdpVeth, Link), r.plug("gone", xdpVeth, Link), r.plug("stays", xdpVeth, Link)
+	r.set(Route{Flow: flow4, From: ports(in, gone), To: ports(gone, stays)})
+	r.relays(gone, flow4, stays)
+	must(t, r.engine.RemovePort("gone"))
+	same(t, "the route", r.route(flow4).Route, Route{Flow: flow4, From: ports(in), To: ports(stays)})
+	same(t, "whether XDP is attached", attrsOf(t, r.ns, "gone").Xdp.Attached, false)
+
+	heir := r.plug("heir", xdpVeth, Link) // of its id, and of nothing else
+	heir.send(udp(flow4, 1).bytes())
+	r.dropped(tally{DropWrongPort: 1})
+	r.relays(in, flow4, stays)
+	r.counted("heir", 0, 0)
+	gone.expectNothing()
+}
