@@ -1,0 +1,148 @@
+package measure
+
+import (
+	"slices"
+	"time"
+
+	"github.com/roamtree/roamtree/testbed/internal/scenario"
+	"github.com/roamtree/roamtree/testbed/internal/topology"
+)
+
+// never is the time of what has not happened.
+const never time.Duration = -1
+
+// A handoff is restored once its host has got a packet in the new cell, if it
+// listens, and every receiver of its own streams has got one from there.
+type handoff struct {
+	Handoff
+	linkUp   time.Duration
+	listens  bool
+	heard    time.Duration
+	arrivals []*arrival
+	outages  []*outage
+}
+
+// An arrival is one receiver's wait for a packet from a source's new cell.
+type arrival struct {
+	stream    *stream
+	sentThere span
+	at        time.Duration // 0 if the receiver left the group first
+}
+
+// An outage is the packets between the last that a receiver had before a handoff
+// and the first that it got after. A receiver's outages never overlap, so no
+// lost packet is counted twice.
+type outage struct {
+	span
+	handoff  *handoff
+	receiver *receiver
+	endsFrom int64 // the first packet that can end it
+}
+
+// LinkDown says that a host has left its cell for another, at a time of the scenario.
+func (r *Recorder) LinkDown(id scenario.HostID, from, to topology.Router, at time.Duration) {
+	if r.endless() {
+		return
+	}
+	host, routers := &r.hosts[id], r.scenario.Graph.Routers
+	if host.handoff != nil {
+		for _, a := range host.handoff.arrivals {
+			a.sentThere.end = a.stream.sent
+		}
+	}
+	h := &handoff{
+		Handoff: Handoff{Host: r.scenario.Hosts[id].Name, From: routers[from], To: routers[to], At: at.Seconds()},
+		linkUp:  never, heard: never,
+	}
+	host.handoff, r.handoffs = h, append(r.handoffs, h)
+	for _, rc := range host.receivers {
+		h.interrupt(rc, 0)
+	}
+	for _, st := range host.sends {
+		for _, rc := range st.receivers {
+			h.interrupt(rc, st.sent)
+		}
+	}
+}
+
+func (h *handoff) interrupt(rc *receiver, endsFrom int64) {
+	if !rc.isMember() {
+		return
+	}
+	first := rc.got.end()
+	if last := rc.outage; last != nil {
+		last.end = min(last.end, rc.stream.sent)
+		first = max(first, last.end)
+	}
+	rc.outage = &outage{span: span{first, open}, handoff: h, receiver: rc, endsFrom: max(first, endsFrom)}
+	h.outages = append(h.outages, rc.outage)
+}
+
+// LinkUp says that the host has arrived.
+func (r *Recorder) LinkUp(id scenario.HostID, now time.Duration) {
+	host := &r.hosts[id]
+	h := host.handoff
+	if h == nil {
+		return
+	}
+	h.linkUp = now
+	for _, rc := range host.receivers {
+		h.listens = h.listens || rc.isMember()
+	}
+	for _, st := range host.sends {
+		for _, rc := range st.receivers {
+			if rc.isMember() {
+				a := &arrival{stream: st, sentThere: span{st.sent, open}, at: never}
+				h.arrivals, rc.awaits = append(h.arrivals, a), append(rc.awaits, a)
+			}
+		}
+	}
+}
+
+// hear takes a new packet at the handoff's own host.
+func (h *handoff) hear(now time.Duration) {
+	if h != nil && h.linkUp != never && h.heard == never {
+		h.heard = now
+	}
+}
+
+// recover takes a new packet, which may end what the receiver is waiting for.
+func (rc *receiver) recover(n int64, now time.Duration) {
+	if o := rc.outage; o != nil && o.end == open && n >= o.endsFrom {
+		o.end = n
+	}
+	rc.awaits = slices.DeleteFunc(rc.awaits, func(a *arrival) bool {
+		if a.sentThere.first <= n && n < a.sentThere.end {
+			a.at = now
+		}
+		return n >= a.sentThere.first
+	})
+}
+
+// excuse keeps a receiver that has left from holding up a source's handoff.
+func (rc *receiver) excuse() {
+	for _, a := range rc.awaits {
+		a.at = 0
+	}
+	rc.awaits = nil
+}
+
+func (h *handoff) result() Handoff {
+	result := h.Handoff
+	for _, o := range h.outages {
+		result.Lost += o.receiver.missed(o.span)
+	}
+	var ends []time.Duration
+	if h.listens {
+		ends = append(ends, h.heard)
+	}
+	for _, a := range h.arrivals {
+		if a.at != 0 {
+			ends = append(ends, a.at)
+		}
+	}
+	if len(ends) > 0 && !slices.Contains(ends, never) {
+		result.Restore = new((slices.Max(ends) - h.linkUp).Microseconds())
+	}
+	return result
+}

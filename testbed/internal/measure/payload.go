@@ -1,0 +1,51 @@
+package measure
+
+import (
+	"encoding/binary"
+	"time"
+)
+
+const (
+	// Port is the UDP port of the measured streams.
+	Port = 7440
+	// TTL is what their packets start with. What is left of it tells their hops.
+	TTL = 255
+)
+
+// A Stamp opens every measured payload, in the 16 bytes of scenario.MinStreamSize:
+// a flag for probes, 15 bits of stream, 48 of sequence number, and 64 of time.
+type Stamp struct {
+	Probe    bool // sent before time 0, to see whether the stream's tree stands
+	Stream   int
+	Sequence int64
+	Sent     time.Duration
+}
+
+const (
+	stampSize    = 16
+	sequenceBits = 48
+	probeFlag    = 1 << 63
+)
+
+// Put writes the stamp at the start of a payload.
+func (s Stamp) Put(payload []byte) {
+	word := uint64(s.Stream)<<sequenceBits | uint64(s.Sequence)
+	if s.Probe {
+		word |= probeFlag
+	}
+	binary.BigEndian.PutUint64(payload, word)
+	binary.BigEndian.PutUint64(payload[8:], uint64(s.Sent))
+}
+
+func readStamp(payload []byte) (Stamp, bool) {
+	if len(payload) < stampSize {
+		return Stamp{}, false
+	}
+	word := binary.BigEndian.Uint64(payload)
+	return Stamp{
+		Probe:    word&probeFlag != 0,
+		Stream:   int(word &^ probeFlag >> sequenceBits),
+		Sequence: int64(word & (1<<sequenceBits - 1)),
+		Sent:     time.Duration(binary.BigEndian.Uint64(payload[8:])),
+	}, true
+}

@@ -1,0 +1,157 @@
+// Package measure is the observer of a run. It counts what hosts sent and what
+// their applications got, on one clock, and asks no protocol how well it did.
+package measure
+
+import (
+	"cmp"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/roamtree/roamtree/testbed/internal/scenario"
+)
+
+// A Recorder follows one run.
+type Recorder struct {
+	scenario *scenario.Scenario
+	streams  []*stream
+	byGroup  map[netip.Addr][]*stream
+	hosts    []host
+	handoffs []*handoff
+	digits   int // of latencies
+	last     time.Duration
+}
+
+type stream struct {
+	scenario.Stream
+	id        int
+	sent      int64
+	receivers []*receiver
+}
+
+type host struct {
+	receivers map[int]*receiver // by stream
+	sends     []*stream
+	handoff   *handoff // its latest
+}
+
+// New makes a recorder in which no host has joined a group.
+func New(s *scenario.Scenario) *Recorder {
+	r := &Recorder{scenario: s, byGroup: map[netip.Addr][]*stream{}, hosts: make([]host, len(s.Hosts)), digits: 3}
+	for id, declared := range s.Streams {
+		st := &stream{Stream: declared, id: id}
+		r.streams = append(r.streams, st)
+		r.byGroup[st.Group] = append(r.byGroup[st.Group], st)
+		r.hosts[st.From].sends = append(r.hosts[st.From].sends, st)
+	}
+	if len(s.Hosts)*len(s.Streams) > 1000 {
+		r.digits = 2 // a third costs 160 kB a receiver
+	}
+	return r
+}
+
+// Join says that a host expects a group's packets from now on, its own aside.
+func (r *Recorder) Join(id scenario.HostID, group netip.Addr) {
+	h := &r.hosts[id]
+	for _, st := range r.byGroup[group] {
+		if st.From == id {
+			continue
+		}
+		rc := h.receivers[st.id]
+		if rc == nil {
+			rc = &receiver{host: id, stream: st, latency: NewDurations(r.digits)}
+			if h.receivers == nil {
+				h.receivers = map[int]*receiver{}
+			}
+			h.receivers[st.id], st.receivers = rc, append(st.receivers, rc)
+		}
+		rc.member = append(rc.member, span{st.sent, open})
+	}
+}
+
+// Leave says that it expects no more of them.
+func (r *Recorder) Leave(id scenario.HostID, group netip.Addr) {
+	for _, st := range r.byGroup[group] {
+		if rc := r.hosts[id].receivers[st.id]; rc != nil {
+			rc.member[len(rc.member)-1].end = st.sent
+			rc.excuse()
+		}
+	}
+}
+
+// Send counts a stream's next packet, and returns its stamp.
+func (r *Recorder) Send(id int, now time.Duration) Stamp {
+	st := r.streams[id]
+	st.sent++
+	r.last = now
+	return Stamp{Stream: id, Sequence: st.sent - 1, Sent: now}
+}
+
+// Receive counts a payload that a host's application got, with the TTL that it arrived with.
+func (r *Recorder) Receive(id scenario.HostID, payload []byte, ttl int, now time.Duration) {
+	switch rc, stamp := r.find(id, payload); {
+	case rc == nil:
+	case stamp.Probe:
+		rc.probed = true
+	case !r.endless():
+		r.last = now
+		if hops := TTL - ttl - 1; rc.receive(stamp, hops, now) {
+			r.hosts[id].handoff.hear(now)
+		}
+	}
+}
+
+// endless is true of a lab that runs until it is removed. It has no result, and must not grow.
+func (r *Recorder) endless() bool { return r.scenario.Duration == 0 }
+
+// Filter counts a duplicate that a host's agent kept from its application.
+func (r *Recorder) Filter(id scenario.HostID, payload []byte) {
+	if rc, stamp := r.find(id, payload); rc != nil && !stamp.Probe {
+		rc.filtered++
+	}
+}
+
+// find returns nil for a payload that is not of the measured streams.
+func (r *Recorder) find(id scenario.HostID, payload []byte) (*receiver, Stamp) {
+	stamp, ok := readStamp(payload)
+	rc := r.hosts[id].receivers[stamp.Stream]
+	if !ok || rc == nil || len(payload) != rc.stream.Size || !stamp.Probe && stamp.Sequence >= rc.stream.sent {
+		return nil, stamp
+	}
+	return rc, stamp
+}
+
+// Unprobed lists the hosts that no probe of a stream has reached.
+func (r *Recorder) Unprobed(stream int) (hosts []scenario.HostID) {
+	for _, rc := range r.streams[stream].receivers {
+		if !rc.probed {
+			hosts = append(hosts, rc.host)
+		}
+	}
+	return hosts
+}
+
+// LastPacket is when one was last sent or received.
+func (r *Recorder) LastPacket() time.Duration { return r.last }
+
+// Result holds what hosts saw. The network's own counts are left to the engine.
+func (r *Recorder) Result() Result {
+	s := r.scenario
+	result := Result{
+		Format: Format, Name: s.Name, Protocol: s.Protocol.Name, Seed: s.Seed, Duration: s.Duration.Seconds(),
+		Receivers: []Receiver{}, Handoffs: []Handoff{}, Drops: []Drop{}, Warnings: []string{},
+	}
+	var receivers []*receiver
+	for _, st := range r.streams {
+		result.Totals.Sent += st.sent
+		receivers = append(receivers, st.receivers...)
+	}
+	slices.SortStableFunc(receivers, func(a, b *receiver) int { return cmp.Compare(a.host, b.host) })
+	for _, rc := range receivers {
+		result.Receivers = append(result.Receivers, rc.result(s))
+	}
+	for _, h := range r.handoffs {
+		result.Handoffs = append(result.Handoffs, h.result())
+	}
+	return result
+}

@@ -1,0 +1,91 @@
+package measure
+
+import (
+	"cmp"
+	"net/netip"
+	"slices"
+)
+
+// Format is the version of Result.
+const Format = 1
+
+// A Result is what a run measured. docs/results.md defines its fields.
+type Result struct {
+	Format    int        `json:"format"`
+	Name      string     `json:"name"`
+	Protocol  string     `json:"protocol"`
+	Engine    string     `json:"engine"`
+	Seed      uint64     `json:"seed"`
+	Duration  float64    `json:"duration_s"`
+	Receivers []Receiver `json:"receivers"`
+	Handoffs  []Handoff  `json:"handoffs"`
+	Totals    Totals     `json:"totals"`
+	Drops     []Drop     `json:"drops"`
+	Testbed   Testbed    `json:"testbed"`
+	Warnings  []string   `json:"warnings"`
+}
+
+// A Receiver is one stream as one host's application saw it.
+type Receiver struct {
+	Host       string     `json:"host"`
+	Source     string     `json:"source"`
+	Group      netip.Addr `json:"group"`
+	Expected   int64      `json:"expected"`
+	Delivered  int64      `json:"delivered"`
+	Lost       int64      `json:"lost"`
+	Duplicates int64      `json:"duplicates"`
+	Reordered  int64      `json:"reordered"`
+	Filtered   int64      `json:"filtered"`
+	MeanHops   *float64   `json:"mean_hops"`
+	Latency    *Spread    `json:"latency_us"`
+}
+
+// A Spread sums up durations, in microseconds.
+type Spread struct {
+	P50 int64 `json:"p50"`
+	P99 int64 `json:"p99"`
+	Max int64 `json:"max"`
+}
+
+// A Handoff is one move of a host, and what it cost.
+type Handoff struct {
+	Host       string  `json:"host"`
+	From       string  `json:"from"`
+	To         string  `json:"to"`
+	At         float64 `json:"at_s"`
+	Restore    *int64  `json:"restore_us"`
+	Lost       int64   `json:"lost"`
+	Duplicates int64   `json:"duplicates"`
+}
+
+// Totals are the whole network's counts.
+type Totals struct {
+	Sent              int64  `json:"sent"`
+	LinkTransmissions uint64 `json:"link_transmissions"`
+	ControlMessages   uint64 `json:"control_messages"`
+	TreeChanges       uint64 `json:"tree_changes"`
+}
+
+// A Drop is how often routers or the medium dropped a packet for one reason.
+type Drop struct {
+	Reason  string `json:"reason"`
+	Packets uint64 `json:"packets"`
+}
+
+// Testbed is the run's own faults, which are not the protocol's.
+type Testbed struct {
+	Lateness *Spread `json:"lateness_us"`
+	Dropped  uint64  `json:"dropped"`
+}
+
+// AddDrops counts packets under a reason, and keeps the reasons in order.
+func (r *Result) AddDrops(reason string, packets uint64) {
+	if packets == 0 {
+		return
+	}
+	i, found := slices.BinarySearchFunc(r.Drops, reason, func(d Drop, reason string) int { return cmp.Compare(d.Reason, reason) })
+	if !found {
+		r.Drops = slices.Insert(r.Drops, i, Drop{Reason: reason})
+	}
+	r.Drops[i].Packets += packets
+}

@@ -1,0 +1,89 @@
+// Package plan gives a scenario's routers and hosts their addresses. They follow
+// from the file's order alone, so they are the same in every run and every engine.
+package plan
+
+import (
+	"encoding/binary"
+	"net/netip"
+	"time"
+
+	"github.com/roamtree/roamtree/controlplane/protocol"
+	"github.com/roamtree/roamtree/testbed/internal/scenario"
+	"github.com/roamtree/roamtree/testbed/internal/topology"
+)
+
+// A Plan is a scenario, and what follows from it before anything is built.
+type Plan struct {
+	*scenario.Scenario
+	RouterAddress []netip.Addr      // by router
+	Identity      []protocol.Host   // by host
+	Directory     []topology.Router // by router: where it finds the location directory
+	Paths         [][]topology.Path // while no link is cut
+}
+
+// New numbers router i 10.i.0.1, and its hosts from 10.i.0.2 and 2001:db8:i::2.
+// Beyond 256 routers each has a /20 of 10/8 instead of a /16.
+func New(s *scenario.Scenario) *Plan {
+	routers := len(s.Graph.Routers)
+	hostBits := 16
+	if routers > 256 {
+		hostBits = 12
+	}
+	ipv4 := func(home topology.Router, n uint16) netip.Addr {
+		var a [4]byte
+		binary.BigEndian.PutUint32(a[:], 10<<24|uint32(home)<<hostBits|uint32(n))
+		return netip.AddrFrom4(a)
+	}
+
+	p := &Plan{Scenario: s, Directory: directories(s), Paths: s.Graph.Paths(nil)}
+	for r := range topology.Router(routers) {
+		p.RouterAddress = append(p.RouterAddress, ipv4(r, 1))
+	}
+	homed := make([]uint16, routers)
+	for _, host := range s.Hosts {
+		homed[host.Home]++
+		n := homed[host.Home] + 1
+		p.Identity = append(p.Identity, protocol.Host{Name: host.Name, IPv4: ipv4(host.Home, n), IPv6: ipv6(host.Home, n)})
+	}
+	return p
+}
+
+func ipv6(home topology.Router, n uint16) netip.Addr {
+	a := [16]byte{0x20, 0x01, 0x0d, 0xb8}
+	binary.BigEndian.PutUint16(a[4:], uint16(home))
+	binary.BigEndian.PutUint16(a[14:], n)
+	return netip.AddrFrom16(a)
+}
+
+// directories gives each component one that it can reach.
+func directories(s *scenario.Scenario) []topology.Router {
+	all := make([]topology.Router, len(s.Graph.Routers))
+	for _, component := range s.Graph.Components() {
+		directory := s.Graph.Centre(component)
+		for _, r := range component {
+			if chosen := s.Protocol.Directory; chosen != nil && r == *chosen {
+				directory = r
+			}
+		}
+		for _, r := range component {
+			all[r] = directory
+		}
+	}
+	return all
+}
+
+// Connected reports whether two hosts start in one component.
+func (p *Plan) Connected(a, b scenario.HostID) bool {
+	return p.Paths[p.Hosts[a].Home][p.Hosts[b].Home].Hops >= 0
+}
+
+// Crossing is the longest delay from one host to another, queues aside.
+func (p *Plan) Crossing() time.Duration {
+	var longest time.Duration
+	for _, paths := range p.Paths {
+		for _, path := range paths {
+			longest = max(longest, path.Delay)
+		}
+	}
+	return longest + 2*p.Radio.Delay
+}

@@ -1,0 +1,97 @@
+package play
+
+import (
+	"net/netip"
+
+	"github.com/roamtree/roamtree/controlplane/agent"
+	"github.com/roamtree/roamtree/internal/datagram"
+	"github.com/roamtree/roamtree/internal/timers"
+	"github.com/roamtree/roamtree/testbed/internal/measure"
+	"github.com/roamtree/roamtree/testbed/internal/medium"
+	"github.com/roamtree/roamtree/testbed/internal/scenario"
+	"github.com/roamtree/roamtree/testbed/internal/topology"
+)
+
+type host struct {
+	id    scenario.HostID
+	stack Stack
+	at    topology.Router // or where it is going, during a gap
+
+	// A wired host has none of these.
+	agent   *agent.Agent
+	station *medium.Station
+	gap     *timers.Timer
+}
+
+func (p *Player) newHost(id scenario.HostID) *host {
+	c := p.config
+	h := &host{id: id, stack: c.Network.Stack(id), at: c.Hosts[id].Home}
+	light := h.stack == nil
+	if !light && c.Hosts[id].Kind == scenario.Wired {
+		return h
+	}
+	identity := c.Identity[id]
+	h.station = p.Medium.Station(identity.Name, func(packet []byte) { h.agent.FromRadio(packet) })
+	h.station.Listen(identity.IPv4, true)
+	h.station.Listen(identity.IPv6, true)
+	if light {
+		h.stack = &lightStack{player: p, host: h}
+	}
+	h.agent = agent.New(agent.Config{
+		Host: identity, Key: agent.Key(c.Key, identity), Boot: c.Boot, Timers: c.Timers, Querier: !light,
+		Transmit: func(packet []byte) { h.station.Transmit(c.Clock(), packet) },
+		Deliver:  h.stack.Deliver,
+		Listen:   h.station.Listen,
+		Filtered: func(packet []byte) {
+			if udp, ok := measured(packet); ok {
+				p.recorder.Filter(id, udp.Payload)
+			}
+		},
+	})
+	return h
+}
+
+// At is the router where a host is, or to which it is on its way.
+func (p *Player) At(id scenario.HostID) topology.Router { return p.hosts[id].at }
+
+// Registered reports whether a host's router has accepted all that it wants.
+func (p *Player) Registered(id scenario.HostID) bool {
+	return p.hosts[id].agent == nil || p.hosts[id].agent.Registered()
+}
+
+// Move hands a mobile host off, even to the router that it is at.
+func (p *Player) Move(id scenario.HostID, to topology.Router) {
+	h := p.hosts[id]
+	p.recorder.LinkDown(id, h.at, to, p.config.Timers.Now()-p.origin)
+	h.at = to
+	h.gap.Stop()
+	h.agent.LinkDown()
+	h.station.Enter(nil)
+	if gap := p.config.Radio.Gap; gap > 0 {
+		h.gap = p.config.Timers.After(gap, func() { p.linkUp(h) })
+	} else {
+		p.linkUp(h)
+	}
+}
+
+func (p *Player) linkUp(h *host) {
+	p.recorder.LinkUp(h.id, p.config.Clock())
+	h.station.Enter(p.cells[h.at])
+	h.agent.LinkUp()
+}
+
+func (p *Player) join(h *host, group netip.Addr) {
+	p.recorder.Join(h.id, group)
+	h.stack.Join(group)
+}
+
+func (p *Player) leave(h *host, group netip.Addr) {
+	h.stack.Leave(group)
+	p.recorder.Leave(h.id, group)
+}
+
+// measured reads an IP packet, if it is of the measured streams.
+func measured(packet []byte) (datagram.UDP, bool) {
+	udp, ok := datagram.ParseUDP(packet)
+	return udp, ok && udp.To.Port() == measure.Port
+}

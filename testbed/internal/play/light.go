@@ -1,0 +1,37 @@
+package play
+
+import (
+	"net/netip"
+
+	"github.com/roamtree/roamtree/controlplane/protocol"
+	"github.com/roamtree/roamtree/internal/datagram"
+	"github.com/roamtree/roamtree/testbed/internal/measure"
+)
+
+// A lightStack is just enough UDP for the measured streams.
+type lightStack struct {
+	player *Player
+	host   *host
+	packet []byte
+}
+
+func (s *lightStack) Join(group netip.Addr) {
+	s.host.agent.SetFilter(group, protocol.Filter{Exclude: true})
+}
+
+func (s *lightStack) Leave(group netip.Addr) { s.host.agent.SetFilter(group, protocol.Filter{}) }
+
+func (s *lightStack) Send(group netip.Addr, payload []byte) {
+	from := s.player.config.Identity[s.host.id].AddressFor(group)
+	s.packet = datagram.UDP{
+		From: netip.AddrPortFrom(from, measure.Port), To: netip.AddrPortFrom(group, measure.Port),
+		TTL: measure.TTL, Payload: payload,
+	}.Append(s.packet[:0])
+	s.host.agent.FromHost(s.packet)
+}
+
+func (s *lightStack) Deliver(packet []byte) {
+	if udp, ok := measured(packet); ok {
+		s.player.Received(s.host.id, udp.Payload, int(udp.TTL))
+	}
+}

@@ -1,0 +1,112 @@
+// Package play acts a scenario out: its hosts, their streams and moves, and the
+// radio between them and their routers. It opens no socket and knows no engine,
+// and is used from one goroutine.
+package play
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/roamtree/roamtree/internal/timers"
+	"github.com/roamtree/roamtree/testbed/internal/measure"
+	"github.com/roamtree/roamtree/testbed/internal/medium"
+	"github.com/roamtree/roamtree/testbed/internal/plan"
+	"github.com/roamtree/roamtree/testbed/internal/scenario"
+	"github.com/roamtree/roamtree/testbed/internal/topology"
+)
+
+// A Network is the routers that a scenario is played on.
+type Network interface {
+	// ToRouter hands a router an IP packet from its cell.
+	ToRouter(r topology.Router, packet []byte)
+	// Fault cuts or heals a link, or crashes or restarts a router.
+	Fault(scenario.Event)
+	// Stack is a host's own IP stack, or nil if it is to have a light one.
+	Stack(scenario.HostID) Stack
+}
+
+// A Stack is a host's IP stack, with the program that sends and receives its measured streams.
+type Stack interface {
+	Join(group netip.Addr)
+	Leave(group netip.Addr)
+	Send(group netip.Addr, payload []byte)
+	// Deliver takes an IP packet from the host's agent.
+	Deliver(packet []byte)
+}
+
+// Config is what a Player is made from.
+type Config struct {
+	*plan.Plan
+	Network Network
+	Key     []byte // the routers'
+	Boot    uint64 // as for an agent
+	Timers  *timers.Queue
+	Clock   func() time.Duration // the time now, of which Timers may be behind
+}
+
+// A Player plays one scenario once.
+type Player struct {
+	config   Config
+	Medium   *medium.Medium
+	recorder *measure.Recorder
+	cells    []*medium.Cell
+	hosts    []*host
+	payload  []byte
+
+	origin       time.Duration // time 0
+	timeline     func() (scenario.Event, bool)
+	stopTimeline func()
+
+	lateness measure.Durations
+	warnings []string
+}
+
+// New makes a player whose hosts are out of all cells, and in no group.
+func New(c Config) *Player {
+	p := &Player{config: c, recorder: measure.New(c.Scenario), payload: make([]byte, 1<<16), lateness: measure.NewDurations(3)}
+	p.Medium = medium.New(medium.Config{Timers: c.Timers, Rand: c.Rand, Due: p.due})
+	for r, name := range c.Graph.Routers {
+		p.cells = append(p.cells, p.Medium.Cell(name, c.Radio.Quality, func(packet []byte) { c.Network.ToRouter(topology.Router(r), packet) }))
+	}
+	for id := range c.Hosts {
+		p.hosts = append(p.hosts, p.newHost(scenario.HostID(id)))
+	}
+	return p
+}
+
+// due notes how late something is done that was timed. The set-up is not measured.
+func (p *Player) due(at time.Duration) {
+	if p.origin != 0 {
+		p.lateness.Add(p.config.Clock() - at)
+	}
+}
+
+// FromRouter takes an IP packet that a router sends into its cell.
+func (p *Player) FromRouter(r topology.Router, packet []byte) {
+	p.cells[r].FromRouter(p.config.Clock(), packet)
+}
+
+// FromHost takes an IP packet that a mobile host's own stack sends.
+func (p *Player) FromHost(id scenario.HostID, packet []byte) { p.hosts[id].agent.FromHost(packet) }
+
+// Received takes a payload that a host's stack gave to the measuring program.
+func (p *Player) Received(id scenario.HostID, payload []byte, ttl int) {
+	p.recorder.Receive(id, payload, ttl, p.config.Clock())
+}
+
+// Elapsed is the scenario's time.
+func (p *Player) Elapsed() time.Duration { return p.config.Clock() - p.origin }
+
+// Result is what the hosts and the medium saw.
+func (p *Player) Result() measure.Result {
+	result := p.recorder.Result()
+	result.Testbed.Lateness = p.lateness.Spread()
+	result.Warnings = append(result.Warnings, p.warnings...)
+	for reason, packets := range p.Medium.Drops() {
+		result.AddDrops(string(reason), packets)
+	}
+	return result
+}
+
+// Warnings are the reasons so far to doubt the result.
+func (p *Player) Warnings() []string { return p.warnings }

@@ -1,0 +1,104 @@
+package play
+
+import (
+	"iter"
+	"math"
+	"time"
+
+	"github.com/roamtree/roamtree/testbed/internal/measure"
+	"github.com/roamtree/roamtree/testbed/internal/scenario"
+)
+
+const (
+	// quiet is how long no packet must have moved for a run to be over.
+	quiet = 100 * time.Millisecond
+	// drainLimit is how long that is waited for, beside two crossings of the network.
+	drainLimit = time.Minute
+)
+
+// Start makes now time 0. It calls finished when the streams have stopped and
+// their packets have landed, or never if the scenario has no duration.
+func (p *Player) Start(finished func()) {
+	c := p.config
+	p.origin = c.Clock()
+	p.Medium.Start()
+	p.timeline, p.stopTimeline = iter.Pull(c.Timeline())
+	p.scheduleEvent()
+	for id := range c.Streams {
+		p.schedulePacket(id, 0)
+	}
+	if c.Duration > 0 {
+		c.Timers.At(p.origin+c.Duration, func() { p.drain(finished) })
+	}
+}
+
+// Close frees what Start took. It must not be called while timers still run.
+func (p *Player) Close() {
+	if p.stopTimeline != nil {
+		p.stopTimeline()
+	}
+}
+
+func (p *Player) scheduleEvent() {
+	if e, ok := p.timeline(); ok {
+		p.config.Timers.At(p.origin+e.At, func() {
+			p.due(p.origin + e.At)
+			p.act(e)
+			p.scheduleEvent()
+		})
+	}
+}
+
+func (p *Player) act(e scenario.Event) {
+	switch e.Action {
+	case scenario.Move:
+		p.Move(e.Host, e.Router)
+	case scenario.Join:
+		p.join(p.hosts[e.Host], e.Group)
+	case scenario.Leave:
+		p.leave(p.hosts[e.Host], e.Group)
+	default:
+		p.config.Network.Fault(e)
+	}
+}
+
+// schedulePacket times packet n from time 0, so that lateness does not add up.
+func (p *Player) schedulePacket(id int, n int64) {
+	c, stream := p.config, p.config.Streams[id]
+	at := time.Duration(math.Round(float64(n) * float64(time.Second) / stream.Rate))
+	if c.Duration > 0 && at >= c.Duration {
+		return
+	}
+	at += p.origin + time.Nanosecond // after the events of the same time
+	c.Timers.At(at, func() {
+		p.due(at)
+		p.send(stream, p.recorder.Send(id, c.Clock()))
+		p.schedulePacket(id, n+1)
+	})
+}
+
+func (p *Player) send(stream scenario.Stream, stamp measure.Stamp) {
+	stamp.Put(p.payload)
+	p.hosts[stream.From].stack.Send(stream.Group, p.payload[:stream.Size])
+}
+
+func (p *Player) drain(finished func()) {
+	c := p.config
+	deadline := c.Clock() + drainLimit + 2*c.Crossing()
+	busy := c.Clock()
+	p.poll(quiet/10, func() bool {
+		now := c.Clock()
+		if busy = max(busy, p.recorder.LastPacket()); p.Medium.InFlight() > 0 {
+			busy = now
+		}
+		switch {
+		case now-busy >= quiet:
+		case now >= deadline:
+			p.warnings = append(p.warnings, "packets were still on their way when the run ended, and count as lost")
+		default:
+			return false
+		}
+		finished()
+		return true
+	})
+}
