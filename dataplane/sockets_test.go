@@ -131,15 +131,19 @@ func converse(sender *host, flow Flow, receivers ...*host) (packets uint64) {
 	exchange(full, 0)
 	exchange(4000, 0)        // 3 fragments
 	exchange(5*full+7, full) // 6 segments
-	if flow.Group.Is6() {
-		return 12
-	}
-	sender.control(func(fd int) error {
-		return unix.SetsockoptString(fd, unix.IPPROTO_IP, unix.IP_OPTIONS, "\x94\x04\x00\x00")
-	})
+	sender.control(func(fd int) error { return addRouterAlert(fd, flow) })
 	exchange(333, 0)
-	exchange(2000, 0) // 2 fragments
-	return 15
+	exchange(2000, 0)  // 2 fragments
+	exchange(700, 300) // 3 segments
+	return 18
+}
+
+// addRouterAlert puts an option between the IP and UDP headers (RFC 2113, RFC 2711).
+func addRouterAlert(fd int, flow Flow) error {
+	if flow.Group.Is4() {
+		return unix.SetsockoptString(fd, unix.IPPROTO_IP, unix.IP_OPTIONS, "\x94\x04\x00\x00")
+	}
+	return unix.SetsockoptString(fd, unix.IPPROTO_IPV6, unix.IPV6_HOPOPTS, "\x00\x00\x05\x02\x00\x01\x01\x00")
 }
 
 func onEveryHost(t *testing.T, test func(t *testing.T, kind wireKind, flow Flow)) {
