@@ -90,6 +90,19 @@ static __always_inline enum drop update_header(struct packet *p, const struct tr
 	return packet_store(p, fixed_header_size(d), &h) ? DROP_NONE : DROP_NO_ROOM;
 }
 
+/*
+ * TC can copy a packet with its offloads pending, but cannot wrap it. Nor does
+ * it know the size of GSO datagrams that have extension headers.
+ */
+static __always_inline bool needs_flattening(const struct packet *p, const struct transit *t,
+					     const struct datagram *d)
+{
+	if (t->flat || has_header(d))
+		return false;
+	return t->route->flags & (ROUTE_NUMBER | ROUTE_TO_TUNNELS) ||
+	       (packet_segment_size(p) && datagram_protocol(d) != IPPROTO_UDP);
+}
+
 static __always_inline enum verdict route_datagram(struct packet *p, struct transit *t, bool is_v6)
 {
 	struct datagram d;
@@ -120,7 +133,7 @@ static __always_inline enum verdict route_datagram(struct packet *p, struct tran
 
 	if (p->xdp)
 		finish_checksum(p->frame, &d);
-	else if (!t->flat && !has_header(&d) && t->route->flags & (ROUTE_NUMBER | ROUTE_TO_TUNNELS))
+	else if (needs_flattening(p, t, &d))
 		return FLATTEN;
 
 	if (has_header(&d) || t->route->flags & ROUTE_NUMBER) {
@@ -150,6 +163,9 @@ static __always_inline enum verdict leave_tunnel(struct packet *p, struct transi
 	if (!settings.address || outer.ip.daddr != settings.address)
 		return PASS;
 	if (packet_segment_size(p)) /* GRO has merged several */
+		return FLATTEN;
+	/* A socket's checksum may be unfinished, and the kernel would finish it with the header gone. */
+	if (!p->xdp && !t->flat && outer.udp.check)
 		return FLATTEN;
 	if (ipv4_sum(&outer.ip) != 0xffff || !outer.ip.ttl || !packet_load(p, sizeof(outer), &first_word))
 		return discard(DROP_MALFORMED);

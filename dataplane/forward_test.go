@@ -28,21 +28,14 @@ func expectAll(wires []*wire, d datagram) {
 
 // variants are the shapes of datagram that need care.
 func variants(flow Flow) []datagram {
-	all := []datagram{udp(flow, 0), udp(flow, 1).sized(1500), udp(flow, 2).sized(53), udp(flow, 3).withTTL(2)}
+	all := []datagram{udp(flow, 0), udp(flow, 1).sized(1500), udp(flow, 2).sized(53), udp(flow, 3).withTTL(2), udp(flow, 4).withRouterAlert()}
 	if flow.Group.Is6() {
 		return all
 	}
-	routerAlert := []layers.IPv4Option{{OptionType: 148, OptionLength: 4, OptionData: []byte{0, 0}}}
-	for _, edit := range []func(*layers.IPv4){
-		func(ip *layers.IPv4) { ip.Options = routerAlert },
-		func(ip *layers.IPv4) { ip.Flags = layers.IPv4MoreFragments },
-		func(ip *layers.IPv4) { ip.FragOffset, ip.Options = 185, routerAlert },
-	} {
-		d := udp(flow, uint32(len(all)))
-		d.edit = edit
-		all = append(all, d)
-	}
-	return all
+	first, last := udp(flow, 5), udp(flow, 6).withRouterAlert()
+	first.edit = func(ip *layers.IPv4) { ip.Flags = layers.IPv4MoreFragments }
+	last.edit = func(ip *layers.IPv4) { ip.FragOffset = 185 }
+	return append(all, first, last)
 }
 
 // A devmap would accept the TUN and the bare veth, and send them nothing.
@@ -69,6 +62,23 @@ func TestOnlyLANsLoseTheHeader(t *testing.T) {
 			expectAll(lans, d.after(1))
 		}
 		r.dropped(nil)
+	})
+}
+
+// Ethernet pads a short frame, and not always with zeros.
+func TestPaddingIsNoPartOfADatagram(t *testing.T) {
+	onEveryPath(t, func(r *router, in *wire, flow Flow) {
+		lan, uplink := r.plug("lan", xdpVeth, LAN), r.plug("uplink", xdpVeth, Link)
+		r.reach(uplink, there)
+		r.set(Route{Flow: flow, From: ports(in), To: ports(lan), Tunnels: []netip.Addr{there}, Number: true})
+
+		d := udp(flow, 0).sized(52)
+		in.send(append(d.bytes(), 0xde, 0xad, 0xbe))
+		same(r, "the LAN's datagram", lan.receive()[:d.size], d.after(1).bytes())
+		got := uplink.receive()
+		want := tunnelledLike(got, d.numbered(headerOf(r, got[tunnelSize:]).Incarnation).after(1), there)
+		same(r, "the tunnel packet", got[:len(want)], want)
+		r.copied(flow, func(s RouteStatus) []uint64 { return []uint64{s.Bytes} }, uint64(d.size+tunnels.HeaderSize))
 	})
 }
 

@@ -18,8 +18,6 @@ type virtioHeader struct {
 
 // merged returns datagrams of one size as a TUN's writer merges them, with the checksum unfinished.
 func merged(t testing.TB, parts ...datagram) []byte {
-	const udpSize, checksumOffset = 8, 6
-
 	ip, ipSize := parts[0].ip()
 	var payload []byte
 	for _, d := range parts {
@@ -45,15 +43,20 @@ func pseudoHeaderSum(flow Flow, udpLength int) uint16 {
 	return uint16((sum-1)%0xffff + 1)
 }
 
+// plugMergingTUN adds a cell that takes what merged returns.
+func (r *router) plugMergingTUN(name Port) *wire {
+	w := &wire{t: r.T, name: name, kind: tun, file: openTUN(r, r.ns, name, unix.IFF_VNET_HDR)}
+	configure(r, r.ns, name, netlink.LinkSetUp)
+	must(r, r.engine.AddPort(name, Cell))
+	return w
+}
+
 // TC meets one packet, where each datagram needs its own number, tunnel header and count.
 func TestMergedDatagramsFromATUN(t *testing.T) {
 	for _, flow := range []Flow{flow4, flow6} {
 		t.Run(network(flow.Group), func(t *testing.T) {
 			r := newRouter(t)
-			in := &wire{t: t, name: "in", kind: tun, file: openTUN(t, r.ns, "in", unix.IFF_VNET_HDR)}
-			configure(t, r.ns, "in", netlink.LinkSetUp)
-			must(t, r.engine.AddPort("in", Cell))
-			out, uplink := r.plug("out", tun, Cell), r.plug("uplink", xdpVeth, Link)
+			in, out, uplink := r.plugMergingTUN("in"), r.plug("out", tun, Cell), r.plug("uplink", xdpVeth, Link)
 			r.reach(uplink, there)
 			parts := []datagram{udp(flow, 0).sized(1500), udp(flow, 1).sized(1500), udp(flow, 2).sized(1500)}
 			relay := func(route Route, check func(d datagram)) {
@@ -76,4 +79,19 @@ func TestMergedDatagramsFromATUN(t *testing.T) {
 			r.dropped(nil)
 		})
 	}
+}
+
+// An extension header counts towards each datagram's size, and not as payload.
+func TestMergedDatagramsWithAnExtensionHeader(t *testing.T) {
+	r := newRouter(t)
+	in, fits, narrow := r.plugMergingTUN("in"), r.plug("fits", tun, Link), r.plug("narrow", xdpVeth, Link)
+	r.changeMTU(narrow, 1399)
+	r.set(Route{Flow: flow6, From: ports(in), To: ports(fits, narrow)})
+
+	first, second := udp(flow6, 1).withRouterAlert().sized(1400), udp(flow6, 2).withRouterAlert().sized(1400)
+	in.send(merged(t, first, second))
+	fits.expect(first.after(1).bytes(), second.after(1).bytes())
+	r.copied(flow6, allCounts, 2, 2800, 0, 2)
+	r.dropped(tally{DropTooBig: 2})
+	narrow.expectNothing()
 }

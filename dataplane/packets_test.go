@@ -10,7 +10,12 @@ import (
 	"github.com/roamtree/roamtree/tunnels"
 )
 
-const testPort = 5000
+const (
+	testPort = 5000
+
+	udpSize        = 8
+	checksumOffset = 6 // in the UDP header
+)
 
 // A datagram describes a UDP packet. Its methods return changed copies.
 type datagram struct {
@@ -19,6 +24,7 @@ type datagram struct {
 	id     uint32 // starts the payload
 	size   int    // of the IP packet, before any header is added
 	port   layers.UDPPort
+	alert  bool
 	edit   func(*layers.IPv4)
 	header *tunnels.Header
 }
@@ -34,6 +40,12 @@ func (d datagram) sized(size int) datagram {
 
 func (d datagram) withTTL(ttl uint8) datagram {
 	d.ttl = ttl
+	return d
+}
+
+// withRouterAlert puts an option between the IP and UDP headers (RFC 2113, RFC 2711).
+func (d datagram) withRouterAlert() datagram {
+	d.alert = true
 	return d
 }
 
@@ -64,22 +76,39 @@ type ipLayer interface {
 }
 
 func (d datagram) ip() (ip ipLayer, size int) {
-	source, group := d.Source.AsSlice(), d.Group.AsSlice()
 	if d.Group.Is6() {
-		return &layers.IPv6{Version: 6, HopLimit: d.ttl, NextHeader: layers.IPProtocolUDP, SrcIP: source, DstIP: group}, 40
+		return d.ipv6()
 	}
-	v4 := &layers.IPv4{Version: 4, TTL: d.ttl, Id: uint16(d.id), Protocol: layers.IPProtocolUDP, SrcIP: source, DstIP: group}
+	v4 := &layers.IPv4{
+		Version: 4, TTL: d.ttl, Id: uint16(d.id), Protocol: layers.IPProtocolUDP, SrcIP: d.Source.AsSlice(), DstIP: d.Group.AsSlice(),
+	}
+	if d.alert {
+		v4.Options = []layers.IPv4Option{{OptionType: 148, OptionLength: 4, OptionData: []byte{0, 0}}}
+	}
 	if d.edit != nil {
 		d.edit(v4)
 	}
 	return v4, 20 + 4*len(v4.Options)
 }
 
+func (d datagram) ipv6() (ip ipLayer, size int) {
+	v6 := &layers.IPv6{Version: 6, HopLimit: d.ttl, NextHeader: layers.IPProtocolUDP, SrcIP: d.Source.AsSlice(), DstIP: d.Group.AsSlice()}
+	if !d.alert {
+		return v6, 40
+	}
+	v6.HopByHop = &layers.IPv6HopByHop{Options: []*layers.IPv6HopByHopOption{
+		{OptionType: 5, OptionData: []byte{0, 1}},
+		{OptionType: 1}, // padding
+	}}
+	v6.HopByHop.NextHeader = layers.IPProtocolUDP
+	return v6, 48
+}
+
 func (d datagram) udp() *layers.UDP { return &layers.UDP{SrcPort: testPort, DstPort: d.port} }
 
 func (d datagram) bytes() []byte {
 	ip, headerSize := d.ip()
-	payload := pattern(d.size - headerSize - 8)
+	payload := pattern(d.size - headerSize - udpSize)
 	binary.BigEndian.PutUint32(payload, d.id)
 	packet := serialize(ip, d.udp(), payload)
 	if d.header == nil {

@@ -2,7 +2,6 @@ package dataplane
 
 import (
 	"cmp"
-	"encoding/binary"
 	"net"
 	"net/netip"
 	"slices"
@@ -204,15 +203,4 @@ func TestMergedTunnelPacketsAreTakenApart(t *testing.T) {
 	r.set(Route{Flow: flow4, FromTunnels: true, To: ports(out)})
 	sender.burst(udp(flow4, 1).bytes(), udp(flow4, 2).bytes())
 	out.expect(udp(flow4, 1).after(1).bytes(), udp(flow4, 2).after(1).bytes())
-}
-
-// RFC 768: a checksum that computes to zero is sent as all ones.
-func TestAChecksumOfZeroIsSentAsOnes(t *testing.T) {
-	r := newRouter(t)
-	sender, out := r.newSender(bareVeth, Link, flow6), r.plug("out", xdpVeth, Link)
-	r.set(Route{Flow: flow6, From: []Port{"sender"}, To: ports(out)})
-	to := netip.AddrPortFrom(flow6.Group, testPort)
-	sender.send(to, []byte{0, 0})
-	sender.send(to, out.receive()[46:48])
-	same(t, "the checksum", binary.BigEndian.Uint16(out.receive()[46:]), 0xffff)
 }

@@ -14,6 +14,8 @@ import (
 	"github.com/roamtree/roamtree/tunnels"
 )
 
+const tunnelSize = tunnels.Overhead - tunnels.HeaderSize
+
 var between = netip.MustParseAddr("10.2.0.1")
 
 func prefixOf(a netip.Addr, bits int) *net.IPNet {
@@ -51,14 +53,20 @@ func (r *router) reach(w *wire, remotes ...netip.Addr) {
 	}
 }
 
+func sourcePortOf(tunnelPacket []byte) uint16 { return binary.BigEndian.Uint16(tunnelPacket[20:]) }
+
+// tunnelledLike wraps d as this router should, with the source port that it chose for got.
+func tunnelledLike(got []byte, d datagram, to netip.Addr) []byte {
+	return tunnelled(d.bytes(), here, to, 0, sourcePortOf(got))
+}
+
 func (w *wire) expectTunnelled(d datagram, to netip.Addr) {
 	w.t.Helper()
 	got := w.receive()
-	sourcePort := binary.BigEndian.Uint16(got[20:])
-	if sourcePort < 49152 {
+	if sourcePort := sourcePortOf(got); sourcePort < 49152 {
 		w.t.Errorf("the source port %d is not a dynamic one (RFC 6335)", sourcePort)
 	}
-	same(w.t, "the tunnel packet", got, tunnelled(d.bytes(), here, to, 0, sourcePort))
+	same(w.t, "the tunnel packet", got, tunnelledLike(got, d, to))
 }
 
 // One broadcast could not make three different copies for one port.
@@ -76,6 +84,10 @@ func TestTwoTunnelsAndACopyThroughOnePort(t *testing.T) {
 				expectAll(lan, d.plain().after(1))
 			}
 		}
+		// A tunnel's copies count for the route, and not for the port that they leave by.
+		packets := uint64(2 * len(variants(flow)))
+		r.copied(flow, func(s RouteStatus) []uint64 { return []uint64{s.Packets, s.XDPCopies + s.TCCopies} }, packets, 6*packets)
+		r.counted("out", 0, packets)
 		r.dropped(nil)
 	})
 }

@@ -3,9 +3,11 @@ package dataplane
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 	"time"
 
+	"golang.org/x/sync/errgroup"
 	"golang.org/x/sys/unix"
 
 	"github.com/roamtree/roamtree/tunnels"
@@ -31,6 +33,33 @@ func TestTwoFeedsGiveOneCopy(t *testing.T) {
 		in.send(udp(flow, 6).numbered(7).bytes())
 		r.dropped(tally{DropDuplicate: 1, DropTooOld: 1})
 	})
+}
+
+// Each feed has its own goroutine, so they meet in the window from different CPUs.
+func TestRacingFeedsGiveOneCopy(t *testing.T) {
+	const rounds, each = 100, 128 // a round fits every queue
+	r := newRouter(t)
+	feeds, out := []*wire{r.plug("a", tun, Link), r.plug("b", tun, Link)}, r.plug("out", tun, Link)
+	r.set(Route{Flow: flow4, From: ports(feeds...), To: ports(out)})
+
+	for round := range uint32(rounds) {
+		var packets [][]byte
+		var want, got []uint32
+		for sequence := round * each; len(want) < each; sequence++ {
+			packets, want = append(packets, udp(flow4, sequence).numbered(7).bytes()), append(want, sequence)
+		}
+		var senders errgroup.Group
+		for _, feed := range feeds {
+			senders.Go(func() error { return feed.write(packets...) })
+		}
+		must(t, senders.Wait())
+		for range each {
+			got = append(got, headerOf(t, out.receive()).Sequence)
+		}
+		slices.Sort(got)
+		same(t, "the sequence numbers", got, want)
+	}
+	r.dropped(tally{DropDuplicate: rounds * each})
 }
 
 func TestTheWindowAgreesWithTheAgents(t *testing.T) {

@@ -168,13 +168,20 @@ func etherType(packet []byte) []byte {
 
 func (w *wire) send(packets ...[]byte) {
 	w.t.Helper()
+	must(w.t, w.write(packets...))
+}
+
+// write is send for goroutines other than the test's.
+func (w *wire) write(packets ...[]byte) error {
 	for _, packet := range packets {
 		if w.kind != tun {
 			packet = slices.Concat(groupMAC(packet), []byte{2, 0, 0, 0, 0, 1}, etherType(packet), packet)
 		}
-		_, err := w.file.Write(packet)
-		must(w.t, err)
+		if _, err := w.file.Write(packet); err != nil {
+			return err
+		}
 	}
+	return nil
 }
 
 // receive returns the next IP packet, having checked the frame around it.
