@@ -1,0 +1,161 @@
+package testnet
+
+import (
+	"errors"
+	"maps"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/roamtree/roamtree/controlplane/agent"
+	"github.com/roamtree/roamtree/controlplane/internal/wire"
+	"github.com/roamtree/roamtree/controlplane/protocol"
+	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/internal/datagram"
+	"github.com/roamtree/roamtree/tunnels"
+)
+
+// Groups of both families, and the filter of an ordinary join.
+var (
+	Group     = netip.MustParseAddr("239.1.1.1")
+	Group6    = netip.MustParseAddr("ff0e::1")
+	AnySource = protocol.Filter{Exclude: true}
+)
+
+// A Host is mobile, with the real agent, or wired. A duplicate that reaches its programs fails the test.
+type Host struct {
+	protocol.Host
+	Agent *agent.Agent // nil if it is wired
+	// Filtered counts the duplicates that its agent has dropped since Mark.
+	Filtered int
+
+	net      *Net
+	router   *Router
+	port     dataplane.Port
+	filters  map[netip.Addr]protocol.Filter // a wired host's
+	received map[datum]bool
+
+	moved, restored time.Duration // its last move, and the first packet from then on
+}
+
+func (n *Net) addHost(name string) *Host {
+	i := byte(len(n.hosts) + 1)
+	h := &Host{net: n, filters: map[netip.Addr]protocol.Filter{}, received: map[datum]bool{}, Host: protocol.Host{
+		Name: name, IPv4: netip.AddrFrom4([4]byte{10, 9, 0, i}), IPv6: netip.AddrFrom16([16]byte{0: 0xfd, 15: i}),
+	}}
+	n.hosts = append(n.hosts, h)
+	return h
+}
+
+// Mobile adds a host in a router's Cell.
+func (n *Net) Mobile(name, at string) *Host {
+	h := n.addHost(name)
+	h.StartAgent(agent.Key(Key, h.Host))
+	h.Move(at)
+	return h
+}
+
+// StartAgent gives the host an agent whose link is down. Any earlier one must be too.
+func (h *Host) StartAgent(key []byte) {
+	h.Agent = agent.New(agent.Config{
+		Host: h.Host, Key: key, Boot: h.net.boot(), Timers: &h.net.agents,
+		Transmit: h.transmit, Deliver: h.deliver,
+		Listen: func(netip.Addr, bool) {}, Filtered: func([]byte) { h.Filtered++ },
+	})
+}
+
+// Wired adds a host on a router's LAN.
+func (n *Net) Wired(name, at string) *Host {
+	h, r := n.addHost(name), n.Router(at)
+	if len(r.hostsOn(LAN)) == 0 {
+		r.PortUp(LAN, netip.Addr{}, netip.Addr{})
+	}
+	h.router, h.port = r, LAN
+	return h
+}
+
+// Move hands the host off to a router's Cell, with no gap.
+func (h *Host) Move(to string) { h.MoveToCell(to, Cell) }
+
+// MoveToCell is Move, to either cell.
+func (h *Host) MoveToCell(to string, cell dataplane.Port) {
+	h.Vanish()
+	h.router, h.port, h.moved, h.restored = h.net.Router(to), cell, h.net.now, -1
+	h.Agent.LinkUp()
+}
+
+// Vanish takes the host out of every cell.
+func (h *Host) Vanish() {
+	h.router = nil
+	h.Agent.LinkDown()
+}
+
+// Join joins Group, for any source.
+func (h *Host) Join() *Host { return h.SetFilter(Group, AnySource) }
+
+// Leave leaves Group.
+func (h *Host) Leave() { h.SetFilter(Group, protocol.Filter{}) }
+
+// SetFilter says what the host wants of a group.
+func (h *Host) SetFilter(group netip.Addr, filter protocol.Filter) *Host {
+	if h.Agent != nil {
+		h.Agent.SetFilter(group, filter)
+	} else {
+		h.filters[group] = filter
+		h.router.FromHosts(LAN, Report(h.Host, group, filter, true))
+	}
+	return h
+}
+
+func (h *Host) transmit(sent []byte) {
+	r, port := h.router, h.port
+	if udp, ok := datagram.ParseUDP(sent); ok && udp.To.Port() == wire.HostPort {
+		h.net.send(Message{
+			From: h.Name, To: r.name, Kind: kindOf(udp.Payload), Bytes: slices.Clone(sent),
+			Deliver: func(sent []byte) { r.FromHosts(port, sent) },
+		}, 0)
+		return
+	}
+	plain, header, err := tunnels.RemoveHeader(nil, sent)
+	p := packet{plain, &header}
+	if errors.Is(err, tunnels.ErrNoHeader) {
+		p = packet{datagram: slices.Clone(sent)}
+	}
+	h.net.after(0, func() { r.table.forward(port, false, p) })
+}
+
+// hearRouter takes an Accept, or on a LAN a query, which it answers for every group.
+func (h *Host) hearRouter(heard []byte) {
+	r, port := h.router, h.port
+	if udp, ok := datagram.ParseUDP(heard); ok && udp.To.Addr() == h.IPv4 {
+		h.net.send(Message{From: r.name, To: h.Name, Kind: kindOf(udp.Payload), Bytes: heard, Deliver: func(heard []byte) {
+			if h.router == r && h.port == port {
+				h.Agent.FromRadio(heard)
+			}
+		}}, 0)
+	}
+	for _, group := range slices.SortedFunc(maps.Keys(h.filters), netip.Addr.Compare) {
+		h.net.after(0, func() {
+			if !h.filters[group].Empty() {
+				r.FromHosts(LAN, Report(h.Host, group, h.filters[group], false))
+			}
+		})
+	}
+}
+
+func (h *Host) hearData(p packet) {
+	switch source, group := datagram.Addresses(p.datagram); {
+	case h.Agent == nil:
+		if h.filters[group].Admits(source) {
+			h.deliver(p.datagram)
+		}
+	case p.header == nil:
+		h.Agent.FromRadio(p.datagram)
+	default:
+		numbered, err := tunnels.AddHeader(nil, p.datagram, *p.header)
+		if err != nil {
+			h.net.t.Fatalf("%s: %v", h.Name, err)
+		}
+		h.Agent.FromRadio(numbered)
+	}
+}
