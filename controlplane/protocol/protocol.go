@@ -70,7 +70,7 @@ type Router interface {
 	// Refuse counts a message that was not acted on, for `vrouter show drops`.
 	Refuse(reason dataplane.Drop)
 
-	// SetRoute writes a route, unless it stands already. The router reports a failure.
+	// SetRoute writes a route, unless it stands already. The router reports a failure, and tries again.
 	SetRoute(dataplane.Route)
 	DeleteRoute(dataplane.Flow)
 

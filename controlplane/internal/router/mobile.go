@@ -15,7 +15,6 @@ const (
 	maxRegistrations = 1 << 16
 
 	registrationLimit dataplane.Drop = "registration_limit"
-	badTicket         dataplane.Drop = "registration_bad_ticket"
 )
 
 var registers = wire.NewCodec(wire.Register{})
@@ -29,6 +28,9 @@ type registration struct {
 	// unreleased is set while Previous has not been told that the host is here.
 	unreleased bool
 }
+
+// A hostGroup names a registration.
+type hostGroup struct{ host, group netip.Addr }
 
 func (reg *registration) source() protocol.Source {
 	flow := dataplane.Flow{Source: reg.Host.AddressFor(reg.Group), Group: reg.Group}
@@ -59,7 +61,11 @@ func (r *Router) fromCell(port dataplane.Port, packet []byte) {
 		r.Refuse(dataplane.Drop(wire.ErrMalformed))
 		return
 	}
-	r.register(port, *e.Host, e.Serial, m)
+	// Without an address of the group's family, its flow would be (*,G).
+	m.Sends = m.Sends && e.Host.AddressFor(m.Group).IsValid()
+	if !r.departures.Overtook(hostGroup{sender, m.Group}, e.Serial) {
+		r.register(port, *e.Host, e.Serial, m)
+	}
 }
 
 func (r *Router) register(port dataplane.Port, host protocol.Host, stamp uint64, m wire.Register) {
@@ -86,6 +92,7 @@ func (r *Router) register(port dataplane.Port, host protocol.Host, stamp uint64,
 	}
 	r.accept(reg)
 	if reg.Group.IsValid() && reg.Filter.Empty() && !reg.sends {
+		r.departures.Note(r.Timers(), hostGroup{host.IPv4, m.Group}, stamp)
 		r.deregister(reg, "it left")
 	}
 }
@@ -97,23 +104,6 @@ func (r *Router) addRegistration(host protocol.Host, address netip.Addr) *regist
 	g.mobiles = slices.Insert(g.mobiles, i, reg)
 	r.registrations++
 	return reg
-}
-
-// readTicket learns where the host comes from. One with a bad ticket is served as a newcomer.
-func (r *Router) readTicket(reg *registration, ticket wire.Ticket) {
-	reg.Previous, reg.Ticket = netip.Addr{}, nil
-	if len(ticket) == 0 {
-		return
-	}
-	e, err := r.codec.Open(ticket, reg.Host.IPv4, r.routerKey)
-	if err != nil {
-		r.Refuse(badTicket)
-		return
-	}
-	reg.Ticket = e.Message
-	if e.Router != r.Address() {
-		reg.Previous, reg.unreleased = e.Router, true
-	}
 }
 
 // setInterest tells the protocol what has changed, or everything if the host has just arrived.
@@ -131,52 +121,6 @@ func (r *Router) setInterest(reg *registration, filter protocol.Filter, sends, a
 		r.protocol.Join(reg.Member)
 	case filter.Empty() && !before.Filter.Empty():
 		r.protocol.Leave(before.Member)
-	}
-}
-
-func (r *Router) accept(reg *registration) {
-	note := wire.Envelope{Router: r.Address()}
-	if !reg.Filter.Empty() {
-		note.Message = r.protocol.Ticket(reg.Member)
-	}
-	ticket, err := wire.Seal(r.config.Key, reg.Host.IPv4, note)
-	if err != nil {
-		r.config.World.Warn(err)
-		return
-	}
-	packet, err := wire.HostPacket(wire.HostKey(r.config.Key, reg.Host), r.Address(), reg.Host.IPv4, wire.Envelope{
-		Router: r.Address(), Serial: r.Stamp(),
-		Message: wire.Accept{Group: reg.Group, Stamp: reg.lease.Stamp(), Ticket: ticket},
-	})
-	if err == nil {
-		err = r.config.World.SendToHosts(reg.Port, packet)
-	}
-	r.countSend(err)
-}
-
-// Reissue implements protocol.Router.
-func (r *Router) Reissue(address netip.Addr) {
-	r.Timers().After(0, func() { // the protocol is not to be called from within itself
-		for _, member := range r.Members(address) {
-			if reg := r.registration(member.Host.IPv4, address); reg != nil {
-				r.accept(reg)
-			}
-		}
-	})
-}
-
-// Release implements protocol.Router.
-func (r *Router) Release(member protocol.Member) {
-	if reg := r.registration(member.Host.IPv4, member.Group); reg != nil && reg.unreleased {
-		reg.unreleased = false
-		r.Insist(reg.Previous, moved{reg.Host.IPv4, reg.Group, reg.epoch})
-	}
-}
-
-// hostMoved ignores news of a handoff from before the host came back.
-func (r *Router) hostMoved(m moved) {
-	if reg := r.registration(m.Host, m.Group); reg != nil && reg.epoch < m.Epoch {
-		r.deregister(reg, "it moved")
 	}
 }
 

@@ -14,6 +14,7 @@ import (
 	"github.com/roamtree/roamtree/controlplane/protocol"
 	"github.com/roamtree/roamtree/dataplane"
 	"github.com/roamtree/roamtree/internal/config"
+	"github.com/roamtree/roamtree/internal/timers"
 )
 
 // A World is what surrounds a router: a kernel, or a simulation of one.
@@ -59,12 +60,14 @@ type Router struct {
 	guard    wire.Guard
 	insisted map[uint64]*soft.Request // by stamp
 
-	static map[dataplane.Flow]bool
-	routes map[dataplane.Flow]dataplane.Route // the protocol's
+	static   map[dataplane.Flow]bool
+	routes   map[dataplane.Flow]dataplane.Route // the protocol's
+	rewrites map[dataplane.Flow]*timers.Timer   // after a write that failed
 
 	lans          map[dataplane.Port]*membership.Link
 	groups        map[netip.Addr]*group
 	registrations int
+	departures    soft.Endings[hostGroup]
 	wiredSources  map[dataplane.Flow]bool
 
 	sent, received, treeChanges uint64
@@ -80,6 +83,7 @@ func New(c Config) (*Router, error) {
 		insisted:     map[uint64]*soft.Request{},
 		static:       map[dataplane.Flow]bool{},
 		routes:       map[dataplane.Flow]dataplane.Route{},
+		rewrites:     map[dataplane.Flow]*timers.Timer{},
 		lans:         map[dataplane.Port]*membership.Link{},
 		groups:       map[netip.Addr]*group{},
 		wiredSources: map[dataplane.Flow]bool{},

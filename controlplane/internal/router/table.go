@@ -3,41 +3,59 @@ package router
 import (
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/roamtree/roamtree/dataplane"
 )
 
-const writeFailed dataplane.Drop = "table_write_failed"
+const (
+	rewriteAfter = 500 * time.Millisecond
+
+	writeFailed dataplane.Drop = "table_write_failed"
+)
 
 // SetRoute implements protocol.Router. A static route for the flow stays as it is.
 func (r *Router) SetRoute(route dataplane.Route) {
+	r.cancelRewrite(route.Flow)
 	old, stands := r.routes[route.Flow]
 	if r.static[route.Flow] || stands && sameRoute(old, route) {
 		return
 	}
-	if r.wrote(route.Flow, r.config.Table.SetRoute(route)) {
-		r.routes[route.Flow] = route
-		r.countBranches(old.To, route.To)
-		r.config.World.Note("route", "%s", describeRoute(route))
+	if err := r.config.Table.SetRoute(route); err != nil {
+		r.rewriteLater(route.Flow, err, func() { r.SetRoute(route) })
+		return
 	}
+	r.routes[route.Flow] = route
+	r.countBranches(old.To, route.To)
+	r.config.World.Note("route", "%s", describeRoute(route))
 }
 
 // DeleteRoute implements protocol.Router.
 func (r *Router) DeleteRoute(flow dataplane.Flow) {
-	if old, stands := r.routes[flow]; stands && r.wrote(flow, r.config.Table.DeleteRoute(flow)) {
-		delete(r.routes, flow)
-		r.countBranches(old.To, nil)
-		r.config.World.Note("route", "%s removed", flow)
+	r.cancelRewrite(flow)
+	old, stands := r.routes[flow]
+	if !stands {
+		return
 	}
+	if err := r.config.Table.DeleteRoute(flow); err != nil {
+		r.rewriteLater(flow, err, func() { r.DeleteRoute(flow) })
+		return
+	}
+	delete(r.routes, flow)
+	r.countBranches(old.To, nil)
+	r.config.World.Note("route", "%s removed", flow)
 }
 
-// wrote leaves a failed write to be tried again when the protocol next refreshes the route.
-func (r *Router) wrote(flow dataplane.Flow, err error) bool {
-	if err != nil {
-		r.Refuse(writeFailed)
-		r.config.World.Warn(fmt.Errorf("route %s: %w", flow, err))
-	}
-	return err == nil
+// rewriteLater repeats a failed write, as the protocol may never have cause to.
+func (r *Router) rewriteLater(flow dataplane.Flow, err error, write func()) {
+	r.Refuse(writeFailed)
+	r.config.World.Warn(fmt.Errorf("route %s: %w", flow, err))
+	r.rewrites[flow] = r.Timers().After(rewriteAfter, write)
+}
+
+func (r *Router) cancelRewrite(flow dataplane.Flow) {
+	r.rewrites[flow].Stop()
+	delete(r.rewrites, flow)
 }
 
 func sameRoute(a, b dataplane.Route) bool {

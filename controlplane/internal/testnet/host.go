@@ -84,6 +84,9 @@ func (h *Host) MoveToCell(to string, cell dataplane.Port) {
 	h.Agent.LinkUp()
 }
 
+// At names the host's router.
+func (h *Host) At() string { return h.router.name }
+
 // Vanish takes the host out of every cell.
 func (h *Host) Vanish() {
 	h.router = nil

@@ -86,6 +86,9 @@ func (r *Router) hostsOn(port dataplane.Port) []*Host {
 	return hosts
 }
 
+// Routes reports whether the router has a route for a flow.
+func (r *Router) Routes(flow dataplane.Flow) bool { return r.table.routes[flow] != nil }
+
 // Refused is how often the router has given a reason for not acting.
 func (r *Router) Refused(reason dataplane.Drop) uint64 {
 	for _, count := range r.Refusals() {

@@ -1,0 +1,174 @@
+package router_test
+
+import (
+	"net/netip"
+	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+
+	"github.com/roamtree/roamtree/controlplane/agent"
+	"github.com/roamtree/roamtree/controlplane/internal/amtree"
+	"github.com/roamtree/roamtree/controlplane/internal/soft"
+	"github.com/roamtree/roamtree/controlplane/internal/testnet"
+	"github.com/roamtree/roamtree/controlplane/protocol"
+)
+
+const (
+	ms = time.Millisecond
+
+	onlyA = "s: cell -> a \n a: s -> cell"
+	onlyB = "s: cell -> b \n b: s -> cell"
+)
+
+// newNet has the directory at s, and its neighbours a and b.
+func newNet(t *testing.T) *testnet.Net {
+	return testnet.New(t, testnet.Config{Protocol: amtree.Definition, Links: "s-a s-b"})
+}
+
+// streaming adds a source at s and a settled member h at a.
+func streaming(t *testing.T) (*testnet.Net, *testnet.Host, *testnet.Stream) {
+	n := newNet(t)
+	stream := n.Mobile("source", "s").Send()
+	h := n.Mobile("h", "a").Join()
+	n.Settle()
+	return n, h, stream
+}
+
+func expectHosts(t *testing.T, r *testnet.Router, want ...string) {
+	t.Helper()
+	var got []string
+	for _, h := range r.Hosts() {
+		got = append(got, h.Name)
+	}
+	if diff := cmp.Diff(want, got); diff != "" {
+		t.Errorf("hosts (-want +got):\n%s", diff)
+	}
+}
+
+func TestHostIsListedOnlyWhereItIs(t *testing.T) {
+	n := newNet(t)
+	h := n.Mobile("h", "a")
+	n.Run(soft.Lifetime + time.Second)
+	expectHosts(t, n.Router("a"), "h")
+
+	h.Move("b")
+	n.Settle()
+	expectHosts(t, n.Router("a"))
+
+	h.Join()
+	n.Run(soft.Refresh)
+	h.Move("a")
+	n.Settle()
+	expectHosts(t, n.Router("a"), "h")
+	expectHosts(t, n.Router("b"))
+}
+
+// G1.
+func TestLateRegisterDoesNotUndoALeave(t *testing.T) {
+	n, h, _ := streaming(t)
+	n.Delay("register", 30*ms)
+	h.Join()
+	h.Leave()
+	n.Run(100 * ms)
+	n.ExpectRoutes("s: cell ->")
+}
+
+// G1.
+func TestLateRegisterDoesNotUndoAMove(t *testing.T) {
+	n, h, _ := streaming(t)
+	n.Delay("register", 30*ms)
+	h.Join()
+	h.Move("b")
+	n.Run(100 * ms)
+	n.ExpectRoutes(onlyB)
+}
+
+// G1.
+func TestLateNewsOfAMoveSparesAHostThatIsBack(t *testing.T) {
+	n, h, stream := streaming(t)
+	n.Lose("b>a moved", 3)
+	h.Move("b")
+	n.Run(20 * ms)
+	h.Move("a")
+	n.Run(200 * ms)
+	n.Mark()
+	n.Run(500 * ms)
+	n.Last("b>a moved")
+	h.ExpectLost(stream, 0)
+	n.ExpectRoutes(onlyA)
+}
+
+func TestRouterThatAHostNeverHeardLetsItsLeaseRunOut(t *testing.T) {
+	n, h, _ := streaming(t)
+	n.Lose("b>h accept", 10)
+	h.Move("b")
+	n.Run(10 * ms)
+	h.Move("a")
+	n.Run(soft.Lifetime)
+	n.ExpectRoutes(onlyA)
+}
+
+func TestLeaveDuringTheGapReleasesTheOldRouter(t *testing.T) {
+	n, h, _ := streaming(t)
+	h.Vanish()
+	h.Leave()
+	h.Move("b")
+	n.Run(100 * ms)
+	n.ExpectRoutes("s: cell ->")
+}
+
+// G3 and G4: its stamps and its numbering start again.
+func TestSourcesAgentRestarts(t *testing.T) {
+	n := newNet(t)
+	source, h := n.Mobile("source", "s"), n.Mobile("h", "a").Join()
+	stream := source.Send()
+	n.Settle()
+	source.Vanish()
+	source.StartAgent(agent.Key(testnet.Key, source.Host))
+	source.Move("s")
+	n.Run(300 * ms)
+	h.ExpectLost(stream, 0)
+}
+
+// Its flow would be (*,G), and take every source's packets from the cell.
+func TestHostWithoutAnIPv6AddressIsNoIPv6Source(t *testing.T) {
+	n := newNet(t)
+	h := n.Mobile("h", "a")
+	h.Vanish()
+	h.IPv6 = netip.Addr{}
+	n.Run(soft.Lifetime + time.Second)
+	h.StartAgent(agent.Key(testnet.Key, h.Host))
+	h.Move("a")
+	h.Agent.FromHost(testnet.UDP(netip.MustParseAddr("fd00::99"), testnet.Group6, nil))
+	n.Settle()
+	n.ExpectRoutes("")
+}
+
+func TestSourceFilters(t *testing.T) {
+	for name, add := range map[string]func(*testnet.Net, string, string) *testnet.Host{
+		"mobile": (*testnet.Net).Mobile, "wired": (*testnet.Net).Wired,
+	} {
+		for _, group := range []netip.Addr{testnet.Group, testnet.Group6} {
+			t.Run(name+" "+group.String(), func(t *testing.T) {
+				n := newNet(t)
+				first, second := n.Mobile("first", "s").SendTo(group, ms), n.Mobile("second", "b").SendTo(group, ms)
+				h := add(n, "h", "a")
+				for _, exclude := range []bool{false, true} {
+					h.SetFilter(group, protocol.Filter{Exclude: exclude, Sources: []netip.Addr{first.Source}})
+					n.Settle()
+					n.Run(200 * ms)
+					wanted, unwanted := first, second
+					if exclude {
+						wanted, unwanted = second, first
+					}
+					h.ExpectLost(wanted, 0)
+					h.ExpectNone(unwanted)
+					if n.Router("a").Routes(unwanted.Flow) {
+						t.Errorf("a is on the tree of %s", unwanted.Flow)
+					}
+				}
+			})
+		}
+	}
+}

@@ -1,0 +1,101 @@
+package router_test
+
+import (
+	"net/netip"
+	"testing"
+	"time"
+
+	"github.com/roamtree/roamtree/controlplane/internal/plain"
+	"github.com/roamtree/roamtree/controlplane/internal/soft"
+	"github.com/roamtree/roamtree/controlplane/internal/testnet"
+	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/internal/config"
+)
+
+func TestWiredHostsSendAndReceive(t *testing.T) {
+	for _, group := range []netip.Addr{testnet.Group, testnet.Group6} {
+		t.Run(group.String(), func(t *testing.T) {
+			n := newNet(t)
+			wired := n.Wired("wired", "a").SetFilter(group, testnet.AnySource)
+			mobile := n.Mobile("mobile", "a").SetFilter(group, testnet.AnySource)
+			stream := n.Wired("source", "s").SendTo(group, ms)
+			n.Settle()
+			mobile.Move("b")
+			n.Run(200 * ms)
+			wired.ExpectLost(stream, 0)
+			mobile.ExpectLost(stream, 2)
+			n.ExpectRoutes("s: lan -> a b \n a: s -> lan \n b: s -> cell")
+		})
+	}
+}
+
+func TestLastWiredMemberLeavesAtOnce(t *testing.T) {
+	n := newNet(t)
+	stream := n.Mobile("source", "s").Send()
+	first, last := n.Wired("first", "a").Join(), n.Wired("last", "a").Join()
+	n.Settle()
+	first.Leave()
+	n.Run(3 * time.Second)
+	last.ExpectLost(stream, 0)
+	last.Leave()
+	n.Run(2 * ms)
+	n.ExpectRoutes("s: cell ->")
+}
+
+// G4: the router numbers the source's packets afresh, in a new incarnation.
+func TestWiredSourcesRouterRestarts(t *testing.T) {
+	n := newNet(t)
+	stream, h := n.Wired("source", "b").Send(), n.Mobile("h", "a").Join()
+	n.Settle()
+	n.Router("b").Restart()
+	n.Run(300 * ms)
+	h.ExpectLost(stream, 2) // until its hello has been answered
+}
+
+func TestWiredMembersRouterRestarts(t *testing.T) {
+	n := newNet(t)
+	stream, h := n.Mobile("source", "s").Send(), n.Wired("h", "a").Join()
+	n.Settle()
+	n.Router("a").Restart()
+	n.Run(300 * ms)
+	h.ExpectLost(stream, 2) // the query is answered at once, and then the directory
+}
+
+func TestWiredSourceLastsWhileItSends(t *testing.T) {
+	n := newNet(t)
+	stream, h := n.Wired("source", "s").SendTo(testnet.Group, time.Second), n.Wired("h", "a").Join()
+	n.Settle()
+	n.Run(2*soft.SourceTimeout + time.Second)
+	h.ExpectLost(stream, 0)
+	stream.Stop()
+	n.Run(2*soft.SourceTimeout + soft.Lifetime)
+	n.ExpectRoutes("")
+}
+
+func TestLANThatGoesDownLosesItsMembers(t *testing.T) {
+	n := newNet(t)
+	n.Mobile("source", "s").Send()
+	n.Wired("h", "a").Join()
+	n.Settle()
+	n.Router("a").PortDown(testnet.LAN)
+	n.Run(2 * ms)
+	n.ExpectRoutes("s: cell ->")
+}
+
+func TestStaticRouteAndIGMPWithoutAProtocol(t *testing.T) {
+	n := testnet.New(t, testnet.Config{Protocol: plain.Definition, Links: "s-a"})
+	source, h := n.Wired("source", "s"), n.Wired("h", "a")
+	n.Router("s").Static = []config.Route{
+		{Source: source.IPv4, Group: testnet.Group, From: []dataplane.Port{testnet.LAN}, To: []dataplane.Port{"a"}},
+	}
+	n.Router("s").Restart()
+	stream := source.Send()
+	n.Settle()
+	n.ExpectRoutes("s: lan -> a")
+
+	h.Join()
+	n.Run(200 * ms)
+	h.ExpectLost(stream, 0)
+	h.Leave()
+	n.ExpectRoutes("s: lan -> a")
+}

@@ -1,0 +1,62 @@
+package soft
+
+import (
+	"net/netip"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/roamtree/roamtree/internal/timers"
+)
+
+const ms = time.Millisecond
+
+// started returns a running request, and the milliseconds at which it has been sent.
+func started(queue *timers.Queue) (*Request, *[]int64) {
+	var sent []int64
+	r := NewRequest(queue, func(int) { sent = append(sent, queue.Now().Milliseconds()) })
+	r.Start()
+	return r, &sent
+}
+
+func TestRequestBacksOff(t *testing.T) {
+	var queue timers.Queue
+	r, sent := started(&queue)
+	queue.Advance(10 * time.Second)
+	want := []int64{0, 50, 150, 350, 750, 1250, 1750, 2250, 2750, 3250, 3750, 4250, 4750, 5250, 7250, 9250}
+	if !slices.Equal(*sent, want) || !r.Lapsed() {
+		t.Errorf("sent at %v, lapsed %t; want %v, true", *sent, r.Lapsed(), want)
+	}
+}
+
+func TestUnaskedAnswersDoNotPutOffTheRefresh(t *testing.T) {
+	var queue timers.Queue
+	r, sent := started(&queue)
+	for _, at := range []time.Duration{10 * ms, time.Second, 2 * time.Second} {
+		queue.Advance(at)
+		r.Confirm()
+	}
+	queue.Advance(2020 * ms)
+	if want := []int64{0, 2010}; !slices.Equal(*sent, want) {
+		t.Errorf("sent at %v, want %v", *sent, want)
+	}
+}
+
+func TestStaleStampNeitherRenewsNorEnds(t *testing.T) {
+	var queue timers.Queue
+	var table Table[string]
+	var expiredAt time.Duration
+	holder, expired := netip.MustParseAddr("10.0.0.1"), func() { expiredAt = queue.Now() }
+	table.Renew(&queue, holder, 5, "new", expired)
+	queue.Advance(time.Second)
+	if table.Renew(&queue, holder, 4, "old", expired) || table.End(holder, 4) {
+		t.Error("a stale stamp was acted on")
+	}
+	if got, _ := table.Get(holder); got != "new" {
+		t.Errorf("the value is %q, want new", got)
+	}
+	queue.Advance(time.Minute)
+	if expiredAt != Lifetime || table.Len() != 0 {
+		t.Errorf("expired at %s leaving %d entries, want %s and none", expiredAt, table.Len(), Lifetime)
+	}
+}
