@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/roamtree/roamtree/controlplane/internal/directory"
+	"github.com/roamtree/roamtree/controlplane/internal/soft"
 	"github.com/roamtree/roamtree/controlplane/protocol"
 	"github.com/roamtree/roamtree/dataplane"
 )
@@ -25,6 +26,7 @@ type Forest struct {
 	unicastOnly bool
 	directory   *directory.Client
 	groups      map[netip.Addr][]*Session // in order of source
+	pruned      soft.Endings[Subscriber]
 	watches     uint32
 }
 
@@ -91,8 +93,8 @@ func (f *Forest) SourceStopped(source protocol.Source) {
 
 // Notify implements protocol.Protocol.
 func (f *Forest) Notify(e dataplane.Event) {
-	if s := f.Session(e.Flow); s != nil && e.Kind == dataplane.Overlap && e.Watch == s.switchover.watch {
-		s.finishSwitchover()
+	if s := f.Session(e.Flow); s != nil && e.Kind == dataplane.Overlap {
+		s.overlapped(e.Watch)
 	}
 }
 

@@ -34,6 +34,12 @@ var Messages = slices.Concat(directory.Messages, []protocol.Message{joinRequest{
 // A Flow names a tree.
 type Flow = dataplane.Flow
 
+// A Subscriber is a router that gets a flow from this one.
+type Subscriber struct {
+	Flow   Flow
+	Router netip.Addr
+}
+
 const (
 	unicastOnly  dataplane.Drop = "join_unicast_only"
 	notNeighbour dataplane.Drop = "join_not_from_link"
@@ -48,7 +54,7 @@ func (f *Forest) Receive(d protocol.Delivery) {
 			f.router.Refuse(unicastOnly)
 		case d.Port == "":
 			f.router.Refuse(notNeighbour)
-		default:
+		case !f.pruned.Overtook(Subscriber{Flow{Source: m.Contact.Source, Group: m.Group}, d.From}, d.Stamp):
 			f.open(m.Group, m.Contact).addChild(d)
 		}
 	case joinAck:
@@ -56,6 +62,7 @@ func (f *Forest) Receive(d protocol.Delivery) {
 			s.acknowledged(m.Stamp)
 		}
 	case prune:
+		f.pruned.Note(f.router.Timers(), Subscriber{m.Flow, d.From}, d.Stamp)
 		if s := f.Session(m.Flow); s != nil && s.children.End(d.From, d.Stamp) {
 			s.Update()
 		}

@@ -8,15 +8,13 @@ import (
 	"github.com/roamtree/roamtree/internal/timers"
 )
 
-// overlapTimeout ends a switchover whose feeds never meet, as on a silent stream.
-// It bounds how far the old feed may lag without a loss.
+// overlapTimeout ends a switchover that no overlap has. It bounds how far the
+// old feed may lag without a loss.
 const overlapTimeout = time.Second
 
 // A switchover is the feeds that stand in for the branch: former parents, and a
 // tunnel. An acknowledged branch is not yet reason to cut them: if it runs ahead,
-// the packets in between are still on their way down the old feed. So they stay
-// until the dataplane has seen one packet twice. From that packet back the old feed
-// has delivered everything, and from it on the branch will.
+// the packets in between are still on their way down the old feed.
 type switchover struct {
 	parents         []protocol.Hop
 	tunnel          func() // stops it
@@ -49,6 +47,18 @@ func (s *Session) steerSwitchover() {
 		s.forest.watches = max(s.forest.watches+1, 1)
 		w.watch = s.forest.watches
 		w.timeout = s.forest.router.Timers().After(overlapTimeout, s.finishSwitchover)
+	}
+}
+
+// overlapped cuts a tunnel once the dataplane has seen one packet twice. From that
+// packet back the tunnel has delivered everything, and from it on the branch will.
+//
+// A former parent waits for the timeout. What replaced it moves other routers'
+// branches too, and then a duplicate proves nothing: it may come from two old
+// feeds, or from a new parent that is itself merging two, out of order.
+func (s *Session) overlapped(watch uint32) {
+	if watch == s.switchover.watch && len(s.switchover.parents) == 0 {
+		s.finishSwitchover()
 	}
 }
 

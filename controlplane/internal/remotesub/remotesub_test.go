@@ -1,0 +1,59 @@
+package remotesub_test
+
+import (
+	"testing"
+	"time"
+
+	"github.com/roamtree/roamtree/controlplane/internal/remotesub"
+	"github.com/roamtree/roamtree/controlplane/internal/soft"
+	"github.com/roamtree/roamtree/controlplane/internal/testnet"
+)
+
+const ms = time.Millisecond
+
+// roaming has a source at s and a settled member h at old.
+func roaming(t *testing.T, links string, unicastOnly ...string) (*testnet.Net, *testnet.Host, *testnet.Stream) {
+	n := testnet.New(t, testnet.Config{Protocol: remotesub.Definition, Links: links, UnicastOnly: unicastOnly})
+	stream := n.Mobile("source", "s").Send()
+	h := n.Mobile("h", "old").Join()
+	n.Settle()
+	return n, h, stream
+}
+
+// The network is the one in which AMTree loses 4 packets.
+func TestHandoffWaitsForTheJoin(t *testing.T) {
+	n, h, stream := roaming(t, "s-c:10 c-old c-new:3 s-x:4 x-new:4")
+	h.Move("new")
+	n.Run(200 * ms)
+	n.Expect(`
+		0ms new>x join-request
+		4ms x>s join-request
+		8ms s>x join-ack
+		12ms x>new join-ack
+		16ms new>old moved
+		20ms old>c prune
+		21ms c>s prune`, "join-request", "join-ack", "moved", "prune")
+	h.ExpectRestored(16500 * time.Microsecond)
+	h.ExpectLost(stream, 19) // 11 on their way to old, and 8 until the join reaches s
+}
+
+// The old router is nearer to the fork than the new, so an early prune would win.
+func TestOldBranchHoldsTheForkUntilTheJoinArrives(t *testing.T) {
+	n, h, stream := roaming(t, "s-fork:20 fork-old fork-new:3")
+	h.Move("new")
+	n.Run(200 * ms)
+	n.Expect("0ms new>fork join-request", "join-request")
+	h.ExpectLost(stream, 4)
+}
+
+func TestNothingArrivesWithoutMulticast(t *testing.T) {
+	n, h, stream := roaming(t, "s-old s-new", "new")
+	h.Move("new")
+	n.Run(soft.Lifetime)
+	h.ExpectNone(stream)
+	n.ExpectRoutes("s: cell ->")
+
+	h.Move("old")
+	n.Run(100 * ms)
+	h.ExpectRestored(2500 * time.Microsecond)
+}

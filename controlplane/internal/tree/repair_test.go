@@ -1,0 +1,144 @@
+package tree_test
+
+import (
+	"testing"
+	"time"
+
+	"github.com/roamtree/roamtree/controlplane/internal/soft"
+	"github.com/roamtree/roamtree/controlplane/internal/testnet"
+)
+
+// diamond has a quick way from s to m, and one that is 15 ms slower.
+const diamond = "s-quick:2 quick-m:3 s-slow:10 slow-m:10"
+
+// withMember runs a test with a settled member at m.
+func withMember(t *testing.T, links string, test func(*testing.T, *testnet.Net, *testnet.Host, *testnet.Stream)) {
+	streaming(t, links, func(t *testing.T, n *testnet.Net, stream *testnet.Stream) {
+		h := n.Mobile("h", "m").Join()
+		n.Settle()
+		test(t, n, h, stream)
+	})
+}
+
+func TestCutLinkIsRoutedAround(t *testing.T) {
+	withMember(t, diamond, func(_ *testing.T, n *testnet.Net, h *testnet.Host, stream *testnet.Stream) {
+		n.Cut("quick", "m")
+		n.Run(soft.Lifetime)
+		h.ExpectLost(stream, 2+20) // those short of the cut, and those sent until the join reaches s
+		n.ExpectRoutes("s: cell -> slow \n m: slow -> cell \n slow: s -> m")
+	})
+}
+
+// G5: cutting the old branch at the join-ack would lose 15 packets.
+func TestQuickerBranchTakesOverWithoutAGap(t *testing.T) {
+	withMember(t, diamond, func(_ *testing.T, n *testnet.Net, h *testnet.Host, stream *testnet.Stream) {
+		n.Cut("quick", "m")
+		n.Run(soft.Lifetime)
+		n.Mark()
+		n.Heal("quick", "m")
+		n.Run(1200 * ms)
+		n.Expect(`
+			1010ms m>slow prune
+			1020ms slow>s prune`, "prune")
+		h.ExpectLost(stream, 0)
+	})
+}
+
+// G5: a duplicate from two old feeds says nothing of the new one.
+func TestTwoOldFeedsAreNotTakenForTheOverlap(t *testing.T) {
+	withMember(t, diamond+" s-middling:9 middling-m:10", func(_ *testing.T, n *testnet.Net, h *testnet.Host, stream *testnet.Stream) {
+		n.Cut("quick", "m")
+		n.Cut("middling", "m")
+		n.Run(soft.Lifetime)
+		n.Mark()
+		n.Heal("middling", "m")
+		n.Run(30 * ms)
+		n.Heal("quick", "m")
+		n.Run(1200 * ms)
+		h.ExpectLost(stream, 0)
+		n.ExpectRoutes("s: cell -> quick \n quick: s -> m \n m: quick -> cell")
+	})
+}
+
+func TestPartitionHeals(t *testing.T) {
+	withMember(t, "s-a a-m", func(_ *testing.T, n *testnet.Net, h *testnet.Host, stream *testnet.Stream) {
+		n.Cut("s", "a")
+		n.Run(2 * soft.Lifetime)
+		n.Mark()
+		n.Heal("s", "a")
+		n.Run(200 * ms)
+		h.ExpectLost(stream, 2)
+	})
+}
+
+// G3 and A9.
+func TestRestartedRelayIsToldAgainAtOnce(t *testing.T) {
+	withMember(t, "s-a a-m", func(_ *testing.T, n *testnet.Net, h *testnet.Host, stream *testnet.Stream) {
+		n.Router("a").Restart()
+		n.Run(200 * ms)
+		n.Expect(`
+			0ms a>s hello
+			0ms a>m hello
+			1ms m>a join-request
+			2ms a>s join-request`, "hello", "join-request")
+		h.ExpectLost(stream, 2)
+	})
+}
+
+func TestRestartIsMendedWithinARefresh(t *testing.T) {
+	for _, router := range []string{"s", "a", "m"} {
+		t.Run(router, func(t *testing.T) {
+			withMember(t, "s-a a-m", func(_ *testing.T, n *testnet.Net, h *testnet.Host, stream *testnet.Stream) {
+				n.Lose("hello", 2)
+				n.Router(router).Restart()
+				n.Run(soft.Lifetime + time.Second)
+				h.ExpectLostAtMost(stream, int(soft.Refresh/ms))
+			})
+		})
+	}
+}
+
+// G1.
+func TestLatePruneSparesANewerBranch(t *testing.T) {
+	withMember(t, "s-m", func(_ *testing.T, n *testnet.Net, h *testnet.Host, stream *testnet.Stream) {
+		n.Delay("prune", 30*ms)
+		h.Leave()
+		n.Run(10 * ms)
+		h.Join()
+		n.Run(200 * ms)
+		h.ExpectLost(stream, 10+2) // and the round trip to the directory
+	})
+}
+
+// G1.
+func TestLateJoinDoesNotUndoAPrune(t *testing.T) {
+	streaming(t, "s-m", func(_ *testing.T, n *testnet.Net, _ *testnet.Stream) {
+		n.Delay("join-request", 30*ms)
+		h := n.Mobile("h", "m").Join()
+		n.Run(10 * ms)
+		h.Leave()
+		n.Run(100 * ms)
+		n.ExpectRoutes("s: cell ->")
+	})
+}
+
+// A2: the source moves beyond its own tree's leaf, so every branch turns round.
+func TestSourceMovesDownItsOwnTree(t *testing.T) {
+	streaming(t, "s-a a-m m-t", func(_ *testing.T, n *testnet.Net, _ *testnet.Stream) {
+		source := n.Mobile("walker", "s")
+		stream := source.SendTo(testnet.Group6, ms)
+		near := n.Mobile("near", "s").SetFilter(testnet.Group6, testnet.AnySource)
+		far := n.Mobile("far", "m").SetFilter(testnet.Group6, testnet.AnySource)
+		n.Settle()
+		source.Move("t")
+		n.Run(1200 * ms)
+		near.ExpectLost(stream, 6) // t to the directory at s, and back
+		far.ExpectLost(stream, 6)
+		n.ExpectRoutes(`
+			s: cell ->
+			s: a -> cell
+			a: m -> s
+			m: t -> a cell
+			t: cell -> m`)
+	})
+}
