@@ -18,7 +18,12 @@ type Client struct {
 
 	server    server
 	watches   map[netip.Addr]*watch
-	published map[dataplane.Flow]*soft.Request
+	published map[dataplane.Flow]*publication
+}
+
+type publication struct {
+	*soft.Request
+	contact Contact
 }
 
 type watch struct {
@@ -32,7 +37,7 @@ func NewClient(router protocol.Router, directory netip.Addr, changed func(group 
 	return &Client{
 		router: router, directory: directory, changed: changed,
 		server:  server{router, map[netip.Addr]*entry{}, router.Timers().Now() + soft.Lifetime},
-		watches: map[netip.Addr]*watch{}, published: map[dataplane.Flow]*soft.Request{},
+		watches: map[netip.Addr]*watch{}, published: map[dataplane.Flow]*publication{},
 	}
 }
 
@@ -44,15 +49,15 @@ func (c *Client) request(m protocol.Message) *soft.Request {
 func (c *Client) Publish(group netip.Addr, contact Contact) {
 	flow := dataplane.Flow{Source: contact.Source, Group: group}
 	c.Withdraw(flow)
-	c.published[flow] = c.request(publish{group, contact})
+	c.published[flow] = &publication{c.request(publish{group, contact}), contact}
 	c.published[flow].Start()
 }
 
 // Withdraw lets a source's entry run out. Removing it at once would tear down
 // the tree of a source that is only moving.
 func (c *Client) Withdraw(flow dataplane.Flow) {
-	if request := c.published[flow]; request != nil {
-		request.Stop()
+	if p := c.published[flow]; p != nil {
+		p.Stop()
 		delete(c.published, flow)
 	}
 }
@@ -99,8 +104,8 @@ func (c *Client) Receive(d protocol.Delivery) {
 	case lookup:
 		c.server.lookup(d, m.Group)
 	case published:
-		if request := c.published[dataplane.Flow{Source: m.Source, Group: m.Group}]; request != nil {
-			request.Confirm()
+		if p := c.published[dataplane.Flow{Source: m.Contact.Source, Group: m.Group}]; p != nil && p.contact == m.Contact {
+			p.Confirm()
 		}
 	case Listing:
 		c.learn(m, d.Stamp)

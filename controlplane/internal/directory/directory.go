@@ -26,7 +26,7 @@ type (
 		Group   netip.Addr
 		Contact Contact
 	}
-	published struct{ Group, Source netip.Addr }
+	published publish
 
 	// lookup asks for a group's Listing, and for its changes during a lease.
 	lookup struct{ Group netip.Addr }

@@ -45,10 +45,12 @@ func (s *server) publish(from netip.Addr, m publish) {
 		return
 	}
 	changed := func() { s.announce(m.Group) }
-	if e.contacts.Renew(s.router.Timers(), m.Contact.Source, m.Contact.Epoch, m.Contact, changed) && before != m.Contact {
+	// A source is in one cell for an epoch. A second router can only have heard a replay.
+	rival := known && before.Epoch == m.Contact.Epoch && before != m.Contact
+	if !rival && e.contacts.Renew(s.router.Timers(), m.Contact.Source, m.Contact.Epoch, m.Contact, changed) && before != m.Contact {
 		changed()
 	}
-	s.router.Send(from, published{m.Group, m.Contact.Source})
+	s.router.Send(from, published(m))
 }
 
 func (s *server) lookup(d protocol.Delivery, group netip.Addr) {
@@ -56,11 +58,10 @@ func (s *server) lookup(d protocol.Delivery, group netip.Addr) {
 	s.router.Send(d.From, s.listing(group))
 }
 
-// announce is not acknowledged: a watcher that misses it asks again within soft.Refresh.
 func (s *server) announce(group netip.Addr) {
 	listing := s.listing(group)
 	for watcher := range s.groups[group].watchers.All() {
-		s.router.Send(watcher, listing)
+		s.router.Insist(watcher, listing)
 	}
 	s.forgetIfEmpty(group)
 }
