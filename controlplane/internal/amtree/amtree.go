@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/roamtree/roamtree/controlplane/internal/directory"
+	"github.com/roamtree/roamtree/controlplane/internal/soft"
 	"github.com/roamtree/roamtree/controlplane/internal/tree"
 	"github.com/roamtree/roamtree/controlplane/protocol"
 )
@@ -18,7 +19,7 @@ var Definition = protocol.Definition{
 	Messages: slices.Concat(tree.Messages, []protocol.Message{bindingUpdate{}, bindingAck{}, stopForward{}}),
 	New: func(router protocol.Router, settings protocol.Settings) protocol.Protocol {
 		a := &amtree{Forest: tree.NewForest(router, settings), router: router, bindings: map[tree.Flow]*binding{}}
-		a.Updated = a.rescue
+		a.Updated = a.steerBinding
 		return a
 	},
 }
@@ -34,9 +35,15 @@ type (
 		Hops    uint8 // relays so far
 	}
 	// bindingAck says who intercepted it, and so where stopForward must go.
-	bindingAck struct{ Flow tree.Flow }
-	// stopForward ends a tunnel.
-	stopForward struct{ Flow tree.Flow }
+	bindingAck struct {
+		Flow  tree.Flow
+		Stamp uint64 // of the bindingUpdate
+	}
+	// stopForward ends a tunnel, unless a later bindingUpdate has asked for it.
+	stopForward struct {
+		Flow  tree.Flow
+		Stamp uint64
+	}
 )
 
 func (bindingUpdate) Kind() string { return "binding-update" }
@@ -47,6 +54,8 @@ type amtree struct {
 	*tree.Forest
 	router   protocol.Router
 	bindings map[tree.Flow]*binding
+	stopped  soft.Endings[tree.Subscriber]
+	arriving protocol.Member // during its Join
 }
 
 func (a *amtree) Receive(d protocol.Delivery) {
@@ -54,11 +63,9 @@ func (a *amtree) Receive(d protocol.Delivery) {
 	case bindingUpdate:
 		a.intercept(m)
 	case bindingAck:
-		a.bound(m.Flow, d.From)
+		a.bound(m, d.From)
 	case stopForward:
-		if s := a.Session(m.Flow); s != nil && s.Tunnels.End(d.From, d.Stamp) {
-			s.Update()
-		}
+		a.endTunnel(m, d.From)
 	default:
 		a.Forest.Receive(d)
 	}

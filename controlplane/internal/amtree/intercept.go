@@ -2,6 +2,7 @@ package amtree
 
 import (
 	"math"
+	"net/netip"
 
 	"github.com/roamtree/roamtree/controlplane/internal/tree"
 	"github.com/roamtree/roamtree/dataplane"
@@ -12,14 +13,25 @@ const deadEnd dataplane.Drop = "binding_dead_end"
 // intercept tunnels to the care-of address if this router is on the tree. One that
 // is itself fed by a tunnel is not: a chain of tunnels could close into a loop.
 func (a *amtree) intercept(m bindingUpdate) {
-	s := a.Session(tree.Flow{Source: m.Contact.Source, Group: m.Group})
+	flow := tree.Flow{Source: m.Contact.Source, Group: m.Group}
+	if a.stopped.Overtook(tree.Subscriber{Flow: flow, Router: m.CareOf}, m.Stamp) {
+		return
+	}
+	s := a.Session(flow)
 	if s == nil || !s.OnTree() || s.Contact().Epoch < m.Contact.Epoch || m.CareOf == a.router.Address() {
 		a.relay(m)
 		return
 	}
 	if s.Tunnels.Renew(a.router.Timers(), m.CareOf, m.Stamp, struct{}{}, s.Update) {
 		s.Update()
-		a.router.Send(m.CareOf, bindingAck{s.Flow})
+		a.router.Send(m.CareOf, bindingAck{flow, m.Stamp})
+	}
+}
+
+func (a *amtree) endTunnel(m stopForward, careOf netip.Addr) {
+	a.stopped.Note(a.router.Timers(), tree.Subscriber{Flow: m.Flow, Router: careOf}, m.Stamp)
+	if s := a.Session(m.Flow); s != nil && s.Tunnels.End(careOf, m.Stamp) {
+		s.Update()
 	}
 }
 
