@@ -13,6 +13,7 @@ import (
 	"github.com/roamtree/roamtree/controlplane/internal/membership"
 	"github.com/roamtree/roamtree/controlplane/internal/wire"
 	"github.com/roamtree/roamtree/controlplane/protocol"
+	"github.com/roamtree/roamtree/internal/datagram"
 )
 
 // Config describes an agent. Its callbacks get whole IP packets, and must copy what they keep.
@@ -42,6 +43,7 @@ type Agent struct {
 	serial  uint64
 	epoch   uint64 // 0 while the link is down
 	groups  map[netip.Addr]*group
+	windows windows
 	querier *membership.Link
 	guard   wire.Guard
 	refused uint64
@@ -52,7 +54,7 @@ type Agent struct {
 
 // New makes an agent whose link is down.
 func New(config Config) *Agent {
-	a := &Agent{config: config, serial: config.Boot, groups: map[netip.Addr]*group{}}
+	a := &Agent{config: config, serial: config.Boot, groups: map[netip.Addr]*group{}, windows: windows{byOrigin: map[origin]*window{}}}
 	if config.Querier {
 		a.querier = membership.New(membership.Config{
 			Timers: config.Timers, IPv6: netip.MustParseAddr("fe80::1"), FastLeave: true,
@@ -82,10 +84,12 @@ func (a *Agent) LinkDown() {
 }
 
 // SetFilter says which of a group's sources the host wants. An empty filter leaves.
+// A group that may not leave its link is none of a router's business, and is ignored.
 func (a *Agent) SetFilter(address netip.Addr, filter protocol.Filter) {
-	if filter.Empty() && a.groups[address] == nil {
+	if !datagram.Routable(address) || filter.Empty() && a.groups[address] == nil {
 		return
 	}
+	filter.Sources = slices.Compact(slices.SortedFunc(slices.Values(filter.Sources), netip.Addr.Compare))
 	g := a.group(address)
 	if g.filter.Empty() != filter.Empty() {
 		a.config.Listen(address, !filter.Empty())

@@ -1,7 +1,6 @@
 package agent
 
 import (
-	"maps"
 	"net/netip"
 	"time"
 
@@ -25,8 +24,7 @@ type group struct {
 	agent   *Agent
 	address netip.Addr
 
-	filter  protocol.Filter
-	windows map[origin]*window
+	filter protocol.Filter
 
 	sends    bool
 	next     tunnels.Header
@@ -35,12 +33,20 @@ type group struct {
 	request *soft.Request
 	changed uint64 // the stamp of the last change; an older Accept does not cover it
 	ticket  wire.Ticket
+	issued  issue // of the ticket
+}
+
+// An issue orders Accepts: by the Register that they answer, and then as their router sent them.
+type issue struct{ register, serial uint64 }
+
+func (i issue) after(j issue) bool {
+	return i.register > j.register || i.register == j.register && i.serial > j.serial
 }
 
 func (a *Agent) group(address netip.Addr) *group {
 	g := a.groups[address]
 	if g == nil {
-		g = &group{agent: a, address: address, windows: map[origin]*window{}}
+		g = &group{agent: a, address: address}
 		g.request = soft.NewRequest(a.config.Timers, func(int) { g.sendRegister() })
 		a.groups[address] = g
 	}
@@ -56,7 +62,7 @@ func (g *group) register() {
 }
 
 func (g *group) sendRegister() {
-	g.forgetIdle()
+	g.noticeSilence()
 	a, filter := g.agent, g.filter
 	if len(filter.Sources) > maxSources {
 		filter = protocol.Filter{Exclude: true}
@@ -72,10 +78,8 @@ func (g *group) sendRegister() {
 	a.config.Transmit(packet)
 }
 
-func (g *group) forgetIdle() {
-	now := g.agent.config.Timers.Now()
-	maps.DeleteFunc(g.windows, func(_ origin, w *window) bool { return now-w.used > soft.Lifetime })
-	if g.sends && now-g.lastSent > soft.SourceTimeout {
+func (g *group) noticeSilence() {
+	if g.sends && g.agent.config.Timers.Now()-g.lastSent > soft.SourceTimeout {
 		g.sends, g.changed = false, g.agent.stamp()
 	}
 }
@@ -91,7 +95,9 @@ func (a *Agent) receiveAccept(payload []byte) {
 	if g == nil || accept.Stamp < g.changed {
 		return
 	}
-	g.ticket = accept.Ticket
+	if issued := (issue{accept.Stamp, e.Serial}); issued.after(g.issued) {
+		g.ticket, g.issued = accept.Ticket, issued
+	}
 	g.request.Confirm()
 	if g.filter.Empty() && !g.sends && (g.address != presence || len(a.groups) > 1) {
 		a.forget(g)

@@ -2,28 +2,13 @@ package agent
 
 import (
 	"errors"
-	"net/netip"
-	"time"
 
 	"github.com/roamtree/roamtree/controlplane/internal/membership"
 	"github.com/roamtree/roamtree/controlplane/internal/wire"
+	"github.com/roamtree/roamtree/dataplane"
 	"github.com/roamtree/roamtree/internal/datagram"
 	"github.com/roamtree/roamtree/tunnels"
 )
-
-// maxWindows bounds what the sources of one group can make an agent remember.
-const maxWindows = 4096
-
-// An origin is one run of sequence numbers.
-type origin struct {
-	source      netip.Addr
-	incarnation uint32
-}
-
-type window struct {
-	tunnels.Window
-	used time.Duration
-}
 
 // FromHost takes an IP packet that the host sends. While the link is down it is lost.
 func (a *Agent) FromHost(packet []byte) {
@@ -61,7 +46,7 @@ func (g *group) number() tunnels.Header {
 func (a *Agent) FromRadio(packet []byte) {
 	from, to := datagram.Addresses(packet)
 	host := a.config.Host
-	if to == host.IPv4 || to == host.IPv6 {
+	if to.IsValid() && to == host.AddressFor(to) {
 		if udp, ok := datagram.ParseUDP(packet); ok && udp.To.Port() == wire.HostPort {
 			a.receiveAccept(udp.Payload)
 		} else {
@@ -71,31 +56,26 @@ func (a *Agent) FromRadio(packet []byte) {
 	}
 	// A router sends a source's packets back into its cell, for the others there.
 	if g := a.groups[to]; g != nil && g.filter.Admits(from) && from != host.AddressFor(to) {
-		g.receive(from, packet)
+		a.receive(dataplane.Flow{Source: from, Group: to}, packet)
 	}
 }
 
-func (g *group) receive(source netip.Addr, packet []byte) {
-	a := g.agent
+func (a *Agent) receive(flow dataplane.Flow, packet []byte) {
 	plain, header, err := tunnels.RemoveHeader(a.inbound[:0], packet)
 	if errors.Is(err, tunnels.ErrNoHeader) { // from a static route
 		a.config.Deliver(packet)
 		return
-	}
-	key := origin{source, header.Incarnation}
-	w := g.windows[key]
-	if err != nil || w == nil && len(g.windows) >= maxWindows {
+	} else if err != nil {
 		a.refused++
 		return
 	}
-	if w == nil {
-		w = &window{}
-		g.windows[key] = w
-	}
-	a.inbound, w.used = plain, a.config.Timers.Now()
-	if w.Admit(header.Sequence) {
+	a.inbound = plain
+	switch w := a.windows.of(origin{flow, header.Incarnation}, a.config.Timers.Now()); {
+	case w == nil:
+		a.refused++
+	case w.Admit(header.Sequence):
 		a.config.Deliver(plain)
-	} else if a.config.Filtered != nil {
+	case a.config.Filtered != nil:
 		a.config.Filtered(plain)
 	}
 }

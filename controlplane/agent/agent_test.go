@@ -1,0 +1,297 @@
+package agent_test
+
+import (
+	"bytes"
+	"fmt"
+	"net/netip"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/roamtree/roamtree/controlplane/agent"
+	"github.com/roamtree/roamtree/controlplane/internal/soft"
+	"github.com/roamtree/roamtree/controlplane/internal/testnet"
+	"github.com/roamtree/roamtree/controlplane/internal/wire"
+	"github.com/roamtree/roamtree/controlplane/protocol"
+	"github.com/roamtree/roamtree/internal/datagram"
+	"github.com/roamtree/roamtree/tunnels"
+)
+
+var (
+	host   = protocol.Host{Name: "h", IPv4: netip.MustParseAddr("10.9.0.1"), IPv6: netip.MustParseAddr("fd00::1")}
+	key    = agent.Key(testnet.Key, host)
+	router = netip.MustParseAddr("10.0.0.1")
+	source = netip.MustParseAddr("10.9.0.2")
+	group  = testnet.Group
+)
+
+// A rig is an agent, and a record of all that it does.
+type rig struct {
+	*agent.Agent
+	t      *testing.T
+	timers protocol.Timers
+	serial uint64
+
+	registers       []wire.Envelope
+	sent, delivered [][]byte
+	listening       []string
+	filtered        int
+}
+
+func newRig(t *testing.T, querier bool) *rig {
+	r := &rig{t: t}
+	r.Agent = agent.New(agent.Config{
+		Host: host, Key: key, Boot: 1000, Timers: &r.timers, Querier: querier,
+		Transmit: r.transmit,
+		Deliver:  func(p []byte) { r.delivered = append(r.delivered, slices.Clone(p)) },
+		Listen:   func(g netip.Addr, wanted bool) { r.listening = append(r.listening, fmt.Sprint(g, wanted)) },
+		Filtered: func([]byte) { r.filtered++ },
+	})
+	return r
+}
+
+// member is a rig that has joined the group, and has not been answered.
+func member(t *testing.T) *rig {
+	r := newRig(t, false)
+	r.SetFilter(group, testnet.AnySource)
+	r.LinkUp()
+	return r
+}
+
+func (r *rig) transmit(packet []byte) {
+	udp, ok := datagram.ParseUDP(packet)
+	if !ok || udp.To.Port() != wire.HostPort {
+		r.sent = append(r.sent, slices.Clone(packet))
+		return
+	}
+	e, err := wire.NewCodec(wire.Register{}).Open(udp.Payload, wire.AllAgents, func(wire.Envelope) []byte { return key })
+	if err != nil {
+		r.t.Fatal(err)
+	}
+	r.registers = append(r.registers, e)
+}
+
+func (r *rig) last() wire.Register { return r.registers[len(r.registers)-1].Message.(wire.Register) }
+
+// answer is a router's Accept of the last Register.
+func (r *rig) answer(key []byte, ticket string) []byte {
+	r.serial++
+	accept := wire.Accept{Group: r.last().Group, Stamp: r.registers[len(r.registers)-1].Serial, Ticket: wire.Ticket(ticket)}
+	packet, err := wire.HostPacket(key, router, host.IPv4, wire.Envelope{Router: router, Serial: r.serial, Message: accept})
+	if err != nil {
+		r.t.Fatal(err)
+	}
+	return packet
+}
+
+func (r *rig) hear(from netip.Addr, incarnation uint32, sequences ...uint32) {
+	for _, sequence := range sequences {
+		packet, err := tunnels.AddHeader(nil, testnet.UDP(from, group, []byte{byte(sequence)}),
+			tunnels.Header{Incarnation: incarnation, Sequence: sequence})
+		if err != nil {
+			r.t.Fatal(err)
+		}
+		r.FromRadio(packet)
+	}
+}
+
+// expectDelivered names each packet by its last byte.
+func (r *rig) expectDelivered(want ...byte) {
+	r.t.Helper()
+	var got []byte
+	for _, packet := range r.delivered {
+		got = append(got, packet[len(packet)-1])
+	}
+	if !bytes.Equal(got, want) {
+		r.t.Errorf("delivered %v, want %v", got, want)
+	}
+}
+
+// G1 and G6.
+func TestArrivalStatesEverythingAtOnce(t *testing.T) {
+	r := member(t)
+	r.FromRadio(r.answer(key, "from the old router"))
+	before := r.last()
+	r.LinkDown()
+	r.SetFilter(testnet.Group6, testnet.AnySource)
+	r.timers.Advance(time.Minute)
+	if len(r.registers) != 1 || r.Registered() {
+		t.Fatalf("with the link down: %d registers, registered %t", len(r.registers), r.Registered())
+	}
+	r.LinkUp()
+	first, second := r.registers[1].Message.(wire.Register), r.last()
+	if first.Group != group || string(first.Ticket) != "from the old router" || second.Group != testnet.Group6 {
+		t.Errorf("registered %+v and %+v", first, second)
+	}
+	if first.Epoch <= before.Epoch || second.Epoch != first.Epoch {
+		t.Errorf("epochs are %d, then %d and %d", before.Epoch, first.Epoch, second.Epoch)
+	}
+}
+
+func TestRegisterIsRetriedAndThenRefreshed(t *testing.T) {
+	r := member(t)
+	r.timers.Advance(50 * time.Millisecond)
+	r.FromRadio(r.answer(key, ""))
+	r.timers.Advance(soft.Refresh)
+	if len(r.registers) != 2 || !r.Registered() {
+		t.Errorf("%d registers, registered %t; want 2, true", len(r.registers), r.Registered())
+	}
+	r.timers.Advance(soft.Refresh + 50*time.Millisecond)
+	if len(r.registers) != 3 {
+		t.Errorf("%d registers, want 3", len(r.registers))
+	}
+}
+
+func TestAcceptsThatDoNotCount(t *testing.T) {
+	r := member(t)
+	replayed, late := r.answer(key, ""), r.answer(key, "")
+	r.FromRadio(replayed)
+	r.LinkUp()
+	for _, packet := range [][]byte{replayed, late, r.answer([]byte("wrong"), "")} {
+		r.FromRadio(packet)
+	}
+	if r.Registered() || r.Refused() != 2 {
+		t.Errorf("registered %t, refused %d; want false, 2", r.Registered(), r.Refused())
+	}
+}
+
+func TestOvertakenAcceptLeavesTheNewerTicket(t *testing.T) {
+	r := member(t)
+	older := r.answer(key, "older")
+	r.FromRadio(r.answer(key, "newer"))
+	r.FromRadio(older)
+	r.LinkUp()
+	if got := string(r.last().Ticket); got != "newer" {
+		t.Errorf("the ticket is %q", got)
+	}
+}
+
+// G4: a window, not a high-water mark.
+func TestDuplicatesAreFilteredAndLatePacketsAreNot(t *testing.T) {
+	r := member(t)
+	r.hear(source, 1, 1, 5, 2, 5, 1, 3)
+	r.hear(source, 2, 1)
+	r.hear(source.Next(), 1, 1)
+	r.expectDelivered(1, 5, 2, 3, 1, 1)
+	if want := testnet.UDP(source, group, []byte{1}); r.filtered != 2 || !bytes.Equal(r.delivered[0], want) {
+		t.Errorf("filtered %d and delivered %x, want 2 and %x", r.filtered, r.delivered[0], want)
+	}
+}
+
+func TestDuplicatesAreFilteredAcrossALeave(t *testing.T) {
+	r := member(t)
+	r.hear(source, 1, 1, 2)
+	r.SetFilter(group, protocol.Filter{})
+	r.FromRadio(r.answer(key, ""))
+	r.hear(source, 1, 3)
+	r.SetFilter(group, testnet.AnySource)
+	r.hear(source, 1, 2, 4)
+	r.expectDelivered(1, 2, 4)
+	if want := []string{"239.1.1.1 true", "239.1.1.1 false", "239.1.1.1 true"}; !slices.Equal(r.listening, want) {
+		t.Errorf("the radio was told %v, want %v", r.listening, want)
+	}
+}
+
+func TestIdleWindowsMakeRoom(t *testing.T) {
+	const tooMany = 1 << 15
+	r := member(t)
+	for incarnation := range uint32(tooMany) {
+		r.hear(source, incarnation, 1)
+	}
+	if r.Refused() == 0 {
+		t.Error("the windows have no limit")
+	}
+	r.timers.Advance(3 * soft.Lifetime)
+	r.delivered = nil
+	r.hear(source, tooMany, 7)
+	r.expectDelivered(7)
+}
+
+func TestLongFilterIsAppliedByTheAgent(t *testing.T) {
+	r := member(t)
+	var sources []netip.Addr
+	for a := source; len(sources) < 100; a = a.Next() {
+		sources = append(sources, a)
+	}
+	slices.Reverse(sources)
+	r.SetFilter(group, protocol.Filter{Sources: sources})
+	if got := r.last().Filter; !got.Equal(testnet.AnySource) {
+		t.Errorf("registered %s", got)
+	}
+	r.hear(source, 1, 1)
+	r.hear(router, 1, 2)
+	r.expectDelivered(1)
+}
+
+// A router would refuse them for ever.
+func TestGroupsThatNoRouterServesAreNotRegistered(t *testing.T) {
+	r := member(t)
+	for _, address := range []netip.Addr{{}, source, netip.MustParseAddr("224.0.0.251"), netip.MustParseAddr("ff02::fb")} {
+		r.SetFilter(address, testnet.AnySource)
+	}
+	if len(r.registers) != 1 {
+		t.Errorf("%d registers, want 1", len(r.registers))
+	}
+}
+
+func TestSourceNumbersItsPacketsAcrossMoves(t *testing.T) {
+	r := member(t)
+	packet := testnet.UDP(host.IPv4, group, []byte{1})
+	r.FromHost(packet)
+	r.LinkDown()
+	r.FromHost(packet)
+	r.LinkUp()
+	r.FromHost(packet)
+	var headers []tunnels.Header
+	for _, sent := range r.sent {
+		plain, header, err := tunnels.RemoveHeader(nil, sent)
+		if err != nil || !bytes.Equal(plain, packet) {
+			t.Fatalf("sent %x: %v", sent, err)
+		}
+		headers = append(headers, header)
+		r.FromRadio(sent) // the router sends it back into the cell
+	}
+	incarnation := headers[0].Incarnation
+	if want := []tunnels.Header{{Incarnation: incarnation, Sequence: 1}, {Incarnation: incarnation, Sequence: 3}}; !slices.Equal(headers, want) {
+		t.Errorf("headers are %v, want %v", headers, want)
+	}
+	r.expectDelivered()
+}
+
+func TestSilentSourceSaysSo(t *testing.T) {
+	r := member(t)
+	r.FromHost(testnet.UDP(host.IPv4, group, nil))
+	r.timers.Advance(soft.SourceTimeout)
+	before := r.last().Sends
+	r.timers.Advance(soft.SourceTimeout + soft.Refresh)
+	if !before || r.last().Sends {
+		t.Errorf("sends %t and then %t, want true and then false", before, r.last().Sends)
+	}
+}
+
+func TestOtherPacketsPassUnchanged(t *testing.T) {
+	r := member(t)
+	outgoing := testnet.UDP(host.IPv4, source, []byte{1})
+	r.FromHost(outgoing)
+	if len(r.sent) != 1 || !bytes.Equal(r.sent[0], outgoing) {
+		t.Errorf("sent %x, want %x", r.sent, outgoing)
+	}
+	r.FromRadio(testnet.UDP(source, host.IPv4, []byte{2}))
+	r.FromRadio(testnet.UDP(source, group, []byte{3})) // from a static route
+	r.FromRadio(testnet.UDP(source, router, []byte{4}))
+	r.FromRadio([]byte{5})
+	r.expectDelivered(2, 3)
+}
+
+func TestQuerierLearnsTheKernelsGroups(t *testing.T) {
+	for _, group := range []netip.Addr{testnet.Group, testnet.Group6} {
+		r := newRig(t, true)
+		r.LinkUp()
+		for _, filter := range []protocol.Filter{testnet.AnySource, {}} {
+			r.FromHost(testnet.Report(host, group, filter, true))
+			if got := r.last(); got.Group != group || !got.Filter.Equal(filter) || len(r.sent) > 0 {
+				t.Errorf("registered %+v and sent %x, want %s of %s and no report on the radio", got, r.sent, filter, group)
+			}
+		}
+	}
+}
