@@ -94,6 +94,7 @@ func TestLateAnswerConfirmsNoLaterPublish(t *testing.T) {
 // A register names no router, so one that has not heard the source accepts a copy.
 func TestRegisterReplayedInAnotherCellDoesNotMoveTheContactPoint(t *testing.T) {
 	w := newWorld(t)
+	w.member.Leave() // or the hub would know better
 	w.Run(soft.Refresh)
 	w.Router("t").FromHosts(testnet.Cell, w.Last("source>s register").Bytes)
 	w.Run(10 * ms)
