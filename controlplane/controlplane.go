@@ -11,11 +11,15 @@ import (
 	"github.com/roamtree/roamtree/controlplane/internal/daemon"
 	"github.com/roamtree/roamtree/controlplane/internal/plain"
 	"github.com/roamtree/roamtree/controlplane/internal/remotesub"
+	"github.com/roamtree/roamtree/controlplane/internal/wire"
 	"github.com/roamtree/roamtree/controlplane/protocol"
 	"github.com/roamtree/roamtree/internal/config"
 	"github.com/roamtree/roamtree/internal/privilege"
 	"github.com/roamtree/roamtree/internal/secret"
 )
+
+// Port is the UDP port on which routers signal each other.
+const Port = wire.RouterPort
 
 var protocols = []protocol.Definition{amtree.Definition, remotesub.Definition}
 

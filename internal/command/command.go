@@ -20,7 +20,11 @@ import (
 // Main runs an app, and exits with 0 if it is done, 1 if it failed and 2 for bad
 // input. The commands' context ends on SIGINT, SIGTERM or SIGHUP.
 func Main(app *cli.App) {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
+	ending := []os.Signal{os.Interrupt, syscall.SIGTERM}
+	if !signal.Ignored(syscall.SIGHUP) { // as under nohup
+		ending = append(ending, syscall.SIGHUP)
+	}
+	ctx, stop := signal.NotifyContext(context.Background(), ending...)
 	err := run(ctx, app, os.Args)
 	stop()
 	if err == nil {

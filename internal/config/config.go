@@ -2,6 +2,7 @@
 package config
 
 import (
+	"encoding/json"
 	"net/netip"
 	"os"
 
@@ -14,33 +15,33 @@ const format = 1
 
 // A Router is a checked config file.
 type Router struct {
-	Name     string     `yaml:"name"`
-	Address  netip.Addr `yaml:"address,omitzero"`
-	KeyFile  string     `yaml:"key_file,omitempty"`
-	Protocol *Protocol  `yaml:"protocol,omitempty"` // nil for plain IP multicast
-	Ports    []Port     `yaml:"ports"`
-	Routes   []Route    `yaml:"routes,omitempty"`
+	Name     string     `json:"name"`
+	Address  netip.Addr `json:"address,omitzero"`
+	KeyFile  string     `json:"key_file,omitempty"`
+	Protocol *Protocol  `json:"protocol,omitempty"` // nil for plain IP multicast
+	Ports    []Port     `json:"ports"`
+	Routes   []Route    `json:"routes,omitempty"`
 }
 
 // Protocol is a mobility protocol and its settings.
 type Protocol struct {
-	Name        string     `yaml:"name"`
-	Directory   netip.Addr `yaml:"directory"`
-	UnicastOnly bool       `yaml:"unicast_only,omitempty"`
+	Name        string     `json:"name"`
+	Directory   netip.Addr `json:"directory"`
+	UnicastOnly bool       `json:"unicast_only,omitempty"`
 }
 
 // A Port is an interface, and who is at its other end.
 type Port struct {
-	Name dataplane.Port `yaml:"name"`
-	Role dataplane.Role `yaml:"role"`
+	Name dataplane.Port `json:"name"`
+	Role dataplane.Role `json:"role"`
 }
 
 // A Route is a static route.
 type Route struct {
-	Source netip.Addr       `yaml:"source,omitzero"`
-	Group  netip.Addr       `yaml:"group"`
-	From   []dataplane.Port `yaml:"from"`
-	To     []dataplane.Port `yaml:"to"`
+	Source netip.Addr       `json:"source,omitzero"`
+	Group  netip.Addr       `json:"group"`
+	From   []dataplane.Port `json:"from"`
+	To     []dataplane.Port `json:"to"`
 }
 
 // Flow is what the route applies to.
@@ -48,10 +49,14 @@ func (r Route) Flow() dataplane.Flow { return dataplane.Flow{Source: r.Source, G
 
 // Write stores the config as a file that Load reads.
 func (r Router) Write(path string) error {
-	text, err := yaml.Marshal(struct {
-		Format int `yaml:"format"`
-		Router `yaml:",inline"`
+	// By way of JSON, as the YAML encoder takes every netip.Addr for zero.
+	text, err := json.Marshal(struct {
+		Format int `json:"format"`
+		Router
 	}{format, r})
+	if err == nil {
+		text, err = yaml.JSONToYAML(text)
+	}
 	if err != nil {
 		return err
 	}

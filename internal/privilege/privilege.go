@@ -45,14 +45,18 @@ func Missing(needed []Capability) []string {
 
 // Require returns an error that says what to run, if a capability is missing.
 func Require(needed []Capability) error {
-	missing := strings.Join(Missing(needed), ", ")
-	switch {
-	case missing == "":
-		return nil
-	case os.Geteuid() == 0:
-		return fmt.Errorf("root lacks %s here, as in a container: start that with --privileged, or use sudo on the machine itself", missing)
+	if missing := Missing(needed); len(missing) > 0 {
+		return fmt.Errorf("this needs root's privileges, and lacks %s; %s", strings.Join(missing, ", "), Remedy())
 	}
-	return fmt.Errorf("this needs root (it lacks %s); run:\n  sudo %s", missing, commandLine())
+	return nil
+}
+
+// Remedy says how to run this command with all capabilities.
+func Remedy() string {
+	if os.Geteuid() == 0 {
+		return "start this container with --privileged, or use sudo on the machine itself"
+	}
+	return "run: sudo " + commandLine()
 }
 
 // commandLine is this process's, quoted for a shell. It gives the program's

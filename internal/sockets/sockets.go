@@ -68,18 +68,3 @@ func EtherType(protocol uint16) uint16 {
 
 // Word is an IPv4 address as a filter loads it.
 func Word(address netip.Addr) uint32 { return binary.BigEndian.Uint32(address.AsSlice()) }
-
-// Ancillary finds a control message's data, or returns nil.
-func Ancillary(oob []byte, level, kind int32) []byte {
-	for len(oob) >= unix.SizeofCmsghdr {
-		header, data, rest, err := unix.ParseOneSocketControlMessage(oob)
-		if err != nil {
-			break
-		}
-		if header.Level == level && header.Type == kind {
-			return data
-		}
-		oob = rest
-	}
-	return nil
-}

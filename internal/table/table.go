@@ -43,3 +43,11 @@ func List[T any](values []T) string {
 	}
 	return strings.Join(words, ",")
 }
+
+// Count is a number with its noun.
+func Count[N int | int64 | uint64](n N, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return fmt.Sprint(n, " ", noun)
+}

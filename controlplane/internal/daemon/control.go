@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"unsafe"
 
 	"golang.org/x/sys/unix"
 
@@ -14,10 +13,7 @@ import (
 )
 
 // A controlSocket carries the messages between routers.
-type controlSocket struct {
-	fd  int
-	oob [64]byte
-}
+type controlSocket struct{ fd int }
 
 func (d *daemon) openControlSocket() error {
 	if err := checkLocal(d.config.Address); err != nil {
@@ -45,14 +41,9 @@ func checkLocal(address netip.Addr) error {
 }
 
 func (d *daemon) readControl() {
-	size, oobSize, _, _, err := unix.Recvmsg(d.control.fd, d.buffer[:], d.control.oob[:], 0)
-	if err != nil {
-		return
-	}
-	data := sockets.Ancillary(d.control.oob[:oobSize], unix.IPPROTO_IP, unix.IP_PKTINFO)
-	if len(data) >= unix.SizeofInet4Pktinfo {
-		info := (*unix.Inet4Pktinfo)(unsafe.Pointer(&data[0]))
-		d.router.FromRouter(d.portAt(int(info.Ifindex)), netip.AddrFrom4(info.Addr), d.buffer[:size])
+	m, _ := d.reader.Read(d.control.fd)
+	if info, ok := sockets.Value[unix.Inet4Pktinfo](m, unix.IPPROTO_IP, unix.IP_PKTINFO); ok {
+		d.router.FromRouter(d.portAt(int(info.Ifindex)), netip.AddrFrom4(info.Addr), m.Data)
 	}
 }
 

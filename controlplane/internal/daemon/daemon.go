@@ -20,6 +20,7 @@ import (
 	"github.com/roamtree/roamtree/internal/config"
 	"github.com/roamtree/roamtree/internal/eventloop"
 	"github.com/roamtree/roamtree/internal/rpc"
+	"github.com/roamtree/roamtree/internal/sockets"
 )
 
 // warnInterval keeps a fault that repeats with every refresh from flooding the log.
@@ -38,7 +39,7 @@ type daemon struct {
 	ports    map[dataplane.Port]*port
 	monitors map[*monitor]bool
 	warned   time.Time
-	buffer   [1 << 16]byte
+	reader   sockets.Reader
 }
 
 // Run serves the process's network namespace until the context ends.

@@ -57,8 +57,8 @@ func (d *daemon) portUp(name dataplane.Port) error {
 	ipv4, linkLocal := addressesOf(link)
 	d.router.PortUp(name, ipv4, linkLocal)
 	return d.loop.Watch(p.socket, func() {
-		if size, err := unix.Read(p.socket, d.buffer[:]); err == nil {
-			d.router.FromHosts(name, d.buffer[:size])
+		if m, ok := d.reader.Read(p.socket); ok {
+			d.router.FromHosts(name, m.Data)
 		}
 	})
 }

@@ -31,7 +31,7 @@ func (d *daemon) openUnicastTable() (err error) {
 	return d.loop.Watch(t.changes.GetFd(), func() {
 		// What changed does not matter, so neither does an overrun.
 		for {
-			if _, _, err := unix.Recvfrom(t.changes.GetFd(), d.buffer[:], unix.MSG_DONTWAIT); err != nil && !errors.Is(err, unix.ENOBUFS) {
+			if _, _, err := unix.Recvfrom(t.changes.GetFd(), nil, unix.MSG_DONTWAIT); err != nil && !errors.Is(err, unix.ENOBUFS) {
 				break
 			}
 		}

@@ -141,7 +141,7 @@ func (h *handoff) result() Handoff {
 			ends = append(ends, a.at)
 		}
 	}
-	if len(ends) > 0 && !slices.Contains(ends, never) {
+	if result.idle = len(ends) == 0 && h.linkUp != never; len(ends) > 0 && !slices.Contains(ends, never) {
 		result.Restore = new((slices.Max(ends) - h.linkUp).Microseconds())
 	}
 	return result

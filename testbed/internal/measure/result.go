@@ -56,6 +56,8 @@ type Handoff struct {
 	Restore    *int64  `json:"restore_us"`
 	Lost       int64   `json:"lost"`
 	Duplicates int64   `json:"duplicates"`
+
+	idle bool // its host had no stream to restore
 }
 
 // Totals are the whole network's counts.

@@ -2,6 +2,7 @@ package play
 
 import (
 	"net/netip"
+	"time"
 
 	"github.com/roamtree/roamtree/controlplane/agent"
 	"github.com/roamtree/roamtree/internal/datagram"
@@ -54,9 +55,21 @@ func (p *Player) newHost(id scenario.HostID) *host {
 // At is the router where a host is, or to which it is on its way.
 func (p *Player) At(id scenario.HostID) topology.Router { return p.hosts[id].at }
 
-// Registered reports whether a host's router has accepted all that it wants.
-func (p *Player) Registered(id scenario.HostID) bool {
-	return p.hosts[id].agent == nil || p.hosts[id].agent.Registered()
+// registered reports whether the host's router has accepted all that it wants.
+func (h *host) registered() bool { return h.agent == nil || h.agent.Registered() }
+
+// AwaitRegistration says whether a host that has just moved is accepted in time. The radio's own delays are allowed for.
+func (p *Player) AwaitRegistration(id scenario.HostID, patience time.Duration, say func(accepted bool)) {
+	c := p.config
+	deadline := c.Clock() + c.Radio.Gap + 2*(c.Radio.Delay+c.Radio.Jitter) + patience
+	p.poll(time.Millisecond, func() bool {
+		accepted := p.hosts[id].registered()
+		if !accepted && c.Clock() < deadline {
+			return false
+		}
+		say(accepted)
+		return true
+	})
 }
 
 // Move hands a mobile host off, even to the router that it is at.

@@ -94,9 +94,6 @@ func (p *Player) Received(id scenario.HostID, payload []byte, ttl int) {
 	p.recorder.Receive(id, payload, ttl, p.config.Clock())
 }
 
-// Elapsed is the scenario's time.
-func (p *Player) Elapsed() time.Duration { return p.config.Clock() - p.origin }
-
 // Result is what the hosts and the medium saw.
 func (p *Player) Result() measure.Result {
 	result := p.recorder.Result()

@@ -67,7 +67,7 @@ func (p *Player) probe() (unsettled []string) {
 		}
 	}
 	for _, h := range p.hosts {
-		if !p.Registered(h.id) {
+		if !h.registered() {
 			unsettled = append(unsettled, fmt.Sprintf("%s was not registered at %s", c.Hosts[h.id].Name, c.Graph.Routers[h.at]))
 		}
 	}

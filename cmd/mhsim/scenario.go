@@ -1,0 +1,100 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/roamtree/roamtree/controlplane"
+	"github.com/roamtree/roamtree/internal/command"
+	"github.com/roamtree/roamtree/internal/detach"
+	"github.com/roamtree/roamtree/internal/labs"
+	"github.com/roamtree/roamtree/internal/usage"
+	"github.com/roamtree/roamtree/testbed"
+)
+
+var scenarioFlags = []cli.Flag{
+	&cli.StringFlag{Name: "protocol", Usage: "use this `PROTOCOL`: " + strings.Join(controlplane.Protocols(), ", ")},
+	&cli.StringFlag{Name: "engine", Value: "ebpf", Usage: "the `ENGINE` that forwards"},
+	&cli.StringFlag{Name: "seed", Usage: "make the random choices from this `NUMBER`"},
+	&cli.BoolFlag{Name: "lossless", Hidden: true},
+	command.JSON,
+}
+
+var labFlags = slices.Concat(scenarioFlags, []cli.Flag{
+	&cli.StringSliceFlag{Name: "pcap", Usage: "record a `PLACE`: the cell of r1, or the link r1,r2"},
+	&cli.StringFlag{Name: "pcap-dir", Value: ".", Usage: "the `FOLDER` for pcap files"},
+})
+
+func options(c *cli.Context) (testbed.Options, error) {
+	o := testbed.Options{
+		Protocol: c.String("protocol"), Engine: c.String("engine"), Lossless: c.Bool("lossless"),
+		Captures: c.StringSlice("pcap"), CaptureDir: c.String("pcap-dir"), Progress: os.Stderr,
+	}
+	if c.IsSet("seed") {
+		seed, err := strconv.ParseUint(c.String("seed"), 10, 64) // a Uint64Flag would read 010 as 8
+		if err != nil {
+			return o, usage.Errorf("--seed needs a whole number from 0 to 2^64 - 1, but has %q", c.String("seed"))
+		}
+		o.Seed = &seed
+	}
+	return o, nil
+}
+
+// withOptions makes the action of a command that takes a scenario.
+func withOptions(action func(c *cli.Context, file string, o testbed.Options) error) cli.ActionFunc {
+	return func(c *cli.Context) error {
+		o, err := options(c)
+		if err != nil {
+			return err
+		}
+		return action(c, c.Args().First(), o)
+	}
+}
+
+func check(c *cli.Context, file string, o testbed.Options) error {
+	outline, err := testbed.Check(file, o)
+	if err != nil {
+		return err
+	}
+	return command.Print(c, outline, testbed.Outline.Print)
+}
+
+func run(c *cli.Context, file string, o testbed.Options) error {
+	result, err := testbed.Run(c.Context, file, o)
+	if result.Format == 0 {
+		return err
+	}
+	// A lab that could not be removed does not cost its result.
+	return errors.Join(err, command.Print(c, result, testbed.Result.Print))
+}
+
+func up(c *cli.Context, file string, o testbed.Options) error {
+	child, isChild := detach.AsChild()
+	if !isChild {
+		status, err := detach.Spawn(c.Context)
+		if status != 0 {
+			os.Exit(status) // it has said why
+		}
+		return err
+	}
+	return testbed.Up(c.Context, file, o, func(name string) error {
+		lab, err := labs.Find(name)
+		if err == nil {
+			err = command.Print(c, lab, func(_ labs.Lab, w io.Writer) error {
+				_, err := fmt.Fprintf(w, "%s is up; `mhsim ls %s` lists its nodes, and `mhsim down %[2]s` removes it\n", name, usage.Quote(name))
+				return err
+			})
+		}
+		if err != nil {
+			return err
+		}
+		return child.Ready(labs.LogFile(name))
+	})
+}

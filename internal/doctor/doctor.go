@@ -1,0 +1,104 @@
+// Package doctor finds out what this kernel and these privileges allow.
+package doctor
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/internal/labs"
+	"github.com/roamtree/roamtree/internal/namespace"
+	"github.com/roamtree/roamtree/internal/privilege"
+)
+
+// A Report is what was tried, and how it went.
+type Report struct {
+	Kernel string  `json:"kernel"`
+	Ready  bool    `json:"ready"` // for labs
+	Checks []Check `json:"checks"`
+}
+
+// A Check is one thing that labs need.
+type Check struct {
+	Name    string `json:"name"`
+	OK      bool   `json:"ok"`
+	Problem string `json:"problem,omitempty"`
+	Fix     string `json:"fix,omitempty"`
+}
+
+// fixes has an entry for each feature that dataplane.Probe tries.
+var fixes = map[string]string{
+	"network namespaces":  "use a kernel with CONFIG_NET_NS, and see that user.max_net_namespaces is not 0",
+	"veth pairs":          "run `sudo modprobe veth`",
+	"eBPF programs":       "use Linux 6.6 or later with CONFIG_BPF_SYSCALL and CONFIG_BPF_JIT, and no seccomp filter or lockdown that forbids bpf(2)",
+	"XDP on veth":         "use Linux 6.6 or later",
+	"TCX":                 "use Linux 6.6 or later with CONFIG_NET_XGRESS",
+	"XDP feature reports": "use Linux 6.6 or later",
+	"eBPF engine":         "mend what is above first",
+}
+
+// Examine tries everything, in namespaces that it throws away.
+func Examine() Report {
+	var name unix.Utsname
+	_ = unix.Uname(&name) // it cannot fail with a valid pointer
+	r := Report{Kernel: unix.ByteSliceToString(name.Release[:]), Ready: true}
+
+	_, err := labs.Vrouter()
+	r.add("vrouter", err, "run `make build`, and keep both programs in one folder")
+	r.add("TUN devices", exists("/dev/net/tun"), "run `sudo modprobe tun`; give a container --device /dev/net/tun")
+	r.add("IPv6", exists("/proc/sys/net/ipv6"), "boot without ipv6.disable=1")
+	if missing := privilege.Missing(privilege.Lab); len(missing) > 0 {
+		r.add("privileges", fmt.Errorf("%s missing, so the kernel's features were not tried", strings.Join(missing, ", ")), privilege.Remedy())
+		return r
+	}
+	r.add("privileges", nil, "")
+	for _, feature := range dataplane.Probe() {
+		r.add(feature.Name, feature.Err, fixes[feature.Name])
+	}
+	r.add("namespaces' own settings", setOwnSysctl(), "make /proc/sys writable; start a container with --privileged")
+	return r
+}
+
+func (r *Report) add(name string, err error, fix string) {
+	check := Check{Name: name, OK: err == nil}
+	if err != nil {
+		check.Problem, check.Fix, r.Ready = err.Error(), fix, false
+	}
+	r.Checks = append(r.Checks, check)
+}
+
+func exists(path string) error {
+	_, err := os.Stat(path)
+	return err
+}
+
+func setOwnSysctl() error {
+	ns, err := namespace.New()
+	if err != nil {
+		return err
+	}
+	defer ns.Close()
+	return ns.Sysctl("ipv4/ip_forward", "1")
+}
+
+// Print writes the report for a person.
+func (r Report) Print(w io.Writer) error {
+	var text strings.Builder
+	fmt.Fprintf(&text, "Linux %s\n", r.Kernel)
+	for _, c := range r.Checks {
+		if c.OK {
+			fmt.Fprintf(&text, "  ok       %s\n", c.Name)
+		} else {
+			fmt.Fprintf(&text, "  MISSING  %s: %s\n           to mend it, %s\n", c.Name, c.Problem, c.Fix)
+		}
+	}
+	if r.Ready {
+		text.WriteString("Labs can run here.\n")
+	}
+	_, err := io.WriteString(w, text.String())
+	return err
+}

@@ -1,0 +1,95 @@
+package labs
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"strings"
+
+	"github.com/cilium/ebpf"
+
+	"github.com/roamtree/roamtree/internal/namespace"
+	"github.com/roamtree/roamtree/internal/usage"
+)
+
+// A Claim is an owner's hold on a lab's name and folder.
+type Claim struct {
+	folder   folder
+	lock     *os.File
+	manifest manifest
+
+	// Replaced says that a dead lab had the name, and was removed.
+	Replaced bool
+}
+
+// New registers a lab, or returns ErrTaken.
+func New(lab Lab) (*Claim, error) {
+	lab.State, lab.PID = Running, os.Getpid()
+	c := &Claim{folder: folderOf(lab.Name), manifest: manifest{Format: 1, Lab: lab, Boot: bootID()}}
+	for {
+		var err error
+		if c.lock, err = c.folder.lock(); err != nil {
+			return nil, err
+		}
+		old, err := c.folder.read()
+		if err != nil {
+			break
+		}
+		c.Replaced = true
+		if err := c.folder.remove(old, c.lock); err != nil {
+			return nil, fmt.Errorf("remove the dead lab %q: %w", lab.Name, err)
+		}
+	}
+	if err := c.Save(); err != nil {
+		return nil, errors.Join(err, c.Release())
+	}
+	return c, nil
+}
+
+// Lab describes the lab as List would.
+func (c *Claim) Lab() Lab { return c.manifest.Lab }
+
+// Path is where the lab may keep a file.
+func (c *Claim) Path(file string) string { return c.folder.path(file) }
+
+// LogFile is where an owner without a terminal writes.
+func LogFile(lab string) string { return folderOf(lab).path("mhsim.log") }
+
+// Listen opens the socket for Requests.
+func (c *Claim) Listen() (net.Listener, error) { return net.Listen("unix", c.Path(socketFile)) }
+
+// AddNamespace makes every process in a namespace the lab's, to be ended with it.
+func (c *Claim) AddNamespace(ns *namespace.Namespace) error {
+	id, err := ns.ID()
+	if err == nil {
+		c.manifest.Namespaces = append(c.manifest.Namespaces, id)
+	}
+	return err
+}
+
+// AddMaps notes the BPF maps that a daemon holds, so that their end can be awaited.
+// Its programs end before the maps that they use.
+func (c *Claim) AddMaps(pid int) {
+	dir := fmt.Sprintf("/proc/%d/fdinfo/", pid)
+	entries, _ := os.ReadDir(dir) // a daemon that has died holds none
+	for _, entry := range entries {
+		info, _ := os.ReadFile(dir + entry.Name())
+		_, field, _ := strings.Cut(string(info), "\nmap_id:")
+		var id ebpf.MapID
+		if _, err := fmt.Sscan(field, &id); err == nil {
+			c.manifest.Maps = append(c.manifest.Maps, id)
+		}
+	}
+}
+
+// Save stores what was added, for whoever removes the lab after a crash.
+func (c *Claim) Save() error { return c.folder.write(c.manifest) }
+
+// Release removes what is left of the lab, once its owner has let go of it.
+func (c *Claim) Release() error { return c.folder.remove(c.manifest, c.lock) }
+
+// AlreadyUp is ErrTaken for a user.
+func AlreadyUp(name string) error {
+	return fmt.Errorf("the lab %q is up already; `mhsim down %s` removes it, or give the scenario another `name`", name, usage.Quote(name))
+}

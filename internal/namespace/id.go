@@ -1,0 +1,35 @@
+package namespace
+
+import (
+	"fmt"
+
+	"golang.org/x/sys/unix"
+)
+
+// An ID tells a namespace from all others until the machine restarts. Anyone can
+// see the inode, but the kernel uses that again; it never does so with a cookie.
+type ID struct {
+	Inode  uint64 `json:"inode"`
+	Cookie uint64 `json:"cookie"`
+}
+
+// ID identifies the namespace.
+func (n *Namespace) ID() (id ID, err error) {
+	var stat unix.Stat_t
+	if err = unix.Fstat(n.FD(), &stat); err == nil {
+		id.Inode = stat.Ino
+		err = n.Do(func() error {
+			fd, err := unix.Socket(unix.AF_UNIX, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
+			if err != nil {
+				return err
+			}
+			defer unix.Close(fd)
+			id.Cookie, err = unix.GetsockoptUint64(fd, unix.SOL_SOCKET, unix.SO_NETNS_COOKIE)
+			return err
+		})
+	}
+	if err != nil {
+		return ID{}, fmt.Errorf("identify a network namespace: %w", err)
+	}
+	return id, nil
+}

@@ -1,0 +1,67 @@
+package sockets
+
+import (
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+// A Reader receives from any number of sockets without allocating, as a
+// collection in the middle of a run would make its loop late.
+type Reader struct {
+	data [1 << 16]byte
+	oob  [128]byte
+	from unix.RawSockaddrAny
+	iov  unix.Iovec
+}
+
+// A Message is valid until the next Read.
+type Message struct {
+	Data, OOB []byte
+	from      *unix.RawSockaddrAny
+}
+
+// Read is false if the socket has nothing.
+func (r *Reader) Read(fd int) (Message, bool) {
+	r.iov.Base = &r.data[0]
+	r.iov.SetLen(len(r.data))
+	header := unix.Msghdr{
+		Name: (*byte)(unsafe.Pointer(&r.from)), Namelen: unix.SizeofSockaddrAny,
+		Iov: &r.iov, Iovlen: 1, Control: &r.oob[0],
+	}
+	header.SetControllen(len(r.oob))
+	size, _, errno := unix.Syscall(unix.SYS_RECVMSG, uintptr(fd), uintptr(unsafe.Pointer(&header)), 0)
+	if errno != 0 {
+		return Message{}, false
+	}
+	return Message{r.data[:size], r.oob[:header.Controllen], &r.from}, true
+}
+
+// Index is the interface that a packet socket's message arrived on.
+func (m Message) Index() int {
+	return int((*unix.RawSockaddrLinklayer)(unsafe.Pointer(m.from)).Ifindex)
+}
+
+// Value reads a control message of fixed size, and is false if there is none.
+func Value[T int32 | unix.Timespec | unix.Inet4Pktinfo](m Message, level, kind int32) (value T, ok bool) {
+	for oob := m.OOB; len(oob) >= unix.SizeofCmsghdr; {
+		header, data, rest, err := unix.ParseOneSocketControlMessage(oob)
+		if err != nil {
+			break
+		}
+		if header.Level == level && header.Type == kind && len(data) >= int(unsafe.Sizeof(value)) {
+			return *(*T)(unsafe.Pointer(&data[0])), true
+		}
+		oob = rest
+	}
+	return value, false
+}
+
+// Overflows counts the packets that a socket had no room for.
+func Overflows(fd int) uint64 {
+	var info [unix.SK_MEMINFO_VARS]uint32
+	size := uint32(unsafe.Sizeof(info))
+	_, _, _ = unix.Syscall6(unix.SYS_GETSOCKOPT, uintptr(fd), unix.SOL_SOCKET, unix.SO_MEMINFO,
+		uintptr(unsafe.Pointer(&info)), uintptr(unsafe.Pointer(&size)), 0) // fails only for what is no socket
+	return uint64(info[unix.SK_MEMINFO_DROPS])
+}

@@ -1,0 +1,67 @@
+package testbed
+
+import (
+	"fmt"
+	"io"
+
+	"github.com/roamtree/roamtree/controlplane"
+	"github.com/roamtree/roamtree/internal/spelling"
+	"github.com/roamtree/roamtree/internal/table"
+	"github.com/roamtree/roamtree/internal/usage"
+	"github.com/roamtree/roamtree/testbed/internal/scenario"
+)
+
+const engine = "ebpf"
+
+// An Outline sums up a valid scenario.
+type Outline struct {
+	Name     string  `json:"name"`
+	Protocol string  `json:"protocol"`
+	Seed     uint64  `json:"seed"`
+	Duration float64 `json:"duration_s"` // 0 if it has none
+	Routers  int     `json:"routers"`
+	Links    int     `json:"links"`
+	Hosts    int     `json:"hosts"`
+	Streams  int     `json:"streams"`
+	Events   int     `json:"events"`
+}
+
+// Check validates a scenario. It needs no privileges.
+func Check(file string, o Options) (Outline, error) {
+	s, err := load(file, o, false)
+	if err != nil {
+		return Outline{}, err
+	}
+	return outline(s), nil
+}
+
+func load(file string, o Options, needDuration bool) (*scenario.Scenario, error) {
+	if o.Engine != "" && o.Engine != engine {
+		return nil, usage.Errorf("--engine: there is no engine %q%s", o.Engine, spelling.Hint(o.Engine, []string{engine}))
+	}
+	if o.Lossless {
+		return nil, usage.Errorf("--lossless is not available")
+	}
+	return scenario.Load(file, scenario.Options{Protocols: controlplane.Protocols(), Protocol: o.Protocol, Seed: o.Seed, NeedDuration: needDuration})
+}
+
+func outline(s *scenario.Scenario) Outline {
+	return Outline{
+		Name: s.Name, Protocol: s.Protocol.Name, Seed: s.Seed, Duration: s.Duration.Seconds(),
+		Routers: len(s.Graph.Routers), Links: len(s.Graph.Links), Hosts: len(s.Hosts), Streams: len(s.Streams), Events: len(s.Events),
+	}
+}
+
+func (o Outline) size() string {
+	return fmt.Sprintf("%s, %s, %s, %s", o.Protocol, table.Count(o.Routers, "router"), table.Count(o.Links, "link"), table.Count(o.Hosts, "host"))
+}
+
+// Print writes the outline for a person.
+func (o Outline) Print(w io.Writer) error {
+	duration := "no duration (for `mhsim up` only)"
+	if o.Duration > 0 {
+		duration = fmt.Sprintf("%g s", o.Duration)
+	}
+	_, err := fmt.Fprintf(w, "%s is valid: %s, %s, %s, %s\n", o.Name, o.size(), table.Count(o.Streams, "stream"), table.Count(o.Events, "event"), duration)
+	return err
+}

@@ -1,0 +1,162 @@
+package lab
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/internal/admin"
+	"github.com/roamtree/roamtree/internal/sockets"
+	"github.com/roamtree/roamtree/testbed/internal/measure"
+)
+
+const answerLimit = 5 * time.Second
+
+// A tally is what a daemon has counted.
+type tally struct {
+	treeChanges uint64
+	drops       map[dataplane.Drop]uint64
+}
+
+// traffic is what a router has put on its links.
+type traffic struct{ control, data uint64 }
+
+// counts are a router's. Those of its daemon start again with each of its lives.
+type counts struct {
+	control  uint64 // all that the meter has given
+	atSettle traffic
+	atStart  traffic
+	since    tally // at time 0, if the same daemon ran then
+	total    tally
+}
+
+// traffic reads the links' counters between two quiet readings of the meter, so that the two agree.
+func (r *router) traffic() (traffic, error) {
+	var sent uint64
+	for try := 0; ; try++ {
+		news, err := r.meter.read()
+		if r.counts.control += news; err != nil || try > 0 && news == 0 || try == 100 {
+			return traffic{r.counts.control, sent - min(sent, r.counts.control)}, err
+		}
+		sent = 0
+		for _, port := range r.linkEnds {
+			packets, _, err := port.Transmitted()
+			if err != nil {
+				return traffic{}, err
+			}
+			sent += packets
+		}
+	}
+}
+
+func (l *Lab) tally(r *router) (tally, error) {
+	status, err := r.ask(l.ctx, admin.Status, answerLimit)
+	if err != nil {
+		return tally{}, err
+	}
+	drops, err := r.ask(l.ctx, admin.Drops, answerLimit)
+	t := tally{status.Status.TreeChanges, map[dataplane.Drop]uint64{}}
+	for _, d := range drops.Drops {
+		t.drops[d.Reason] = d.Packets
+	}
+	return t, err
+}
+
+// forgetSignalling leaves the routers' own start out of the count of messages.
+func (l *Lab) forgetSignalling() error {
+	return l.eachRouter(func(r *router) (err error) {
+		r.counts.atSettle, err = r.traffic()
+		return err
+	})
+}
+
+func (l *Lab) startCounting() error {
+	return l.eachRouter(func(r *router) error {
+		var errs [2]error
+		r.counts.total.drops = map[dataplane.Drop]uint64{}
+		r.counts.since, errs[0] = l.tally(r)
+		r.counts.atStart, errs[1] = r.traffic()
+		return errors.Join(errs[:]...)
+	})
+}
+
+// collect takes the counts of a daemon whose life or run is over.
+func (l *Lab) collect(r *router) {
+	c := &r.counts
+	defer func() { c.since = tally{} }()
+	now, err := l.tally(r)
+	if err != nil {
+		l.warn("router %s: %v; its drops and tree changes are not counted", r.name, err)
+		return
+	}
+	c.total.treeChanges += now.treeChanges - c.since.treeChanges
+	for reason, packets := range now.drops {
+		c.total.drops[reason] += packets - c.since.drops[reason]
+	}
+	if complaint := r.daemon.Load().complaint(); complaint != "" {
+		l.warn("router %s logged: %s", r.name, complaint)
+	}
+}
+
+// result adds the network's counts to the hosts'.
+func (l *Lab) result() (measure.Result, error) {
+	var result measure.Result
+	err := l.await(func(done func()) {
+		result = l.player.Result()
+		result.Testbed.Dropped = l.dropped + l.overflows()
+		for reason, packets := range l.lost {
+			result.AddDrops(reason, packets)
+		}
+		l.chores <- func() error { // behind any fault
+			done()
+			return nil
+		}
+	})
+	if err != nil {
+		return measure.Result{}, err
+	}
+	for _, r := range l.routers {
+		if err := l.addRouter(&result, r); err != nil {
+			return result, fmt.Errorf("router %s: %w", r.name, err)
+		}
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	result.Warnings = slices.Concat(result.Warnings, l.warnings)
+	return result, nil
+}
+
+func (l *Lab) addRouter(result *measure.Result, r *router) error {
+	now, err := r.traffic()
+	result.Totals.ControlMessages += now.control - r.counts.atSettle.control
+	result.Totals.LinkTransmissions += now.data - min(now.data, r.counts.atStart.data)
+	if !r.crashed.Load() {
+		l.collect(r)
+	}
+	result.Totals.TreeChanges += r.counts.total.treeChanges
+	for reason, packets := range r.counts.total.drops {
+		result.AddDrops(string(reason), packets)
+	}
+	return err
+}
+
+// overflows counts the packets for which the loop came too late.
+func (l *Lab) overflows() (packets uint64) {
+	for _, t := range l.tuns {
+		_, dropped, _ := t.Transmitted() // one that was deleted has had its warning
+		packets += dropped
+	}
+	if l.relay != nil {
+		packets += sockets.Overflows(l.relay.socket)
+	}
+	for _, s := range l.stacks {
+		if s != nil {
+			for _, fd := range s.members {
+				packets += sockets.Overflows(fd)
+			}
+		}
+	}
+	return packets
+}

@@ -1,0 +1,91 @@
+package lab
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"sync/atomic"
+
+	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/testbed/internal/node"
+	"github.com/roamtree/roamtree/testbed/internal/topology"
+)
+
+type link struct {
+	routers [2]*router
+	ends    [2]node.Interface
+	cut     bool // by the scenario
+	up      atomic.Bool
+	tap     *tap
+}
+
+func (k *link) String() string { return k.routers[0].name + " – " + k.routers[1].name }
+
+func (l *Lab) makeLinks() error {
+	for index, declared := range l.Graph.Links {
+		k := &link{routers: [2]*router{l.routers[declared.Ends[0]], l.routers[declared.Ends[1]]}}
+		l.links = append(l.links, k)
+		var err error
+		// No packet socket sees what XDP sends, so a captured link is relayed too.
+		if declared.Quality != (topology.Quality{}) || slices.ContainsFunc(l.Captures, func(c Capture) bool { return c.link == index }) {
+			err = l.relayLink(k, declared.Quality)
+		} else {
+			k.ends[0], k.ends[1], err = k.routers[0].node.Veth(k.portName(0), k.routers[1].node, k.portName(1), linkMTU)
+		}
+		if err != nil {
+			return fmt.Errorf("link %s: %w", k, err)
+		}
+		for side, r := range k.routers {
+			r.addPort(k.ends[side], dataplane.Link)
+			r.linkEnds = append(r.linkEnds, k.ends[side])
+		}
+	}
+	return nil
+}
+
+func (k *link) portName(side int) string { return "to-" + k.routers[1-side].name }
+
+// rewire brings links and unicast routes in line with the cuts and crashes so far.
+func (l *Lab) rewire() error {
+	for _, k := range l.links {
+		usable := !k.cut && !k.routers[0].crashed.Load() && !k.routers[1].crashed.Load()
+		if k.up.Swap(usable) != usable {
+			if err := k.setUp(usable); err != nil {
+				return fmt.Errorf("link %s: %w", k, err)
+			}
+		}
+	}
+	paths := l.Graph.Paths(func(index int) bool { return l.links[index].up.Load() })
+	return l.eachRouter(func(r *router) error { return l.route(r, paths[r.id]) })
+}
+
+func (k *link) setUp(up bool) (err error) {
+	for side, end := range k.ends {
+		if err = errors.Join(err, end.SetUp(up)); up {
+			err = errors.Join(err, end.AddNeighbour(k.routers[1-side].address, k.ends[1-side]))
+		}
+	}
+	return err
+}
+
+// route writes those of a router's routes that have changed.
+func (l *Lab) route(r *router, paths []topology.Path) (err error) {
+	if r.routes == nil {
+		r.routes = slices.Repeat([]int{-1}, len(paths))
+	}
+	for to, path := range paths {
+		switch address := l.RouterAddress[to]; path.Link {
+		case r.routes[to]:
+		case -1:
+			err = r.node.Unroute(address)
+		default:
+			k := l.links[path.Link]
+			err = k.ends[slices.Index(k.routers[:], r)].Route(address, l.RouterAddress[path.Next])
+		}
+		if err != nil {
+			return err
+		}
+		r.routes[to] = path.Link
+	}
+	return nil
+}

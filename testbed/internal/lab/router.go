@@ -1,0 +1,122 @@
+package lab
+
+import (
+	"fmt"
+	"net/netip"
+	"sync/atomic"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/internal/config"
+	"github.com/roamtree/roamtree/testbed/internal/node"
+	"github.com/roamtree/roamtree/testbed/internal/topology"
+)
+
+const (
+	hostMTU = 1500
+	// linkMTU leaves room for tunnels.Overhead, as routers cannot fragment.
+	linkMTU = 1600
+	// burst is how many packets one descriptor may bring before the others have a turn.
+	burst = 64
+)
+
+// withoutIPv6 keeps neighbour discovery off links. The dataplane does not need the kernel's IPv6.
+var withoutIPv6 = node.Setting{Path: "ipv6/conf/default/disable_ipv6", Value: "1"}
+
+// anySource undoes a reverse-path filter that the root namespace may hand down.
+var anySource = []node.Setting{{Path: "ipv4/conf/all/rp_filter", Value: "0"}, {Path: "ipv4/conf/default/rp_filter", Value: "0"}}
+
+var routerSettings = append([]node.Setting{withoutIPv6, {Path: "ipv4/ip_forward", Value: "1"}}, anySource...)
+
+type router struct {
+	id       topology.Router
+	name     string
+	address  netip.Addr
+	node     *node.Node
+	ports    []config.Port
+	linkEnds []node.Interface
+	cell     *node.TUN
+	meter    meter
+
+	daemon  atomic.Pointer[daemon]
+	crashed atomic.Bool // by the scenario
+
+	// These belong to the loop.
+	off bool // it has crashed, though that may be yet to take effect
+	tap *tap
+
+	routes []int // by router: the link that the kernel's table has, or -1
+	counts counts
+}
+
+func (l *Lab) makeRouters() error {
+	for id, name := range l.Graph.Routers {
+		r := &router{id: topology.Router(id), name: name, address: l.RouterAddress[id]}
+		l.routers = append(l.routers, r)
+		if err := l.makeRouter(r); err != nil {
+			return fmt.Errorf("router %s: %w", name, err)
+		}
+	}
+	return nil
+}
+
+func (l *Lab) makeRouter(r *router) (err error) {
+	if r.node, err = l.newNode(routerSettings); err != nil {
+		return err
+	}
+	if err := r.node.Loopback.AddAddress(r.address); err != nil {
+		return err
+	}
+	if r.meter, err = openMeter(r.node); err != nil {
+		return err
+	}
+	l.closeLater(int(r.meter))
+	r.cell, err = l.newTUN(r.node, r.name, "cell0", linkMTU, func(packet []byte) {
+		r.tap.record(packet)
+		l.player.FromRouter(r.id, packet)
+	})
+	if err == nil {
+		r.addPort(r.cell.Interface, dataplane.Cell)
+	}
+	return err
+}
+
+func (r *router) addPort(i node.Interface, role dataplane.Role) {
+	r.ports = append(r.ports, config.Port{Name: dataplane.Port(i.Name), Role: role})
+}
+
+// ToRouter implements play.Network.
+func (l *Lab) ToRouter(id topology.Router, packet []byte) {
+	r := l.routers[id]
+	r.tap.record(packet)
+	if r.off {
+		l.lost[routerDown]++
+	} else if r.cell.Write(packet) != nil {
+		l.dropped++
+	}
+}
+
+// newTUN makes a TUN whose packets the loop takes.
+func (l *Lab) newTUN(n *node.Node, owner, name string, mtu int, take func(packet []byte)) (*node.TUN, error) {
+	t, err := n.TUN(name, mtu)
+	if err != nil {
+		return nil, err
+	}
+	l.tuns, l.undo = append(l.tuns, t), append(l.undo, t.Close)
+	return t, l.loop.Watch(t.FD, func() {
+		for range burst {
+			packet, err := t.Read(l.buffer[:])
+			if err != nil { // someone has deleted it
+				l.loop.Forget(t.FD)
+				l.warn("%s has lost its radio: %v", owner, err)
+			}
+			if packet == nil {
+				return
+			}
+			take(packet)
+		}
+	})
+}
+
+func (l *Lab) closeLater(fd int) { l.undo = append(l.undo, func() { unix.Close(fd) }) }

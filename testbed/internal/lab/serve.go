@@ -1,0 +1,114 @@
+package lab
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"slices"
+	"time"
+
+	"github.com/roamtree/roamtree/internal/labs"
+	"github.com/roamtree/roamtree/internal/rpc"
+	"github.com/roamtree/roamtree/internal/spelling"
+	"github.com/roamtree/roamtree/internal/usage"
+	"github.com/roamtree/roamtree/testbed/internal/node"
+	"github.com/roamtree/roamtree/testbed/internal/scenario"
+)
+
+// registerLimit is how long a move waits for the new router's answer, beside the radio's own delays.
+const registerLimit = 5 * time.Second
+
+// serve answers `mhsim ls`, `exec` and `move`.
+func (l *Lab) serve() error {
+	listener, err := l.Claim.Listen()
+	if err == nil {
+		l.run(func() error { return rpc.Serve(l.ctx, listener, l.answer) })
+	}
+	return err
+}
+
+func (l *Lab) answer(_ context.Context, request labs.Request, send func(labs.Answer) error) (err error) {
+	var a labs.Answer
+	switch {
+	case request.Move != nil:
+		a.Move, err = l.move(*request.Move)
+	case request.Enter != nil:
+		var n *node.Node
+		if n, err = l.nodeNamed(*request.Enter); err == nil {
+			a.Namespace = fmt.Sprintf("/proc/%d/fd/%d", os.Getpid(), n.FD())
+		}
+	default:
+		err = l.call(func() { a.Nodes = l.nodes() })
+	}
+	if err != nil {
+		return err
+	}
+	return send(a)
+}
+
+func (l *Lab) nodes() (nodes []labs.Node) {
+	for _, r := range l.routers {
+		n := labs.Node{Name: r.name, Kind: "router", State: labs.Dead, IPv4: r.address}
+		if d := r.daemon.Load(); r.crashed.Load() {
+			n.State = labs.Crashed
+		} else if d.alive() {
+			n.State, n.PID = labs.Running, d.process.Pid
+		}
+		nodes = append(nodes, n)
+	}
+	for id, host := range l.Hosts {
+		at, identity := l.player.At(scenario.HostID(id)), l.Identity[id]
+		nodes = append(nodes, labs.Node{Name: host.Name, Kind: string(host.Kind), At: l.Graph.Routers[at], IPv4: identity.IPv4, IPv6: identity.IPv6})
+	}
+	return nodes
+}
+
+func (l *Lab) hostNames() (names []string) {
+	for _, host := range l.Hosts {
+		names = append(names, host.Name)
+	}
+	return names
+}
+
+func (l *Lab) nodeNamed(name string) (*node.Node, error) {
+	if r, ok := l.Graph.Find(name); ok {
+		return l.routers[r].node, nil
+	}
+	hosts := l.hostNames()
+	switch id := slices.Index(hosts, name); {
+	case id < 0:
+		return nil, usage.Errorf("there is no node %q%s", name, spelling.Hint(name, slices.Concat(l.Graph.Routers, hosts)))
+	case l.stacks[id] == nil:
+		return nil, usage.Errorf("%q is a light host, which runs no programs; give it `kind: linux`", name)
+	default:
+		return l.stacks[id].node, nil
+	}
+}
+
+// move returns when the new router has accepted the host.
+func (l *Lab) move(m labs.Move) (labs.Move, error) {
+	hosts := l.hostNames()
+	id := scenario.HostID(slices.Index(hosts, m.Host))
+	to, found := l.Graph.Find(m.To)
+	switch {
+	case id < 0:
+		return m, usage.Errorf("there is no host %q%s", m.Host, spelling.Hint(m.Host, hosts))
+	case !found:
+		return m, usage.Errorf("there is no router %q%s", m.To, spelling.Hint(m.To, l.Graph.Routers))
+	case l.Hosts[id].Kind == scenario.Wired:
+		return m, usage.Errorf("%q is a wired host, which cannot move", m.Host)
+	}
+	var accepted bool
+	err := l.await(func(done func()) {
+		m.From = l.Graph.Routers[l.player.At(id)]
+		l.player.Move(id, to)
+		l.player.AwaitRegistration(id, registerLimit, func(ok bool) {
+			accepted = ok
+			done()
+		})
+	})
+	if err == nil && !accepted {
+		err = fmt.Errorf("%s is now in the cell of %s, but that router does not answer", m.Host, m.To)
+	}
+	return m, err
+}

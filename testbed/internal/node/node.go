@@ -1,0 +1,96 @@
+// Package node makes the kernel's side of a lab: network namespaces, and the
+// interfaces and routes in them. All of it is held by descriptors alone, so none
+// of it outlives its process, however that ends.
+package node
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"regexp"
+	"strconv"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+
+	"github.com/roamtree/roamtree/internal/namespace"
+)
+
+// A Setting is a namespace's own sysctl, named by its path below /proc/sys/net.
+type Setting struct{ Path, Value string }
+
+// A Node is a network namespace.
+type Node struct {
+	*namespace.Namespace
+	Loopback Interface
+	kernel   *netlink.Handle
+	names    map[string]bool
+}
+
+// New makes a node that has only its loopback interface.
+func New(settings []Setting) (*Node, error) {
+	ns, err := namespace.New()
+	if err != nil {
+		return nil, err
+	}
+	n := &Node{Namespace: ns, names: map[string]bool{}}
+	if err := n.setUp(settings); err != nil {
+		n.Close()
+		return nil, err
+	}
+	return n, nil
+}
+
+func (n *Node) setUp(settings []Setting) error {
+	err := n.Do(func() (err error) {
+		n.kernel, err = netlink.NewHandle(unix.NETLINK_ROUTE)
+		return err
+	})
+	if err != nil {
+		return fmt.Errorf("open netlink: %w", err)
+	}
+	for _, s := range settings {
+		if err := n.Sysctl(s.Path, s.Value); err != nil {
+			return err
+		}
+	}
+	if n.Loopback, err = n.find("lo"); err != nil {
+		return err
+	}
+	return n.Loopback.SetUp(true)
+}
+
+// Close lets go of the node.
+func (n *Node) Close() {
+	if n.kernel != nil {
+		n.kernel.Close()
+	}
+	n.Namespace.Close()
+}
+
+var unfit = regexp.MustCompile(`[^\w.-]+`)
+
+// freeName is the valid and unused interface name that is nearest to a wish.
+func (n *Node) freeName(wish string) string {
+	wish = unfit.ReplaceAllString(wish, "_")
+	for i, suffix := 2, ""; ; i, suffix = i+1, "-"+strconv.Itoa(i) {
+		if name := wish[:min(len(wish), unix.IFNAMSIZ-1-len(suffix))] + suffix; !n.names[name] {
+			n.names[name] = true
+			return name
+		}
+	}
+}
+
+// Unroute removes the route to an address, unless it has gone with its link.
+func (n *Node) Unroute(to netip.Addr) error {
+	err := n.kernel.RouteDel(&netlink.Route{Dst: ipNet(to, to.BitLen())})
+	if err != nil && !errors.Is(err, unix.ESRCH) {
+		return fmt.Errorf("remove the route to %s: %w", to, err)
+	}
+	return nil
+}
+
+func ipNet(address netip.Addr, bits int) *net.IPNet {
+	return &net.IPNet{IP: address.AsSlice(), Mask: net.CIDRMask(bits, address.BitLen())}
+}

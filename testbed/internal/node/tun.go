@@ -1,0 +1,77 @@
+package node
+
+import (
+	"errors"
+	"fmt"
+
+	"golang.org/x/sys/unix"
+	"golang.zx2c4.com/wireguard/tun"
+)
+
+// tunQueue is how many packets wait for a reader that is late.
+const tunQueue = 8192
+
+// A TUN is an interface whose other end is this process. It has no virtio
+// header, so the kernel finishes checksums and segments, and nothing is merged.
+type TUN struct {
+	Interface
+	FD     int // for an event loop to watch
+	device tun.Device
+	batch  [1][]byte
+}
+
+// TUN makes one that is up. It lasts until Close.
+func (n *Node) TUN(name string, mtu int) (*TUN, error) {
+	t, name := &TUN{}, n.freeName(name)
+	if err := n.Do(func() error { return t.open(name) }); err != nil {
+		return nil, fmt.Errorf("make the TUN interface %s: %w", name, err)
+	}
+	var err error
+	if t.Interface, err = n.find(name); err == nil {
+		err = errors.Join(n.kernel.LinkSetMTU(t.link, mtu), n.kernel.LinkSetTxQLen(t.link, tunQueue), t.SetUp(true))
+	}
+	if err != nil {
+		t.Close()
+		return nil, err
+	}
+	return t, nil
+}
+
+func (t *TUN) open(name string) error {
+	request, err := unix.NewIfreq(name)
+	if err != nil {
+		return err
+	}
+	request.SetUint16(unix.IFF_TUN | unix.IFF_NO_PI)
+	if t.FD, err = unix.Open("/dev/net/tun", unix.O_RDWR|unix.O_CLOEXEC, 0); err != nil {
+		return fmt.Errorf("open /dev/net/tun: %w", err)
+	}
+	if err := unix.IoctlIfreq(t.FD, unix.TUNSETIFF, request); err != nil {
+		unix.Close(t.FD)
+		return err
+	}
+	t.device, _, err = tun.CreateUnmonitoredTUNFromFD(t.FD)
+	return err
+}
+
+// Read returns the next packet that the node has sent, or nil. Unlike the
+// device's own Read, it never waits.
+func (t *TUN) Read(buffer []byte) ([]byte, error) {
+	size, err := unix.Read(t.FD, buffer)
+	if errors.Is(err, unix.EAGAIN) {
+		return nil, nil
+	} else if err != nil {
+		return nil, t.explain("read", err)
+	}
+	return buffer[:size], nil
+}
+
+// Write has the node receive a packet.
+func (t *TUN) Write(packet []byte) error {
+	t.batch[0] = packet
+	_, err := t.device.Write(t.batch[:], 0)
+	return err
+}
+
+// Close removes the interface.
+func (t *TUN) Close() { t.device.Close() }

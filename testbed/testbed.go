@@ -1,0 +1,141 @@
+// Package testbed runs scenarios: it builds a network of vrouters in the kernel,
+// moves hosts through it, and measures what their applications get.
+//
+// A lab needs root, and the program vrouter beside the running one or on PATH.
+package testbed
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/roamtree/roamtree/internal/labs"
+	"github.com/roamtree/roamtree/internal/privilege"
+	"github.com/roamtree/roamtree/testbed/internal/lab"
+	"github.com/roamtree/roamtree/testbed/internal/measure"
+	"github.com/roamtree/roamtree/testbed/internal/plan"
+)
+
+// A Result is what a run measured. docs/results.md defines its fields.
+type Result = measure.Result
+
+// Options are what a caller adds to a scenario file. The zero value adds nothing.
+type Options struct {
+	Protocol string  // overrides the file's
+	Seed     *uint64 // overrides the file's
+	Lossless bool    // overrides the file's, if true
+	Engine   string  // "ebpf"
+
+	// Captures are the cells ("r1") and links ("r1,r2") to record, as pcap files in CaptureDir.
+	Captures   []string
+	CaptureDir string
+
+	// Progress is told what is going on. A terminal also gets a bar.
+	Progress io.Writer
+}
+
+// Run builds a scenario's lab, plays it, and removes the lab.
+func Run(ctx context.Context, file string, o Options) (result Result, err error) {
+	config, err := prepare(file, o, true)
+	if err != nil {
+		return result, err
+	}
+	// Runs of one scenario may go side by side.
+	for i, name := 2, config.Name; ; i, name = i+1, fmt.Sprintf("%s-%d", config.Name, i) {
+		if config.Claim, err = claim(name, config); !errors.Is(err, labs.ErrTaken) {
+			break
+		}
+	}
+	if err != nil {
+		return result, err
+	}
+	report := newProgress(o.Progress)
+	err = withLab(ctx, config, report, func(l *lab.Lab, _ []string) (err error) {
+		defer report.play(config.Duration)()
+		result, err = l.Play()
+		return err
+	})
+	result.Engine = engine
+	return result, err
+}
+
+// Up builds a scenario's lab, and calls ready with its name once it forwards. It
+// plays the scenario without end, and removes the lab when the context ends.
+func Up(ctx context.Context, file string, o Options, ready func(lab string) error) error {
+	config, err := prepare(file, o, false)
+	if err != nil {
+		return err
+	}
+	config.Duration = 0
+	if config.Claim, err = claim(config.Name, config); errors.Is(err, labs.ErrTaken) {
+		return labs.AlreadyUp(config.Name)
+	} else if err != nil {
+		return err
+	}
+	report := newProgress(o.Progress)
+	return withLab(ctx, config, report, func(l *lab.Lab, warnings []string) error {
+		for _, warning := range warnings {
+			report.say("warning: %s", warning)
+		}
+		if err := ready(config.Name); err != nil {
+			return err
+		}
+		if _, err := l.Play(); ctx.Err() == nil {
+			return err
+		}
+		return nil
+	})
+}
+
+// prepare finds all that is wrong before anything is created.
+func prepare(file string, o Options, needDuration bool) (c lab.Config, err error) {
+	s, err := load(file, o, needDuration)
+	if err != nil {
+		return c, err
+	}
+	for _, place := range o.Captures {
+		capture, err := lab.ParseCapture(s, place, cmp.Or(o.CaptureDir, "."))
+		if err != nil {
+			return c, err
+		}
+		c.Captures = append(c.Captures, capture)
+	}
+	if err := privilege.Require(privilege.Lab); err != nil {
+		return c, err
+	}
+	if err := lab.CheckRoom(s); err != nil {
+		return c, err
+	}
+	c.Plan = plan.New(s)
+	c.Vrouter, err = labs.Vrouter()
+	return c, err
+}
+
+func claim(name string, c lab.Config) (*labs.Claim, error) {
+	return labs.New(labs.Lab{Name: name, Protocol: c.Protocol.Name, Routers: len(c.Graph.Routers), Hosts: len(c.Hosts)})
+}
+
+// withLab hands over a settled lab, and leaves nothing of it behind.
+func withLab(ctx context.Context, c lab.Config, report progress, use func(l *lab.Lab, warnings []string) error) (err error) {
+	defer func() { err = errors.Join(err, c.Claim.Release()) }()
+	name := c.Claim.Lab().Name
+	if c.Claim.Replaced {
+		report.say("removed what a dead lab %q had left", name)
+	}
+	report.say("building the lab %q: %s", name, outline(c.Scenario).size())
+	l, err := lab.Build(ctx, c)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, l.Close()) }()
+	for _, path := range l.Pcaps() {
+		report.say("capturing to %s", path)
+	}
+	warnings, err := l.Settle()
+	if err != nil {
+		return err
+	}
+	return use(l, warnings)
+}

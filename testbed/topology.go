@@ -1,0 +1,45 @@
+package testbed
+
+import (
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/roamtree/roamtree/internal/table"
+	"github.com/roamtree/roamtree/testbed/internal/topology"
+)
+
+// A Topology is a file's network, under the names that scenarios use.
+type Topology struct {
+	Nodes      int         `json:"nodes"`
+	Links      int         `json:"links"`
+	Components int         `json:"components"`
+	Diameter   int         `json:"diameter"` // of the largest component
+	Routers    []string    `json:"routers"`
+	Edges      [][2]string `json:"edges"`
+}
+
+// ReadTopology reads a GraphML, GML or containerlab file.
+func ReadTopology(file string) (Topology, error) {
+	g, err := topology.Load(file)
+	if err != nil {
+		return Topology{}, err
+	}
+	t := Topology{len(g.Routers), len(g.Links), len(g.Components()), g.Diameter(), g.Routers, [][2]string{}}
+	for _, link := range g.Links {
+		t.Edges = append(t.Edges, [2]string{g.Routers[link.Ends[0]], g.Routers[link.Ends[1]]})
+	}
+	return t, nil
+}
+
+// Print writes the topology for a person.
+func (t Topology) Print(w io.Writer) error {
+	neighbours := map[string][]string{}
+	for _, edge := range t.Edges {
+		for side, name := range edge {
+			neighbours[name] = append(neighbours[name], edge[1-side])
+		}
+	}
+	fmt.Fprintf(w, "%s, %s, %s, diameter %d\n\n", table.Count(t.Nodes, "router"), table.Count(t.Links, "link"), table.Count(t.Components, "component"), t.Diameter)
+	return table.Write(w, "ROUTER|NEIGHBOURS", t.Routers, func(name string) []string { return []string{name, strings.Join(neighbours[name], " ")} })
+}
