@@ -81,11 +81,17 @@ func (l *Lab) startDaemon(r *router) error {
 	return nil
 }
 
-// killDaemon leaves nothing behind, as all of a daemon's state hangs on its descriptors.
-func (l *Lab) killDaemon(r *router) {
-	if d := r.daemon.Load(); d != nil && d.alive() {
-		l.Claim.AddMaps(d.process.Pid)
-		_ = d.process.Kill() // fails only if it has ended
+// killDaemons leaves nothing behind, as all of a daemon's state hangs on its descriptors.
+func (l *Lab) killDaemons(routers ...*router) {
+	var dying []*daemon
+	for _, r := range routers {
+		if d := r.daemon.Load(); d != nil && d.alive() {
+			l.Claim.AddMaps(d.process.Pid)
+			_ = d.process.Kill() // fails only if it has ended
+			dying = append(dying, d)
+		}
+	}
+	for _, d := range dying {
 		<-d.ended
 	}
 }

@@ -44,7 +44,7 @@ func (l *Lab) apply(e scenario.Event) error {
 	case scenario.Crash:
 		r := l.routers[e.Router]
 		r.crashed.Store(true)
-		defer l.killDaemon(r)
+		defer l.killDaemons(r)
 		defer l.collect(r) // by then nothing reaches it
 	case scenario.Restart:
 		r := l.routers[e.Router]

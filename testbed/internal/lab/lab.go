@@ -189,9 +189,7 @@ func (l *Lab) warn(format string, args ...any) {
 func (l *Lab) Close() (err error) {
 	l.fail(errors.New("the lab is being removed"))
 	l.tasks.Wait()
-	for _, r := range l.routers {
-		l.killDaemon(r)
-	}
+	l.killDaemons(l.routers...)
 	// Side by side, as most wait for an RCU grace period.
 	var closing errgroup.Group
 	closing.SetLimit(64)
