@@ -41,7 +41,7 @@ func chooseEgress(d netdev.Device) (Path, string) {
 	case !d.XDP.Redirect:
 		return TC, "its driver has no XDP"
 	case d.Type == "veth":
-		return TC, "its peer has neither GRO nor an XDP program"
+		return TC, "its peer has neither GRO nor an XDP program (GRO counts if turned on while the peer is up)"
 	}
 	return TC, "its driver does not send XDP frames"
 }

@@ -16,6 +16,7 @@ import (
 type Feature struct {
 	Name string
 	Err  error
+	Fix  string // what to do about Err
 }
 
 // The features that others build on.
@@ -25,7 +26,10 @@ const (
 	featurePrograms   = "eBPF programs"
 )
 
-const probeVeth = "probe"
+const (
+	probeVeth   = "probe"
+	newerKernel = "use Linux 6.6 or later"
+)
 
 // Probe tries what the eBPF engine needs, in a namespace that it throws away.
 func Probe() []Feature {
@@ -34,17 +38,17 @@ func Probe() []Feature {
 	if p.ns = ns; err == nil {
 		defer ns.Close()
 	}
-	p.features = []Feature{{featureNamespaces, err}}
+	p.features = []Feature{{featureNamespaces, err, "use a kernel with CONFIG_NET_NS, and see that user.max_net_namespaces is not 0"}}
 
-	p.try(featureVeth, p.makeVeth, featureNamespaces)
-	p.try(featurePrograms, p.load, featureNamespaces)
+	p.try(featureVeth, "run `sudo modprobe veth`", p.makeVeth, featureNamespaces)
+	p.try(featurePrograms, newerKernel+" with CONFIG_BPF_JIT, and no seccomp filter that forbids bpf(2)", p.load, featureNamespaces)
 	if p.objects != nil {
 		defer p.objects.Close()
 	}
-	p.try("XDP on veth", func() error { return p.attach(attachXDP, p.objects.XdpForward) }, featureVeth, featurePrograms)
-	p.try("TCX", func() error { return p.attach(attachTC, p.objects.TcForward) }, featureVeth, featurePrograms)
-	p.try("XDP feature reports", askXDPFeatures, featureVeth)
-	p.try("eBPF engine", startAndStop, featureVeth, featurePrograms)
+	p.try("XDP on veth", newerKernel, func() error { return p.attach(attachXDP, p.objects.XdpForward) }, featureVeth, featurePrograms)
+	p.try("TCX", newerKernel+" with CONFIG_NET_XGRESS", func() error { return p.attach(attachTC, p.objects.TcForward) }, featureVeth, featurePrograms)
+	p.try("XDP feature reports", newerKernel, askXDPFeatures, featureVeth)
+	p.try("eBPF engine", "mend anything above first", startAndStop, featureVeth, featurePrograms)
 	return p.features
 }
 
@@ -55,16 +59,16 @@ type prober struct {
 	veth     int
 }
 
-func (p *prober) try(name string, test func() error, needs ...string) {
+func (p *prober) try(name, fix string, test func() error, needs ...string) {
 	for _, need := range needs {
 		for _, earlier := range p.features {
 			if earlier.Name == need && earlier.Err != nil {
-				p.features = append(p.features, Feature{name, fmt.Errorf("not tried without %s: %w", need, earlier.Err)})
+				p.features = append(p.features, Feature{name, fmt.Errorf("not tried without %s: %w", need, earlier.Err), earlier.Fix})
 				return
 			}
 		}
 	}
-	p.features = append(p.features, Feature{name, p.ns.Do(test)})
+	p.features = append(p.features, Feature{name, p.ns.Do(test), fix})
 }
 
 func (p *prober) makeVeth() error {

@@ -81,14 +81,7 @@ func AsChild() (Child, bool) {
 
 // Ready lets go of the caller's streams and folder, and lets the caller return.
 func (c Child) Ready(logFile string) error {
-	log, err := os.OpenFile(logFile, os.O_CREATE|os.O_RDWR|os.O_APPEND, 0o600)
-	if err != nil {
-		return err
-	}
-	defer log.Close()
-	for stream := range 3 {
-		err = errors.Join(err, unix.Dup3(int(log.Fd()), stream, 0))
-	}
+	err := errors.Join(reopen(os.Stdin, os.DevNull), reopen(os.Stdout, logFile), reopen(os.Stderr, logFile))
 	for _, fd := range c.inherited {
 		unix.Close(fd)
 	}
@@ -98,4 +91,13 @@ func (c Child) Ready(logFile string) error {
 	defer unix.Close(c.report)
 	_, err = unix.Write(c.report, []byte{1})
 	return err
+}
+
+func reopen(stream *os.File, path string) error {
+	file, err := os.OpenFile(path, os.O_CREATE|os.O_RDWR|os.O_APPEND, 0o600)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	return unix.Dup3(int(file.Fd()), int(stream.Fd()), 0)
 }

@@ -30,17 +30,6 @@ type Check struct {
 	Fix     string `json:"fix,omitempty"`
 }
 
-// fixes has an entry for each feature that dataplane.Probe tries.
-var fixes = map[string]string{
-	"network namespaces":  "use a kernel with CONFIG_NET_NS, and see that user.max_net_namespaces is not 0",
-	"veth pairs":          "run `sudo modprobe veth`",
-	"eBPF programs":       "use Linux 6.6 or later with CONFIG_BPF_SYSCALL and CONFIG_BPF_JIT, and no seccomp filter or lockdown that forbids bpf(2)",
-	"XDP on veth":         "use Linux 6.6 or later",
-	"TCX":                 "use Linux 6.6 or later with CONFIG_NET_XGRESS",
-	"XDP feature reports": "use Linux 6.6 or later",
-	"eBPF engine":         "mend what is above first",
-}
-
 // Examine tries everything, in namespaces that it throws away.
 func Examine() Report {
 	var name unix.Utsname
@@ -57,7 +46,7 @@ func Examine() Report {
 	}
 	r.add("privileges", nil, "")
 	for _, feature := range dataplane.Probe() {
-		r.add(feature.Name, feature.Err, fixes[feature.Name])
+		r.add(feature.Name, feature.Err, feature.Fix)
 	}
 	r.add("namespaces' own settings", setOwnSysctl(), "make /proc/sys writable; start a container with --privileged")
 	return r

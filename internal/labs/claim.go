@@ -57,7 +57,15 @@ func (c *Claim) Path(file string) string { return c.folder.path(file) }
 func LogFile(lab string) string { return folderOf(lab).path("mhsim.log") }
 
 // Listen opens the socket for Requests.
-func (c *Claim) Listen() (net.Listener, error) { return net.Listen("unix", c.Path(socketFile)) }
+func (c *Claim) Listen() (listener *net.UnixListener, err error) {
+	err = c.folder.atSocket(func(address string) error {
+		if listener, err = net.ListenUnix("unix", &net.UnixAddr{Name: address}); err == nil {
+			listener.SetUnlinkOnClose(false) // by then the address means something else
+		}
+		return err
+	})
+	return listener, err
+}
 
 // AddNamespace makes every process in a namespace the lab's, to be ended with it.
 func (c *Claim) AddNamespace(ns *namespace.Namespace) error {

@@ -80,13 +80,23 @@ func FileName(text string) string {
 	return name[:min(len(name), 24)]
 }
 
-// folderOf is safe for any name, and short enough to hold a socket.
+// folderOf is safe for any name.
 func folderOf(name string) folder {
 	sum := sha256.Sum256([]byte(name))
 	return folder(filepath.Join(root(), fmt.Sprintf("%s-%x", FileName(name), sum[:4])))
 }
 
 func (f folder) path(file string) string { return filepath.Join(string(f), file) }
+
+// atSocket lends an address for the lab's socket, whose own path may be too long for one.
+func (f folder) atSocket(use func(address string) error) error {
+	dir, err := os.Open(string(f))
+	if err != nil {
+		return err
+	}
+	defer dir.Close()
+	return use(fmt.Sprintf("/proc/self/fd/%d/%s", dir.Fd(), socketFile))
+}
 
 func (f folder) read() (m manifest, err error) {
 	text, err := os.ReadFile(f.path(manifestFile))

@@ -52,7 +52,11 @@ func Ask(ctx context.Context, lab string, request Request) (Answer, error) {
 	if err := privilege.Require(privilege.Lab); err != nil {
 		return Answer{}, err
 	}
-	answer, err := rpc.Call[Request, Answer](ctx, folderOf(lab).path(socketFile), request)
+	var answer Answer
+	err := folderOf(lab).atSocket(func(address string) (err error) {
+		answer, err = rpc.Call[Request, Answer](ctx, address, request)
+		return err
+	})
 	switch {
 	case !errors.Is(err, rpc.ErrNobody):
 		return answer, err

@@ -24,9 +24,10 @@ var (
 	loadBPF  = Capability{"CAP_BPF", unix.CAP_BPF}
 	sysAdmin = Capability{"CAP_SYS_ADMIN", unix.CAP_SYS_ADMIN}
 
-	// Router is what vrouter needs, and Lab what a lab does.
+	// Router is what vrouter needs.
 	Router = []Capability{netAdmin, netRaw, loadBPF}
-	Lab    = []Capability{sysAdmin, netAdmin, netRaw}
+	// Lab is what mhsim needs.
+	Lab = []Capability{sysAdmin, netAdmin, netRaw}
 )
 
 // Missing names the capabilities that the process lacks.

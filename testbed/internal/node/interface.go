@@ -41,6 +41,11 @@ func (i Interface) SetUp(up bool) error {
 	return i.explain("take down", i.node.kernel.LinkSetDown(i.link))
 }
 
+// SetMTU sets the size of the largest IP packet.
+func (i Interface) SetMTU(mtu int) error {
+	return i.explain("set the MTU", i.node.kernel.LinkSetMTU(i.link, mtu))
+}
+
 // AddAddress adds an address that is usable at once, and has no subnet.
 func (i Interface) AddAddress(address netip.Addr) error {
 	return i.explain("add an address", i.node.kernel.AddrAdd(i.link, &netlink.Addr{IPNet: ipNet(address, address.BitLen()), Flags: unix.IFA_F_NODAD}))

@@ -34,7 +34,8 @@ func (n *Node) vethEnd(name string) (Interface, error) {
 	if err != nil {
 		return i, err
 	}
-	return i, errors.Join(i.setFeature("rx-gro", true), i.SetUp(true))
+	// In this order, or the driver never tells its peer that XDP can send to it.
+	return i, errors.Join(i.SetUp(true), i.setFeature("rx-gro", true))
 }
 
 // AsOnAWire has a veth pair carry only whole frames with finished checksums

@@ -1,0 +1,192 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strconv"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/cilium/ebpf"
+	"github.com/vishvananda/netlink"
+
+	"github.com/roamtree/roamtree/internal/kerneltest"
+	"github.com/roamtree/roamtree/internal/labs"
+	"github.com/roamtree/roamtree/internal/namespace"
+)
+
+// A witness knows what a lab is made of, without asking its manifest.
+type witness struct {
+	sh       *shell
+	pids     []int
+	maps     []ebpf.MapID
+	programs []ebpf.ProgramID
+	// A namespace of the test's own has a veth into each of the lab's, which goes when that does.
+	outside *namespace.Namespace
+}
+
+func newWitness(sh *shell) *witness { return &witness{sh: sh, outside: kerneltest.Namespace(sh)} }
+
+var bpfID = regexp.MustCompile(`(map|prog)_id:\s+(\d+)`)
+
+// watch takes note of a process, its namespace and its BPF objects.
+func (w *witness) watch(pid int) {
+	w.pids = append(w.pids, pid)
+	pair := netlink.NewVeth(netlink.LinkAttrs{Name: fmt.Sprint("to", pid), TxQLen: -1})
+	pair.PeerName, pair.PeerNamespace = "witness", netlink.NsPid(pid)
+	must(w.sh, w.outside.Do(func() error { return netlink.LinkAdd(pair) }))
+
+	files, _ := filepath.Glob(fmt.Sprintf("/proc/%d/fdinfo/*", pid))
+	for _, file := range files {
+		info, _ := os.ReadFile(file)
+		if match := bpfID.FindStringSubmatch(string(info)); match != nil {
+			if id, _ := strconv.Atoi(match[2]); match[1] == "map" {
+				w.maps = append(w.maps, ebpf.MapID(id))
+			} else {
+				w.programs = append(w.programs, ebpf.ProgramID(id))
+			}
+		}
+	}
+}
+
+// watchLab also starts a program in a host, which ignores being asked to end.
+func (w *witness) watchLab(lab string) {
+	for _, pid := range w.sh.daemons(lab) {
+		w.watch(pid)
+	}
+	resident := w.sh.start(true, "exec", lab, "laptop", "--", "sh", "-c", "trap '' TERM; echo here; exec sleep 600")
+	resident.await("here")
+	w.watch(resident.Process.Pid)
+}
+
+func alive(pid int) bool {
+	stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid))
+	return err == nil && !strings.Contains(string(stat), ") Z ")
+}
+
+func (w *witness) expectNothingLeft() {
+	t := w.sh.T
+	if len(w.maps) == 0 || len(w.programs) == 0 {
+		t.Fatal("the witness saw no BPF objects")
+	}
+	for _, pid := range w.pids {
+		if alive(pid) {
+			t.Errorf("process %d lives", pid)
+		}
+	}
+	for _, id := range w.maps {
+		if next, err := ebpf.MapGetNextID(id - 1); err == nil && next == id {
+			t.Errorf("map %d is left", id)
+		}
+	}
+	for _, id := range w.programs {
+		if next, err := ebpf.ProgramGetNextID(id - 1); err == nil && next == id {
+			t.Errorf("program %d is left", id)
+		}
+	}
+	if files, _ := os.ReadDir(w.sh.register); len(files) > 0 {
+		t.Errorf("%v is left", files)
+	}
+	kerneltest.Eventually(t, "the kernel has freed the namespaces", func() bool {
+		var links []netlink.Link
+		return w.outside.Do(func() (err error) {
+			links, err = netlink.LinkList()
+			return err
+		}) == nil && !hasVeth(links)
+	})
+}
+
+func hasVeth(links []netlink.Link) bool {
+	for _, link := range links {
+		if link.Type() == "veth" {
+			return true
+		}
+	}
+	return false
+}
+
+func TestNothingIsLeftOfARun(t *testing.T) {
+	for _, ending := range []struct {
+		name, duration string
+		signal         syscall.Signal
+		down           bool
+		status         int
+	}{
+		{name: "finished", duration: "2s"},
+		{name: "Ctrl-C", duration: "1h", signal: syscall.SIGINT, status: 1},
+		{name: "removed", duration: "1h", down: true, status: 1},
+		{name: "stopped and removed", duration: "1h", signal: syscall.SIGSTOP, down: true, status: 1},
+		{name: "killed and removed", duration: "1h", signal: syscall.SIGKILL, down: true, status: -1},
+	} {
+		t.Run(ending.name, func(t *testing.T) {
+			sh := rootShell(t)
+			run := sh.start(false, "run", sh.write("lab.yaml", campus+"duration: "+ending.duration))
+			run.await("playing")
+			w := newWitness(sh)
+			w.watchLab("campus")
+			must(t, run.Process.Signal(ending.signal))
+			if ending.down {
+				sh.ok("down", "campus")
+			}
+			if status := run.wait(); status != ending.status {
+				t.Errorf("exit status %d, want %d", status, ending.status)
+			}
+			w.expectNothingLeft()
+		})
+	}
+}
+
+func TestUpReplacesADeadLab(t *testing.T) {
+	sh := rootShell(t)
+	file := sh.write("lab.yaml", campus)
+	owner := decode[labs.Lab](sh, sh.ok("up", file, "--json")).PID
+	w := newWitness(sh)
+	w.watchLab("campus")
+	must(t, syscall.Kill(owner, syscall.SIGKILL))
+	kerneltest.Eventually(t, "the lab is listed as dead", func() bool { return strings.Contains(sh.ok("ls"), "dead") })
+	sh.refuses(1, "`mhsim down campus`", "ls", "campus")
+
+	w.pids = append(w.pids, decode[labs.Lab](sh, sh.ok("up", file, "--json")).PID)
+	sh.ok("down", "--all")
+	w.expectNothingLeft()
+}
+
+func TestNothingIsLeftOfAFailure(t *testing.T) {
+	sh := rootShell(t)
+	// Beside a copy of mhsim, a vrouter whose last instance fails once the witness is ready.
+	program, err := os.ReadFile(sh.program)
+	must(t, err)
+	sh.write("vrouter", fmt.Sprintf(`#!/bin/sh
+case "$3" in *r3.yaml) read go < '%[1]s/gate'; echo 'out of luck' >&2; exit 1;; esac
+echo $$ >> '%[1]s/pids'
+exec '%[2]s/vrouter' "$@"
+`, sh.dir, filepath.Dir(sh.program)))
+	sh.program = filepath.Join(sh.dir, sh.write("mhsim", string(program)))
+	must(t, syscall.Mkfifo(filepath.Join(sh.dir, "gate"), 0o600))
+
+	up := sh.start(false, "up", sh.write("lab.yaml", campus))
+	gate, err := os.OpenFile(filepath.Join(sh.dir, "gate"), os.O_RDWR, 0)
+	must(t, err)
+	defer gate.Close()
+	var pid int
+	kerneltest.Eventually(t, "a daemon has attached its programs", func() bool {
+		pids, _ := os.ReadFile(filepath.Join(sh.dir, "pids"))
+		_, _ = fmt.Sscan(string(pids), &pid)
+		ports, _ := os.ReadFile(fmt.Sprintf("/proc/%d/net/dev", pid))
+		logs, _ := filepath.Glob(filepath.Join(sh.register, "*", "*.log"))
+		return strings.Contains(string(ports), "roamtree") && len(logs) == 4
+	})
+	w := newWitness(sh)
+	w.watch(pid)
+	_, err = gate.WriteString("\n")
+	must(t, err)
+
+	up.await("router r3: its vrouter ended (exit status 1): out of luck")
+	if status := up.wait(); status != 1 {
+		t.Errorf("exit status %d", status)
+	}
+	w.expectNothingLeft()
+}

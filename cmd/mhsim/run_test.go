@@ -1,0 +1,213 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/gopacket/gopacket"
+	"github.com/gopacket/gopacket/layers"
+	"github.com/gopacket/gopacket/pcapgo"
+
+	"github.com/roamtree/roamtree/controlplane"
+	"github.com/roamtree/roamtree/testbed"
+)
+
+func TestEveryKindReachesEveryKind(t *testing.T) {
+	kinds := []string{"light", "linux", "wired"}
+	scenario := "duration: 300ms\ntopology: {generate: {kind: line, nodes: 3}}\nhosts:\n"
+	streams := "streams:\n"
+	for at, kind := range kinds {
+		scenario += fmt.Sprintf("  - {name: %s, kind: %[1]s, at: r%d, join: [239.1.1.1, ff05::1:1]}\n", kind, at)
+		// Both fill a packet of 1500 bytes.
+		streams += fmt.Sprintf("  - {from: %s, group: 239.1.1.1, size: 1472}\n  - {from: %[1]s, group: ff05::1:1, size: 1452}\n", kind)
+	}
+	hops := map[string]float64{"light linux": 1, "linux light": 1, "linux wired": 1, "wired linux": 1, "light wired": 2, "wired light": 2}
+	for _, protocol := range controlplane.Protocols() {
+		t.Run(protocol, func(t *testing.T) {
+			result := rootShell(t).run(scenario+streams, "--protocol", protocol)
+			if len(result.Receivers) != 12 || result.Protocol != protocol || result.Engine != "ebpf" {
+				t.Fatalf("got %+v", result)
+			}
+			for _, r := range result.Receivers {
+				if r.Expected != 300 || r.Delivered != 300 || r.Duplicates != 0 || *r.MeanHops != hops[r.Host+" "+r.Source] {
+					t.Errorf("got %+v, with drops %v", r, result.Drops)
+				}
+			}
+			// Each of six streams crosses both links.
+			if totals := result.Totals; totals.Sent != 1800 || totals.LinkTransmissions != 3600 || totals.TreeChanges != 0 {
+				t.Errorf("got %+v", totals)
+			}
+		})
+	}
+}
+
+func TestFragmentsThroughATunnel(t *testing.T) {
+	result := rootShell(t).run(`
+duration: 200ms
+topology: {generate: {kind: line, nodes: 3}, unicast_only: [r1, r2]}
+hosts:
+  - {name: camera, at: r0, kind: linux}
+  - {name: laptop, at: r2, kind: linux, join: [239.1.1.1, ff05::1:1]}
+streams:
+  - {from: camera, group: 239.1.1.1, rate: 100, size: 9000}
+  - {from: camera, group: ff05::1:1, rate: 100, size: 9000}
+`)
+	for _, r := range result.Receivers[:2] {
+		if r.Delivered != 20 || *r.MeanHops != 2 {
+			t.Errorf("got %+v, with drops %v", r, result.Drops)
+		}
+	}
+}
+
+// expectSeamless checks what no protocol may do to its applications, however slow the machine.
+func expectSeamless(t *testing.T, result testbed.Result) {
+	t.Helper()
+	lost, moved := map[string]int64{}, map[string]bool{}
+	for _, h := range result.Handoffs {
+		lost[h.Host], moved[h.Host] = lost[h.Host]+h.Lost, true
+		if h.Restore == nil {
+			t.Errorf("never restored: %+v", h)
+		}
+	}
+	for _, r := range result.Receivers {
+		if r.Duplicates != 0 || r.Delivered+r.Lost != r.Expected || !moved[r.Host] && r.Lost != 0 || r.Lost < lost[r.Host] {
+			t.Errorf("got %+v, with %d lost in handoffs", r, lost[r.Host])
+		}
+	}
+}
+
+func TestHandoffs(t *testing.T) {
+	for _, protocol := range controlplane.Protocols() {
+		t.Run(protocol, func(t *testing.T) {
+			result := rootShell(t).run(`
+duration: 1600ms
+topology: {delay: 2ms, generate: {kind: star, leaves: 4}}
+radio: {gap: 10ms}
+hosts:
+  - {name: camera, at: r1}
+  - {name: desk, at: r1, join: [ff05::7]}
+  - {name: far, at: r2, kind: wired, join: [ff05::7]}
+  - {name: laptop, at: r2, kind: linux, join: [ff05::7]}
+streams: [{from: camera, group: ff05::7}]
+events:
+  - {at: 200ms, move: laptop, to: r3}
+  - {at: 900ms, move: laptop, to: r4}
+`, "--protocol", protocol)
+			expectSeamless(t, result)
+			for _, h := range result.Handoffs[:2] {
+				// Nothing can beat the round trip to the hub, or be heard in the gap.
+				if h.Restore != nil && *h.Restore < 4000 || h.Lost < 1 {
+					t.Errorf("too good to be true: %+v", h)
+				}
+			}
+			if result.Totals.TreeChanges == 0 || result.Totals.ControlMessages == 0 {
+				t.Errorf("got %+v", result.Totals)
+			}
+		})
+	}
+}
+
+func TestSeedFixesLoss(t *testing.T) {
+	sh := rootShell(t)
+	lost := func(seed string) int64 {
+		result := sh.run(`
+duration: 400ms
+topology: {links: [{ends: [a, b], loss: 20%, delay: 1ms, jitter: 500us}]}
+hosts: [{name: camera, at: a}, {name: phone, at: b, join: [239.1.1.1]}]
+streams: [{from: camera, group: 239.1.1.1, rate: 2500}]
+`, "--seed", seed)
+		r := result.Receivers[0]
+		if r.Lost < 150 || r.Lost > 250 || r.Reordered != 0 || r.Latency.P50 < 500 { // 200, within four standard deviations
+			t.Errorf("got %+v", r)
+		}
+		return r.Lost
+	}
+	if first, again, other := lost("1"), lost("1"), lost("2"); first != again || first == other {
+		t.Errorf("seeds 1, 1 and 2 lost %d, %d and %d packets", first, again, other)
+	}
+}
+
+func TestFaultsHeal(t *testing.T) {
+	result := rootShell(t).run(`
+duration: 4s
+topology: {links: [[a, b], [b, c], [c, a], [c, d], [d, e]]}
+hosts:
+  - {name: camera, at: a}
+  - {name: detour, at: b, join: [239.1.1.1]}
+  - {name: behind, at: e, join: [239.1.1.1]}
+  - {name: aside, at: c, join: [239.1.1.1]}
+streams: [{from: camera, group: 239.1.1.1}]
+events:
+  - {at: 100ms, cut: [a, b]}
+  - {at: 200ms, crash: d}
+  - {at: 1200ms, restart: d}
+  - {at: 2s, heal: [a, b]}
+`)
+	detour, behind, aside := result.Receivers[0], result.Receivers[1], result.Receivers[2]
+	if hops := *detour.MeanHops; hops <= 1 || hops >= 2 || detour.Delivered <= 2100 || detour.Duplicates != 0 {
+		t.Errorf("the stream did not go round the cut and come back: %+v, %g hops", detour, hops)
+	}
+	if behind.Lost == 0 || behind.Delivered <= 1200 || behind.Duplicates != 0 {
+		t.Errorf("the stream did not stop with the crash and come back: %+v", behind)
+	}
+	if aside.Lost != 0 {
+		t.Errorf("faults elsewhere cost packets: %+v", aside)
+	}
+}
+
+func TestCapture(t *testing.T) {
+	sh := rootShell(t)
+	earlier := sh.write("lab-b.pcap", "an earlier run's")
+	result := sh.run(`
+duration: 100ms
+topology: {links: [[a, b]]}
+hosts: [{name: camera, at: a}, {name: phone, at: b, join: [239.1.1.1]}]
+streams: [{from: camera, group: 239.1.1.1}]
+`, "--pcap", "a,b", "--pcap", "b")
+	if text, _ := os.ReadFile(filepath.Join(sh.dir, earlier)); string(text) != "an earlier run's" {
+		t.Errorf("%s was overwritten", earlier)
+	}
+	const hellos = 2 // before the count starts
+	data, control := readCapture(sh, "lab-a-b.pcap")
+	if counted := int(result.Totals.ControlMessages); data < 100 || counted == 0 || control < counted || control > counted+2*hellos {
+		t.Errorf("the link's capture has %d data packets and %d messages; the result has %+v", data, control, result.Totals)
+	}
+	if data, _ := readCapture(sh, "lab-b.2.pcap"); data < 100 {
+		t.Errorf("the cell's capture has %d data packets", data)
+	}
+}
+
+func readCapture(sh *shell, name string) (data, control int) {
+	file, err := os.Open(filepath.Join(sh.dir, name))
+	must(sh, err)
+	defer file.Close()
+	reader, err := pcapgo.NewReader(file)
+	must(sh, err)
+	for packet := range gopacket.NewPacketSource(reader, reader.LinkType()).Packets() {
+		if packet.NetworkLayer().NetworkFlow().Dst().String() == "239.1.1.1" {
+			data++
+		} else if udp, ok := packet.TransportLayer().(*layers.UDP); ok && udp.DstPort == controlplane.Port {
+			control++
+		}
+	}
+	return data, control
+}
+
+func TestAwkwardNames(t *testing.T) {
+	sh := rootShell(t)
+	name := "../my lab/$(é)"
+	sh.ok("up", sh.write("lab.yaml", `
+name: "`+name+`"
+topology: {links: [["a very long name, one", "no"], ["a very long name, two", "no"], ["no", "東京"], ["no", "京都"]]}
+hosts: [{name: "it's: #1", at: "no", kind: wired}, {name: "1.0", at: 東京}]
+`))
+	if got := sh.ok("move", name, "1.0", "a very long name, two"); !strings.Contains(got, "from 東京") {
+		t.Errorf("got %q", got)
+	}
+	if got := sh.ok("exec", name, "no", "--", "vrouter", "show", "ports"); strings.Count(got, " up ") != 6 {
+		t.Errorf("want four links, a LAN and a cell:\n%s", got)
+	}
+}
