@@ -72,7 +72,7 @@ func TestPathsAndTheirReasons(t *testing.T) {
 	}
 	must(t, r.engine.AddPort("absent", Link))
 	const (
-		noGRO  = "its peer has neither GRO nor an XDP program"
+		noGRO  = "its peer has neither GRO nor an XDP program (GRO counts if turned on while the peer is up)"
 		layer3 = "it is a layer-3 interface, and XDP needs Ethernet"
 		jumbo  = "its peer's MTU is too large for XDP"
 	)
