@@ -69,7 +69,7 @@ func (h *handoff) interrupt(rc *receiver, endsFrom int64) {
 	if !rc.isMember() {
 		return
 	}
-	first := rc.got.end()
+	first := max(rc.got.end(), rc.member[len(rc.member)-1].first)
 	if last := rc.outage; last != nil {
 		last.end = min(last.end, rc.stream.sent)
 		first = max(first, last.end)
@@ -85,10 +85,7 @@ func (r *Recorder) LinkUp(id scenario.HostID, now time.Duration) {
 	if h == nil {
 		return
 	}
-	h.linkUp = now
-	for _, rc := range host.receivers {
-		h.listens = h.listens || rc.isMember()
-	}
+	h.linkUp, h.listens = now, host.listens()
 	for _, st := range host.sends {
 		for _, rc := range st.receivers {
 			if rc.isMember() {
@@ -119,8 +116,28 @@ func (rc *receiver) recover(n int64, now time.Duration) {
 	})
 }
 
-// excuse keeps a receiver that has left from holding up a source's handoff.
+func (h *host) listens() bool {
+	for _, rc := range h.receivers {
+		if rc.isMember() {
+			return true
+		}
+	}
+	return false
+}
+
+// excuse keeps a host that has left its last group from holding up its own handoff.
+func (h *host) excuse() {
+	if h.handoff != nil && h.handoff.heard == never && !h.listens() {
+		h.handoff.listens = false
+	}
+}
+
+// excuse keeps a receiver that has left from holding up a source's handoff, and
+// any handoff from being charged with what a later join loses.
 func (rc *receiver) excuse() {
+	if o := rc.outage; o != nil {
+		o.end = min(o.end, rc.stream.sent)
+	}
 	for _, a := range rc.awaits {
 		a.at = 0
 	}

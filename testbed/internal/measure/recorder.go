@@ -77,6 +77,7 @@ func (r *Recorder) Leave(id scenario.HostID, group netip.Addr) {
 			rc.excuse()
 		}
 	}
+	r.hosts[id].excuse()
 }
 
 // Send counts a stream's next packet, and returns its stamp.

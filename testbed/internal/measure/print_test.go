@@ -1,0 +1,65 @@
+package measure
+
+import (
+	"encoding/json"
+	"strings"
+	"testing"
+)
+
+func printed(t *testing.T, r Result) string {
+	t.Helper()
+	var out strings.Builder
+	if err := r.Print(&out); err != nil {
+		t.Fatal(err)
+	}
+	return out.String()
+}
+
+func TestPrint(t *testing.T) {
+	r := newRig(phone)
+	r.send(4, phone)
+	r.move(phone)
+	r.move(laptop)
+	r.send(1)
+	r.send(2, phone)
+	r.move(phone)
+	r.send(1)
+	result := r.Result()
+	result.Engine, result.Totals.LinkTransmissions, result.Totals.TreeChanges = "ebpf", 16, 1
+	result.AddDrops("no_route", 2)
+	result.Warnings = []string{"mind the gap"}
+	same(t, printed(t, result), `AT       HOST    FROM  TO  RESTORE  LOST  DUPLICATES
+0.004 s  phone   a     b   2.0 ms   1     0
+0.004 s  laptop  a     b   -        0     0
+0.007 s  phone   a     b   never    1     0
+
+HOST   SOURCE  GROUP      EXPECTED  DELIVERED  LOST  DUPLICATES  REORDERED  HOPS  LATENCY P50  P99
+phone  camera  239.1.1.1  8         6          2     0           0          2.0   0 µs         0 µs
+
+rig: amtree on ebpf, seed 7, 1 s
+  packets   8 sent; of 8 expected, 2 lost (25%), 0 duplicates, 0 reordered
+  handoffs  3; restored in 2.0 ms (median), 2.0 ms at worst; 1 never restored
+  network   16 link transmissions, 0 control messages, 1 tree change
+  drops     no_route 2
+  testbed   dropped 0 packets itself
+warning: mind the gap
+`)
+}
+
+func TestACrowdsTableIsCutShort(t *testing.T) {
+	out := printed(t, Result{Handoffs: make([]Handoff, 100)})
+	if rows := strings.Count(out, "0.000 s"); rows != 60 || !strings.Contains(out, "and 40 more") || !strings.Contains(out, "100 never restored") {
+		t.Errorf("want 60 rows and a summary of 100:\n%s", out)
+	}
+}
+
+func TestJSONHasNullForNeverAndArraysForNone(t *testing.T) {
+	r := newRig(phone)
+	r.move(phone)
+	text, err := json.Marshal(r.Result())
+	for _, want := range []string{`"restore_us":null`, `"mean_hops":null`, `"drops":[]`, `"warnings":[]`} {
+		if err != nil || !strings.Contains(string(text), want) {
+			t.Errorf("no %s in %s (%v)", want, text, err)
+		}
+	}
+}

@@ -1,0 +1,77 @@
+package measure
+
+import (
+	"testing"
+
+	"github.com/roamtree/roamtree/testbed/internal/scenario"
+)
+
+// counts are expected, delivered, lost, duplicates and reordered.
+func counts(r Receiver) [5]int64 {
+	return [5]int64{r.Expected, r.Delivered, r.Lost, r.Duplicates, r.Reordered}
+}
+
+func TestAReceiverIsCountedAsItsApplicationSeesIt(t *testing.T) {
+	r := newRig(camera, phone) // a source expects nothing of its own
+	r.send(1, phone)
+	r.send(2)
+	r.send(1, phone)
+	r.deliver(phone, 2, 3, 2) // one a millisecond late, then two copies
+	r.Filter(phone, r.payloads[0])
+	r.send(1)
+
+	result := r.Result()
+	if len(result.Receivers) != 1 || result.Totals.Sent != 5 {
+		t.Fatalf("want one receiver of 5 packets: %+v", result)
+	}
+	same(t, result.Receivers[0], Receiver{
+		Host: "phone", Source: "camera", Group: group, Expected: 5, Delivered: 3, Lost: 2,
+		Duplicates: 2, Reordered: 1, Filtered: 1, MeanHops: new(2.0), Latency: &Spread{P50: 0, P99: 1000, Max: 1000},
+	})
+}
+
+func TestOnlyPacketsSentToAMemberAreExpected(t *testing.T) {
+	r := newRig()
+	r.send(3)
+	r.Join(phone, group)
+	r.deliver(phone, 2) // on its way at the join
+	r.send(4, phone)
+	r.send(2)
+	r.Leave(phone, group)
+	r.deliver(phone, 7) // on its way at the leave
+	r.send(10)
+	r.Join(phone, group)
+	r.send(5, phone)
+	same(t, counts(r.Result().Receivers[0]), [5]int64{11, 10, 1, 0, 0})
+}
+
+func TestProbesAndStrangersAreNotCounted(t *testing.T) {
+	r := newRig(phone, laptop)
+	r.send(1)
+	for _, stamp := range []Stamp{{Probe: true}, {Stream: 1}, {Sequence: 1}} {
+		payload := make([]byte, 20)
+		stamp.Put(payload)
+		r.Receive(phone, payload, TTL, r.now)
+	}
+	r.Receive(phone, r.payloads[0][:19], TTL, r.now)
+	r.Receive(phone, nil, TTL, r.now)
+	same(t, r.Result().Receivers[0], Receiver{Host: "phone", Source: "camera", Group: group, Expected: 1, Lost: 1})
+	same(t, r.Unprobed(0), []scenario.HostID{laptop})
+}
+
+func TestAStampHoldsItsLargestValues(t *testing.T) {
+	want := Stamp{Probe: true, Stream: scenario.MaxStreams - 1, Sequence: 1<<48 - 1, Sent: 1<<63 - 1}
+	payload := make([]byte, scenario.MinStreamSize)
+	want.Put(payload)
+	if got, ok := readStamp(payload); !ok || got != want {
+		t.Errorf("got %+v, want %+v", got, want)
+	}
+}
+
+func TestDropsAreSummedByReasonInOrder(t *testing.T) {
+	var r Result
+	for _, d := range []Drop{{"wrong_port", 2}, {"duplicate", 1}, {"too_big", 0}, {"wrong_port", 3}} {
+		r.AddDrops(d.Reason, d.Packets)
+	}
+	same(t, r.Drops, []Drop{{"duplicate", 1}, {"wrong_port", 5}})
+}

@@ -1,0 +1,78 @@
+package measure
+
+import (
+	"net/netip"
+	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
+
+	"github.com/roamtree/roamtree/testbed/internal/scenario"
+	"github.com/roamtree/roamtree/testbed/internal/topology"
+)
+
+const ms = time.Millisecond
+
+const (
+	camera scenario.HostID = iota
+	phone
+	laptop
+)
+
+var group = netip.MustParseAddr("239.1.1.1")
+
+// A rig records one stream from the camera. Sending a packet takes a millisecond.
+type rig struct {
+	*Recorder
+	now      time.Duration
+	payloads [][]byte
+}
+
+func newRig(members ...scenario.HostID) *rig {
+	r := &rig{Recorder: New(&scenario.Scenario{
+		Name: "rig", Seed: 7, Duration: time.Second, Protocol: scenario.Protocol{Name: "amtree"},
+		Graph:   &topology.Graph{Routers: []string{"a", "b"}},
+		Hosts:   []scenario.Host{{Name: "camera"}, {Name: "phone"}, {Name: "laptop"}},
+		Streams: []scenario.Stream{{From: camera, Group: group, Size: 20}},
+	})}
+	for _, id := range members {
+		r.Join(id, group)
+	}
+	return r
+}
+
+// send sends packets that reach the given hosts at once, and nobody else.
+func (r *rig) send(packets int, reach ...scenario.HostID) {
+	for range packets {
+		r.now += ms
+		payload := make([]byte, 20)
+		r.Send(0, r.now).Put(payload)
+		r.payloads = append(r.payloads, payload)
+		for _, id := range reach {
+			r.deliver(id, len(r.payloads)-1)
+		}
+	}
+}
+
+// deliver hands over packets that have crossed three routers, and so two links.
+func (r *rig) deliver(id scenario.HostID, sequences ...int) {
+	for _, n := range sequences {
+		r.Receive(id, r.payloads[n], TTL-3, r.now)
+	}
+}
+
+func (r *rig) down(id scenario.HostID) { r.LinkDown(id, 0, 1, r.now) }
+func (r *rig) up(id scenario.HostID)   { r.LinkUp(id, r.now) }
+
+func (r *rig) move(id scenario.HostID) {
+	r.down(id)
+	r.up(id)
+}
+
+func same[T Receiver | []Handoff | []Drop | []scenario.HostID | [5]int64 | string](t *testing.T, got, want T) {
+	t.Helper()
+	if diff := cmp.Diff(want, got, cmpopts.EquateComparable(netip.Addr{}), cmp.AllowUnexported(Handoff{})); diff != "" {
+		t.Errorf("(-want +got)\n%s", diff)
+	}
+}

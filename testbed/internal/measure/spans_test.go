@@ -1,0 +1,35 @@
+package measure
+
+import (
+	"math/rand/v2"
+	"testing"
+)
+
+func TestSpansAgreeWithANaiveSet(t *testing.T) {
+	const universe = 48
+	for seed := range uint64(100) {
+		random := rand.New(rand.NewPCG(seed, 0))
+		var s spans
+		var naive [universe + 1]bool
+		for _, n := range random.Perm(universe) {
+			s, naive[n] = s.with(int64(n)), true
+			window := span{random.Int64N(universe), random.Int64N(universe + 1)}
+			var inWindow, end int64
+			runs := 0
+			for i := range int64(universe) {
+				if s.has(i) != naive[i] {
+					t.Fatalf("seed %d: %v is wrong about %d", seed, s, i)
+				}
+				if naive[i] && window.first <= i && i < window.end {
+					inWindow++
+				}
+				if naive[i] && !naive[i+1] {
+					runs, end = runs+1, i+1
+				}
+			}
+			if s.count(window) != inWindow || s.end() != end || len(s) != runs {
+				t.Fatalf("seed %d: %v should have %d within %v, %d runs and the end %d", seed, s, inWindow, window, runs, end)
+			}
+		}
+	}
+}
