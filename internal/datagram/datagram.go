@@ -79,18 +79,18 @@ func (u UDP) Append(b []byte) []byte {
 func ParseUDP(packet []byte) (UDP, bool) {
 	from, to := Addresses(packet)
 	var ttl byte
-	var start int
+	var start, end int
 	switch {
 	case to.Is4() && packet[9] == protocolUDP && be.Uint16(packet[6:])&fragmentBits == 0:
-		ttl, start = packet[8], int(packet[0]&0x0f)*4
+		ttl, start, end = packet[8], int(packet[0]&0x0f)*4, int(be.Uint16(packet[2:]))
 	case to.Is6() && packet[6] == protocolUDP:
-		ttl, start = packet[7], ipv6Size
+		ttl, start, end = packet[7], ipv6Size, ipv6Size+int(be.Uint16(packet[4:]))
 	}
-	if start < ipv4Size || start+udpSize > len(packet) {
+	if start < ipv4Size || start+udpSize > end || end > len(packet) {
 		return UDP{}, false
 	}
 	size := int(be.Uint16(packet[start+4:]))
-	if size < udpSize || start+size > len(packet) {
+	if size < udpSize || start+size > end {
 		return UDP{}, false
 	}
 	udp := packet[start : start+size]
