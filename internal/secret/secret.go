@@ -4,6 +4,8 @@ package secret
 import (
 	"crypto/rand"
 	"encoding/hex"
+	"errors"
+	"io/fs"
 	"os"
 	"strings"
 
@@ -22,6 +24,10 @@ func New() []byte {
 
 // Write stores a key where only its owner can read it.
 func Write(path string, key []byte) error {
+	// A file that exists would keep its mode, and whoever has it open.
+	if err := os.Remove(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
 	return os.WriteFile(path, []byte(hex.EncodeToString(key)+"\n"), 0o600)
 }
 
