@@ -11,13 +11,18 @@ import (
 	"net"
 	"os"
 	"sync"
+	"time"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/roamtree/roamtree/internal/usage"
 )
 
-const maxRequest = 1 << 16
+const (
+	maxRequest = 1 << 16
+	// acceptPause gives a shortage of descriptors or memory time to pass.
+	acceptPause = 50 * time.Millisecond
+)
 
 // ErrNobody means that nothing listens at the address.
 var ErrNobody = errors.New("nobody is listening")
@@ -37,17 +42,24 @@ func Serve[Q, A any](ctx context.Context, listener net.Listener, handle Handler[
 	defer context.AfterFunc(ctx, func() { listener.Close() })()
 	var calls sync.WaitGroup
 	defer calls.Wait()
-	for {
-		conn, err := listener.Accept()
-		if err == nil {
+	ctx, endCalls := context.WithCancel(ctx)
+	defer endCalls()
+	for ctx.Err() == nil {
+		switch conn, err := listener.Accept(); {
+		case err == nil:
 			calls.Go(func() { serve(ctx, conn, handle) })
-			continue
-		}
-		if ctx.Err() == nil {
+		case isShortage(err):
+			time.Sleep(acceptPause)
+		case ctx.Err() == nil:
 			return err
 		}
-		return nil
 	}
+	return nil
+}
+
+func isShortage(err error) bool {
+	errno, _ := errors.AsType[unix.Errno](err)
+	return errno == unix.EMFILE || errno == unix.ENFILE || errno == unix.ENOBUFS || errno == unix.ENOMEM
 }
 
 func serve[Q, A any](ctx context.Context, conn net.Conn, handle Handler[Q, A]) {
