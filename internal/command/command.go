@@ -44,7 +44,7 @@ func run(ctx context.Context, app *cli.App, args []string) error {
 	for _, c := range app.Commands {
 		c.OnUsageError, c.HideHelpCommand = flagError, true
 	}
-	if len(args) > 1 && args[1] == "help" {
+	if len(args) > 1 && slices.Contains([]string{"help", "-h", "--help"}, args[1]) {
 		args = slices.Concat(args[:1], args[2:], []string{"--help"})
 	}
 	return app.RunContext(ctx, flagsFirst(app, args))
