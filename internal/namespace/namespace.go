@@ -49,7 +49,7 @@ func (n *Namespace) Close() error { return n.handle.Close() }
 // there; goroutines that it starts do not.
 func (n *Namespace) Do(work func() error) error {
 	return onBorrowedThread(func() error {
-		if err := netns.Set(n.handle); err != nil {
+		if err := enter(n.handle); err != nil {
 			return fmt.Errorf("enter a network namespace: %w", err)
 		}
 		return work()
@@ -75,16 +75,20 @@ func onBorrowedThread(work func() error) error {
 	defer home.Close()
 
 	err = work()
-	if now, getErr := netns.Get(); getErr == nil {
-		defer now.Close()
-		if now.Equal(home) { // nothing to undo, and perhaps no right to
-			runtime.UnlockOSThread()
-			return err
-		}
-	}
-	if backErr := netns.Set(home); backErr != nil {
+	if backErr := enter(home); backErr != nil {
 		return errors.Join(err, fmt.Errorf("leave a network namespace: %w", backErr))
 	}
 	runtime.UnlockOSThread()
 	return err
+}
+
+// enter moves the thread unless it is there already, since even that needs CAP_SYS_ADMIN.
+func enter(target netns.NsHandle) error {
+	if now, err := netns.Get(); err == nil {
+		defer now.Close()
+		if now.Equal(target) {
+			return nil
+		}
+	}
+	return netns.Set(target)
 }
