@@ -5,8 +5,7 @@ import (
 	"encoding/json"
 	"net/netip"
 	"os"
-
-	"github.com/goccy/go-yaml"
+	"slices"
 
 	"github.com/roamtree/roamtree/dataplane"
 )
@@ -49,16 +48,17 @@ func (r Route) Flow() dataplane.Flow { return dataplane.Flow{Source: r.Source, G
 
 // Write stores the config as a file that Load reads.
 func (r Router) Write(path string) error {
-	// By way of JSON, as the YAML encoder takes every netip.Addr for zero.
-	text, err := json.Marshal(struct {
+	r.Routes = slices.Clone(r.Routes)
+	for i, route := range r.Routes {
+		r.Routes[i].To = append([]dataplane.Port{}, route.To...) // Load takes null for a slip
+	}
+	// JSON is YAML too. The YAML encoder takes every netip.Addr for zero, and leaves some names unquoted.
+	text, err := json.MarshalIndent(struct {
 		Format int `json:"format"`
 		Router
-	}{format, r})
-	if err == nil {
-		text, err = yaml.JSONToYAML(text)
-	}
+	}{format, r}, "", "  ")
 	if err != nil {
 		return err
 	}
-	return os.WriteFile(path, text, 0o600)
+	return os.WriteFile(path, append(text, '\n'), 0o600)
 }

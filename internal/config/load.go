@@ -22,8 +22,8 @@ func Load(path string, protocols []string) (Router, error) {
 	if err != nil {
 		return Router{}, err
 	}
+	root.OpenMapping().Format(format) // first, as a newer format's keys are not the mistake
 	top := root.Mapping("format", "name", "address", "key_file", "protocol", "ports", "routes")
-	top.Format(format)
 	hostname, _ := os.Hostname() // a router can do without a name
 	r := Router{
 		Name:    cmp.Or(top.Get("name").Text(), hostname),
@@ -35,8 +35,11 @@ func Load(path string, protocols []string) (Router, error) {
 	}
 	if n := top.Get("protocol"); n.Given() {
 		r.Protocol = readProtocol(n, protocols)
-		top.Require("address")
-		top.Require("key_file")
+		if !r.Address.IsValid() {
+			n.Errorf("a protocol needs the router's `address`")
+		} else if r.KeyFile == "" {
+			n.Errorf("a protocol needs a `key_file`, with the key that the routers share")
+		}
 	}
 	r.readPorts(top.Require("ports"))
 	r.readRoutes(top.Get("routes"))
@@ -74,7 +77,9 @@ func (r *Router) readPorts(list yamlfile.Node) {
 			role = cmp.Or(dataplane.Role(m.Get("role").OneOf(string(dataplane.Link), string(dataplane.LAN), string(dataplane.Cell))), role)
 		}
 		switch text := name.Text(); {
-		case len(text) >= unix.IFNAMSIZ || strings.ContainsAny(text, "/: \t"):
+		case !list.IsList() && strings.Contains(text, ","):
+			name.Errorf("a list needs brackets: write `ports: [%s]`", text)
+		case len(text) >= unix.IFNAMSIZ || text == "." || text == ".." || strings.ContainsAny(text, "/: \t\n\v\f\r\x00"):
 			name.Errorf("%q cannot be an interface's name: at most %d bytes, with no space, slash or colon", text, unix.IFNAMSIZ-1)
 		case slices.Contains(r.portNames(), text):
 			name.Errorf("the port %q is given twice", text)
@@ -108,20 +113,35 @@ func (r *Router) readRoutes(list yamlfile.Node) {
 			m.Get("group").Errorf("%s is not a multicast group that routers forward, such as 239.1.1.1 or ff05::1:1", route.Group)
 		}
 		if source := m.Get("source"); source.Given() && source.Text() != "*" {
-			route.Source = source.Addr()
-			if route.Source.Is4() != route.Group.Is4() || route.Source.IsMulticast() || route.Source.IsUnspecified() {
-				source.Errorf("%s cannot send to %s: a source is a unicast address of the group's family", route.Source, route.Group)
-			}
+			route.Source = readSource(source, route.Group)
 		}
 		if len(route.From) == 0 {
 			m.Get("from").Errorf("a route needs a port to accept its packets from")
 		}
+		if to := m.Get("to"); len(route.To) == 0 && !to.IsList() {
+			to.Errorf("to needs a port, or [] to discard the packets")
+		}
 		if line, ok := lines[route.Flow()]; ok {
 			n.Errorf("%s has a route on line %d already", route.Flow(), line)
+		}
+		if len(r.Routes) == dataplane.MaxRoutes {
+			n.Errorf("a router has at most %d routes", dataplane.MaxRoutes)
+			return
 		}
 		lines[route.Flow()] = n.Line()
 		r.Routes = append(r.Routes, route)
 	}
+}
+
+func readSource(n yamlfile.Node, group netip.Addr) netip.Addr {
+	source := n.Addr()
+	switch {
+	case source.Is4() != group.Is4() || !source.IsGlobalUnicast() && !source.IsLinkLocalUnicast():
+		n.Errorf("%s cannot send to %s: a source is a unicast address of the group's family", source, group)
+	case source.Is6() && source.IsLinkLocalUnicast():
+		n.Errorf("%s is link-local, so routers do not forward its packets", source)
+	}
+	return source
 }
 
 func readPortList(list yamlfile.Node, valid []string) []dataplane.Port {
