@@ -66,7 +66,7 @@ func monitor(c *cli.Context) error {
 		}
 		return e.Print(c.App.Writer)
 	})
-	if errors.Is(err, c.Context.Err()) {
+	if errors.Is(err, c.Err()) {
 		return nil // a signal is how it is meant to end
 	}
 	return err

@@ -23,7 +23,7 @@ func (a Answer) Print(w io.Writer) error {
 		return table.Write(w, "PORT|ROLE|IFINDEX|TYPE|STATE|MTU|INGRESS|EGRESS|IN|OUT|TX DROPS|WHY NOT XDP", a.Ports, portRow)
 	case a.Tunnels != nil:
 		return table.Write(w, "SOURCE|GROUP|DIRECTION|REMOTE", a.Tunnels, func(t Tunnel) []string {
-			return []string{t.Source.String(), t.Group.String(), t.Direction, table.Address(t.Remote)}
+			return []string{sourceOf(t.Flow), t.Group.String(), t.Direction, table.Address(t.Remote)}
 		})
 	case a.Hosts != nil:
 		return table.Write(w, "HOST|IPV4|IPV6|PORT|CAME FROM|RECEIVES|SENDS", a.Hosts, func(h Host) []string {
@@ -45,6 +45,8 @@ func (a Answer) Print(w io.Writer) error {
 	})
 }
 
+func sourceOf(f dataplane.Flow) string { return cmp.Or(table.Address(f.Source), "*") }
+
 func routeRow(r dataplane.RouteStatus) []string {
 	from, to := slices.Clone(r.From), slices.Clone(r.To)
 	if r.FromTunnels {
@@ -54,7 +56,7 @@ func routeRow(r dataplane.RouteStatus) []string {
 		to = append(to, dataplane.Port("tunnel:"+remote.String()))
 	}
 	return []string{
-		cmp.Or(table.Address(r.Source), "*"), r.Group.String(), table.List(from), table.List(to), string(r.Path),
+		sourceOf(r.Flow), r.Group.String(), table.List(from), table.List(to), string(r.Path),
 		table.Number(r.Packets), table.Number(r.Bytes), table.Number(r.XDPCopies), table.Number(r.TCCopies), r.Why,
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/roamtree/roamtree/dataplane"
 	"github.com/roamtree/roamtree/internal/admin"
 	"github.com/roamtree/roamtree/internal/usage"
 )
@@ -15,9 +16,9 @@ func (d *daemon) answer(ctx context.Context, topic admin.Topic, send func(admin.
 	var a admin.Answer
 	switch topic {
 	case admin.Routes:
-		a.Routes, err = listed(d.engine.Routes())
+		a.Routes, err = d.routes()
 	case admin.Ports:
-		a.Ports, err = listed(d.engine.Ports())
+		a.Ports, err = d.engine.Ports()
 	case admin.Drops:
 		a.Drops, err = d.engine.Drops()
 		err = errors.Join(err, d.loop.Call(func() { a.Drops = append(a.Drops, d.router.Refusals()...) }))
@@ -40,8 +41,17 @@ func (d *daemon) answer(ctx context.Context, topic admin.Topic, send func(admin.
 	return send(a)
 }
 
-// listed keeps an empty list from vanishing out of the JSON.
-func listed[T any](list []T, err error) ([]T, error) { return append([]T{}, list...), err }
+func (d *daemon) routes() ([]dataplane.RouteStatus, error) {
+	routes, err := d.engine.Routes()
+	for i := range routes {
+		r := &routes[i]
+		r.From, r.To, r.Tunnels = listed(r.From), listed(r.To), listed(r.Tunnels)
+	}
+	return listed(routes), err
+}
+
+// listed keeps an empty list from being null in the JSON, or vanishing out of it.
+func listed[T any](list []T) []T { return append([]T{}, list...) }
 
 // A monitor is one `vrouter monitor`. The router never waits for it.
 type monitor struct {

@@ -1,8 +1,8 @@
 package daemon
 
 import (
-	"errors"
 	"fmt"
+	"net"
 	"net/netip"
 
 	"golang.org/x/sys/unix"
@@ -30,14 +30,18 @@ func (d *daemon) openControlSocket() error {
 	return d.loop.Watch(fd, d.readControl)
 }
 
+// checkLocal reads the addresses, as bind takes any in a namespace that has none yet.
 func checkLocal(address netip.Addr) error {
-	fd, err := sockets.Open(unix.AF_INET, unix.SOCK_DGRAM, 0, &unix.SockaddrInet4{Addr: address.As4()})
-	if errors.Is(err, unix.EADDRNOTAVAIL) {
-		return fmt.Errorf("no interface has the router's address; run `ip address add %s/32 dev lo`", address)
-	} else if err != nil {
-		return err
+	list, err := net.InterfaceAddrs()
+	if err != nil {
+		return fmt.Errorf("list the addresses: %w", err)
 	}
-	return unix.Close(fd)
+	for _, entry := range list {
+		if prefix, ok := entry.(*net.IPNet); ok && prefix.IP.Equal(address.AsSlice()) {
+			return nil
+		}
+	}
+	return fmt.Errorf("no interface has the router's address; run `ip address add %s/32 dev lo`", address)
 }
 
 func (d *daemon) readControl() {

@@ -1,0 +1,76 @@
+package main
+
+import (
+	"encoding/json"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/internal/kerneltest"
+)
+
+const static = `
+name: edge1
+ports: [in0, out0, out1]
+routes:
+  - {group: 239.1.1.1, from: in0, to: [out0, out1]}
+`
+
+func TestStaticRoutesForwardOnPortsWithNoAddress(t *testing.T) {
+	r := newRig(t)
+	in, out0, out1 := r.host("in0", 1), r.host("out0", 2).withGRO(), r.host("out1", 3)
+	r.run(static)
+	sender, byXDP, byTC := in.socket("239.1.1.1"), out0.socket("239.1.1.1").join(), out1.socket("239.1.1.1").join()
+	for _, text := range []string{"one", strings.Repeat("x", 1472), "three"} {
+		sender.send(text)
+		byXDP.expect(text)
+		byTC.expect(text)
+	}
+	route := r.ask("routes").Routes[0]
+	if route.Packets != 3 || route.XDPCopies != 3 || route.TCCopies != 3 || route.Path != dataplane.Mixed {
+		t.Errorf("got %+v", route)
+	}
+	byXDP.send("backwards")
+	kerneltest.Eventually(t, "the drop is counted", func() bool {
+		return slices.Contains(r.ask("drops").Drops, dataplane.DropCount{Reason: "wrong_port", Packets: 1})
+	})
+}
+
+func TestAPortMayAppearLater(t *testing.T) {
+	r := newRig(t)
+	sender := r.host("in0", 1).socket("239.1.1.1")
+	r.await(&r.run(static).stderr, "port=out1")
+	monitor := r.monitor("")
+	receiver := r.host("out1", 2).socket("239.1.1.1").join()
+	r.await(&monitor.stdout, "out1 is up")
+	sender.send("at last")
+	receiver.expect("at last")
+}
+
+func TestEveryTableIsShownBothWays(t *testing.T) {
+	r := newRig(t)
+	r.host("in0", 1).withGRO()
+	r.run(static + "  - {group: 239.2.2.2, from: in0, to: []}")
+	want := map[string]struct{ text, json string }{
+		"routes":  {"* 239.1.1.1 in0 out0,out1 none 0 0 0 0", `"from": ["in0"], "from_tunnels": false, "to": [], "tunnels": []`},
+		"ports":   {"veth up 1500 xdp xdp 0 0 0 - out0 link 0 - missing", `{"name": "in0", "role": "link", "ifindex":`},
+		"drops":   {"no_route 0", `{"reason": "no_route", "packets": 0}`},
+		"status":  {"edge1 - none 0 0 0", `{"status": {"name": "edge1", "protocol": "none"`},
+		"groups":  {"GROUP PORT", `{"groups": []}`},
+		"tunnels": {"SOURCE GROUP", `{"tunnels": []}`},
+		"hosts":   {"HOST IPV4", `{"hosts": []}`},
+	}
+	for _, topic := range topics {
+		words, ok := want[topic]
+		if text := r.print("show " + topic); !ok || !strings.Contains(strings.Join(strings.Fields(text), " "), words.text) {
+			t.Errorf("no %q in\n%s", words.text, text)
+		}
+		text := r.print("--json show " + topic)
+		if !json.Valid([]byte(text)) || strings.Contains(text, "null") || !strings.Contains(squeezed(text), squeezed(words.json)) {
+			t.Errorf("want %s and no null in %s", words.json, squeezed(text))
+		}
+	}
+}
+
+func squeezed(text string) string { return strings.Join(strings.Fields(text), "") }
