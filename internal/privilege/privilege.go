@@ -22,10 +22,11 @@ var (
 	netAdmin = Capability{"CAP_NET_ADMIN", unix.CAP_NET_ADMIN}
 	netRaw   = Capability{"CAP_NET_RAW", unix.CAP_NET_RAW}
 	loadBPF  = Capability{"CAP_BPF", unix.CAP_BPF}
+	perfmon  = Capability{"CAP_PERFMON", unix.CAP_PERFMON} // for the verifier to allow arithmetic on pointers
 	sysAdmin = Capability{"CAP_SYS_ADMIN", unix.CAP_SYS_ADMIN}
 
 	// Router is what vrouter needs.
-	Router = []Capability{netAdmin, netRaw, loadBPF}
+	Router = []Capability{netAdmin, netRaw, loadBPF, perfmon}
 	// Lab is what mhsim needs.
 	Lab = []Capability{sysAdmin, netAdmin, netRaw}
 )
@@ -37,7 +38,7 @@ func Missing(needed []Capability) []string {
 	has := func(c Capability) bool { return sets[c.bit/32].Effective>>(c.bit%32)&1 == 1 }
 	var missing []string
 	for _, c := range needed {
-		if !has(c) && (c != loadBPF || !has(sysAdmin)) {
+		if implied := (c == loadBPF || c == perfmon) && has(sysAdmin); !has(c) && !implied {
 			missing = append(missing, c.name)
 		}
 	}
