@@ -8,8 +8,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
-	"syscall"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -32,10 +30,11 @@ type Loop struct {
 	// SkipPauses takes the time for which the process was stopped off the clock,
 	// so that it does not wake to find every lease expired.
 	SkipPauses bool
+	// OwnThread suits a busy loop whose goroutine is locked to a thread.
+	OwnThread bool
 
 	start    time.Time
-	epoll    *os.File
-	epollFD  int
+	epoll    int
 	timerFD  int
 	armedFor time.Duration
 	handlers map[int32]func()
@@ -48,14 +47,12 @@ func New() (*Loop, error) {
 	l := &Loop{start: time.Now(), handlers: map[int32]func(){}, armedFor: -1}
 	l.mail.ended = make(chan struct{})
 	var errs [3]error
-	l.epollFD, errs[0] = unix.EpollCreate1(unix.EPOLL_CLOEXEC)
+	l.epoll, errs[0] = unix.EpollCreate1(unix.EPOLL_CLOEXEC)
 	l.timerFD, errs[1] = unix.TimerfdCreate(unix.CLOCK_MONOTONIC, unix.TFD_CLOEXEC|unix.TFD_NONBLOCK)
 	l.mail.bell, errs[2] = unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK)
-	err := errors.Join(errors.Join(errs[:]...), unix.SetNonblock(l.epollFD, true),
+	err := errors.Join(errors.Join(errs[:]...),
 		l.watch(l.timerFD, unix.EPOLLET, func() { l.armedFor = -1 }),
 		l.watch(l.mail.bell, unix.EPOLLET, l.mail.deliver))
-	// Waiting through Go's poller lets the runtime sleep; a blocking call keeps it ticking.
-	l.epoll = os.NewFile(uintptr(l.epollFD), "epoll")
 	if err != nil {
 		l.Close()
 		return nil, fmt.Errorf("make an event loop: %w", err)
@@ -71,13 +68,13 @@ func (l *Loop) Watch(fd int, ready func()) error { return l.watch(fd, 0, ready) 
 
 func (l *Loop) watch(fd int, flags uint32, ready func()) error {
 	l.handlers[int32(fd)] = ready
-	return unix.EpollCtl(l.epollFD, unix.EPOLL_CTL_ADD, fd, &unix.EpollEvent{Events: unix.EPOLLIN | flags, Fd: int32(fd)})
+	return unix.EpollCtl(l.epoll, unix.EPOLL_CTL_ADD, fd, &unix.EpollEvent{Events: unix.EPOLLIN | flags, Fd: int32(fd)})
 }
 
 // Forget stops watching a descriptor that is about to be closed.
 func (l *Loop) Forget(fd int) {
 	delete(l.handlers, int32(fd))
-	_ = unix.EpollCtl(l.epollFD, unix.EPOLL_CTL_DEL, fd, nil) // fails only if it was not watched
+	_ = unix.EpollCtl(l.epoll, unix.EPOLL_CTL_DEL, fd, nil) // fails only if it was not watched
 }
 
 // Fail ends Run with an error.
@@ -91,18 +88,23 @@ func (l *Loop) Fail(err error) {
 func (l *Loop) Run(ctx context.Context) error {
 	defer close(l.mail.ended)
 	defer context.AfterFunc(ctx, func() { l.Post(func() {}) })()
-	poller, err := l.epoll.SyscallConn()
-	if err != nil {
-		return err
+	sleep := l.sleepInKernel
+	if !l.OwnThread {
+		inRuntime, stop, err := l.sleepInRuntime()
+		if err != nil {
+			return err
+		}
+		defer stop()
+		sleep = inRuntime
 	}
 	events := make([]unix.EpollEvent, 256)
 	for ctx.Err() == nil && l.err == nil {
-		ready, err := l.wait(poller, events)
+		ready, err := l.wait(sleep, events)
 		if err != nil {
 			return fmt.Errorf("wait for events: %w", err)
 		}
 		l.advance()
-		for _, event := range ready {
+		for _, event := range events[:ready] {
 			if handle := l.handlers[event.Fd]; handle != nil {
 				handle()
 			}
@@ -112,26 +114,18 @@ func (l *Loop) Run(ctx context.Context) error {
 }
 
 // wait returns when a descriptor is ready or a timer is due.
-func (l *Loop) wait(poller syscall.RawConn, events []unix.EpollEvent) ([]unix.EpollEvent, error) {
+func (l *Loop) wait(sleep sleeper, events []unix.EpollEvent) (ready int, err error) {
 	due, pending := l.Timers.Next()
-	left := due - l.Now()
-	overdue := pending && left <= 0
-	if pending && !overdue && due != l.armedFor {
+	switch left := due - l.Now(); {
+	case pending && left <= 0:
+		return l.poll(events, 0)
+	case pending && due != l.armedFor:
 		l.armedFor = due
 		if err := unix.TimerfdSettime(l.timerFD, 0, &unix.ItimerSpec{Value: unix.NsecToTimespec(int64(left))}, nil); err != nil {
-			return nil, err
+			return 0, err
 		}
 	}
-	var n int
-	var pollErr error
-	err := poller.Read(func(fd uintptr) bool {
-		n, pollErr = unix.EpollWait(int(fd), events, 0)
-		return n != 0 || overdue
-	})
-	if errors.Is(pollErr, unix.EINTR) {
-		pollErr = nil
-	}
-	return events[:max(n, 0)], errors.Join(err, pollErr)
+	return sleep(events)
 }
 
 func (l *Loop) advance() {
@@ -150,5 +144,5 @@ func (l *Loop) advance() {
 func (l *Loop) Close() {
 	l.mail.close()
 	unix.Close(l.timerFD)
-	l.epoll.Close()
+	unix.Close(l.epoll)
 }

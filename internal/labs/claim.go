@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/cilium/ebpf"
@@ -100,4 +101,18 @@ func (c *Claim) Release() error { return c.folder.remove(c.manifest, c.lock) }
 // AlreadyUp is ErrTaken for a user.
 func AlreadyUp(name string) error {
 	return fmt.Errorf("the lab %q is up already; `mhsim down %s` removes it, or give the scenario another `name`", name, usage.Quote(name))
+}
+
+// ReserveCore is false if another lab has the core. Two that ask at once may both be refused.
+func (c *Claim) ReserveCore(core int) bool {
+	c.manifest.Core = &core
+	saved := c.Save()
+	all, err := manifests()
+	taken := slices.ContainsFunc(all, func(m manifest) bool {
+		return m.Name != c.manifest.Name && m.State == Running && m.Core != nil && *m.Core == core
+	})
+	if saved != nil || err != nil || taken {
+		c.manifest.Core = nil
+	}
+	return c.manifest.Core != nil
 }

@@ -59,6 +59,7 @@ type manifest struct {
 	Boot       string         `json:"boot"` // the ids below mean nothing after another
 	Namespaces []namespace.ID `json:"namespaces"`
 	Maps       []ebpf.MapID   `json:"maps"`
+	Core       *int           `json:"core"` // that its loop keeps to
 }
 
 // A folder is where a lab's files are.
@@ -125,26 +126,34 @@ func (f folder) write(m manifest) error {
 	return os.Rename(draft, f.path(manifestFile))
 }
 
-// List needs no privileges.
-func List() ([]Lab, error) {
+func manifests() (all []manifest, err error) {
 	entries, err := os.ReadDir(root())
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
 	}
-	all := []Lab{}
 	for _, entry := range entries {
 		if !entry.IsDir() {
 			continue
 		}
 		m, err := folder(filepath.Join(root(), entry.Name())).read()
 		if err == nil {
-			all = append(all, m.Lab)
+			all = append(all, m)
 		} else if !errors.Is(err, fs.ErrNotExist) { // as it is being made or removed
 			return nil, err
 		}
 	}
-	slices.SortFunc(all, func(a, b Lab) int { return cmp.Compare(a.Name, b.Name) })
 	return all, nil
+}
+
+// List needs no privileges.
+func List() ([]Lab, error) {
+	found, err := manifests()
+	all := []Lab{}
+	for _, m := range found {
+		all = append(all, m.Lab)
+	}
+	slices.SortFunc(all, func(a, b Lab) int { return cmp.Compare(a.Name, b.Name) })
+	return all, err
 }
 
 // Names lists the labs' names.

@@ -14,20 +14,17 @@ type ID struct {
 }
 
 // ID identifies the namespace.
-func (n *Namespace) ID() (id ID, err error) {
-	var stat unix.Stat_t
-	if err = unix.Fstat(n.FD(), &stat); err == nil {
-		id.Inode = stat.Ino
-		err = n.Do(func() error {
-			fd, err := unix.Socket(unix.AF_UNIX, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
-			if err != nil {
-				return err
-			}
-			defer unix.Close(fd)
-			id.Cookie, err = unix.GetsockoptUint64(fd, unix.SOL_SOCKET, unix.SO_NETNS_COOKIE)
+func (n *Namespace) ID() (ID, error) {
+	id := ID{Inode: n.inode}
+	err := n.Do(func() error {
+		fd, err := unix.Socket(unix.AF_UNIX, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
+		if err != nil {
 			return err
-		})
-	}
+		}
+		defer unix.Close(fd)
+		id.Cookie, err = unix.GetsockoptUint64(fd, unix.SOL_SOCKET, unix.SO_NETNS_COOKIE)
+		return err
+	})
 	if err != nil {
 		return ID{}, fmt.Errorf("identify a network namespace: %w", err)
 	}

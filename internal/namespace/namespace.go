@@ -9,22 +9,34 @@ import (
 	"runtime"
 
 	"github.com/vishvananda/netns"
+	"golang.org/x/sys/unix"
 )
 
 // A Namespace is an open network namespace, which lives at least until Close.
-type Namespace struct{ handle netns.NsHandle }
+type Namespace struct {
+	handle netns.NsHandle
+	inode  uint64
+}
+
+const threadNamespace = "/proc/thread-self/ns/net"
+
+func hold(handle netns.NsHandle) *Namespace {
+	var stat unix.Stat_t
+	_ = unix.Fstat(int(handle), &stat) // an open descriptor cannot fail it
+	return &Namespace{handle, stat.Ino}
+}
 
 // New makes a namespace that has no name.
 func New() (*Namespace, error) {
-	n := &Namespace{}
+	var handle netns.NsHandle
 	err := onBorrowedThread(func() (err error) {
-		n.handle, err = netns.New()
+		handle, err = netns.New()
 		return err
 	})
 	if err != nil {
 		return nil, fmt.Errorf("make a network namespace: %w", err)
 	}
-	return n, nil
+	return hold(handle), nil
 }
 
 // Open opens the namespace that a file stands for.
@@ -33,11 +45,11 @@ func Open(path string) (*Namespace, error) {
 	if err != nil {
 		return nil, fmt.Errorf("open the network namespace %s: %w", path, err)
 	}
-	return &Namespace{handle}, nil
+	return hold(handle), nil
 }
 
 // Current opens the namespace of the calling thread.
-func Current() (*Namespace, error) { return Open("/proc/thread-self/ns/net") }
+func Current() (*Namespace, error) { return Open(threadNamespace) }
 
 // FD is the namespace's descriptor, valid until Close.
 func (n *Namespace) FD() int { return int(n.handle) }
@@ -48,8 +60,13 @@ func (n *Namespace) Close() error { return n.handle.Close() }
 // Do runs work inside the namespace. Sockets and processes that it makes stay
 // there; goroutines that it starts do not.
 func (n *Namespace) Do(work func() error) error {
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	if n.isCurrent() { // to enter it would need CAP_SYS_ADMIN, and slow a handoff
+		return work()
+	}
 	return onBorrowedThread(func() error {
-		if err := enter(n.handle); err != nil {
+		if err := netns.Set(n.handle); err != nil {
 			return fmt.Errorf("enter a network namespace: %w", err)
 		}
 		return work()
@@ -75,20 +92,14 @@ func onBorrowedThread(work func() error) error {
 	defer home.Close()
 
 	err = work()
-	if backErr := enter(home); backErr != nil {
+	if backErr := netns.Set(home); backErr != nil && !hold(home).isCurrent() {
 		return errors.Join(err, fmt.Errorf("leave a network namespace: %w", backErr))
 	}
 	runtime.UnlockOSThread()
 	return err
 }
 
-// enter moves the thread unless it is there already, since even that needs CAP_SYS_ADMIN.
-func enter(target netns.NsHandle) error {
-	if now, err := netns.Get(); err == nil {
-		defer now.Close()
-		if now.Equal(target) {
-			return nil
-		}
-	}
-	return netns.Set(target)
+func (n *Namespace) isCurrent() bool {
+	var stat unix.Stat_t
+	return unix.Stat(threadNamespace, &stat) == nil && stat.Ino == n.inode
 }

@@ -47,8 +47,8 @@ func TestHandoff(t *testing.T) {
 		0ms new>c binding-update
 		3ms c route s -> old tunnel:new     # intercepted: old never sees it
 		3ms c>new binding-ack
-		4ms x route s -> new
 		4ms x>s join-request
+		4ms x route s -> new
 		6ms new>old moved
 		8ms s route cell -> c x
 		8ms s>x join-ack

@@ -50,8 +50,8 @@ func (s *Session) isRoot() bool {
 }
 
 // Update brings the route and the branch into line with the session's state, and
-// ends a session that nobody wants. The route comes first, so that whatever a
-// message sets off finds it written.
+// ends a session that nobody wants. The join goes first, as the route can be written
+// while it travels; an acknowledgement goes last, as it promises packets.
 func (s *Session) Update() {
 	f := s.forest
 	s.members = protocol.PortsWanting(f.router.Members(s.Group), s.Source)
@@ -61,10 +61,10 @@ func (s *Session) Update() {
 	}
 	join := s.chooseParent()
 	s.steerSwitchover()
-	s.writeRoute()
 	if join {
 		s.parent.request.Start()
 	}
+	s.writeRoute()
 	s.acknowledgeChildren()
 	if f.Updated != nil {
 		f.Updated(s)

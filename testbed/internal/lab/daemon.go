@@ -40,9 +40,11 @@ func (l *Lab) startDaemons() error {
 		if _, err := r.ask(l.ctx, admin.Status, startLimit); err != nil {
 			return err
 		}
+		pid := r.daemon.Load().process.Pid
+		l.cores.confine(pid) // only now, so that all cores load programs
 		claim.Lock()
 		defer claim.Unlock()
-		l.Claim.AddMaps(r.daemon.Load().process.Pid)
+		l.Claim.AddMaps(pid)
 		return nil
 	})
 }

@@ -51,6 +51,7 @@ func (l *Lab) apply(e scenario.Event) error {
 		if err := l.startDaemon(r); err != nil {
 			return err
 		}
+		l.cores.confine(r.daemon.Load().process.Pid)
 		r.crashed.Store(false)
 	default:
 		l.links[e.Link].cut = e.Action == scenario.Cut

@@ -44,6 +44,7 @@ type Lab struct {
 	relay   *relay   // nil if no link needs it
 	tuns    []*node.TUN
 	taps    []*tap
+	cores   *cores // nil if they are not divided
 
 	// These belong to the loop.
 	reader  sockets.Reader
@@ -76,6 +77,7 @@ func (l *Lab) build() (err error) {
 	if l.loop, err = eventloop.New(); err != nil {
 		return err
 	}
+	l.loop.OwnThread, l.cores = true, l.divideCores()
 	key := secret.New()
 	if err := secret.Write(l.Claim.Path(keyFile), key); err != nil {
 		return err
@@ -89,7 +91,7 @@ func (l *Lab) build() (err error) {
 	if err := l.steps(l.makeLinks, l.openCaptures, l.Claim.Save, l.rewire, l.startDaemons, l.Claim.Save, l.serve); err != nil {
 		return err
 	}
-	l.run(func() error { return l.loop.Run(l.ctx) })
+	l.run(l.runLoop)
 	l.run(l.doChores)
 	return nil
 }
