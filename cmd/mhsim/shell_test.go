@@ -97,7 +97,7 @@ func (sh *shell) run(scenario string, flags ...string) testbed.Result {
 func (sh *shell) sound(output string) testbed.Result {
 	sh.Helper()
 	result := decode[testbed.Result](sh, output)
-	if len(result.Warnings) > 0 || result.Testbed.Dropped > 0 {
+	if result.Warnings == nil || len(result.Warnings) > 0 || result.Testbed.Dropped > 0 {
 		sh.Errorf("the testbed dropped %d packets, and warns: %q", result.Testbed.Dropped, result.Warnings)
 	}
 	return result

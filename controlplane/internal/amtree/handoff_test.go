@@ -41,8 +41,8 @@ func TestHandoff(t *testing.T) {
 	h.Move("new")
 	n.Run(200 * ms)
 	n.Expect(`
-		0ms new route x -> cell
 		0ms new>x join-request              # the ticket names the contact point
+		0ms new route x -> cell
 		0ms new route x tunnel -> cell
 		0ms new>c binding-update
 		3ms c route s -> old tunnel:new     # intercepted: old never sees it

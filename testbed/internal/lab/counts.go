@@ -3,7 +3,6 @@ package lab
 import (
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/roamtree/roamtree/dataplane"
@@ -124,7 +123,7 @@ func (l *Lab) result() (measure.Result, error) {
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	result.Warnings = slices.Concat(result.Warnings, l.warnings)
+	result.Warnings = append(result.Warnings, l.warnings...)
 	return result, nil
 }
 
