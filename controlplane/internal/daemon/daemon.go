@@ -63,6 +63,7 @@ func Run(ctx context.Context, c config.Router, definition protocol.Definition, k
 	tasks, ctx := errgroup.WithContext(ctx)
 	tasks.Go(func() error { return d.loop.Run(ctx) })
 	tasks.Go(func() error { return d.passEvents(ctx) })
+	tasks.Go(func() error { return d.lookAhead(ctx) })
 	tasks.Go(func() error { return rpc.Serve(ctx, listener, d.answer) })
 	return tasks.Wait()
 }

@@ -1,8 +1,10 @@
 package daemon
 
 import (
+	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"net/netip"
 
 	"github.com/vishvananda/netlink"
@@ -12,15 +14,25 @@ import (
 	"github.com/roamtree/roamtree/controlplane/protocol"
 )
 
+// maxLookAhead is how much of the kernel's table is searched for routers' addresses.
+const maxLookAhead = 4096
+
 // A unicastTable asks the kernel for next hops, and keeps the answers until its table changes.
 type unicastTable struct {
 	kernel  *netlink.Handle
 	changes *nl.NetlinkSocket
-	hops    map[netip.Addr]protocol.Hop
+	hops    map[netip.Addr]kernelHop
+	stale   chan struct{} // asks for a look ahead
+}
+
+// A kernelHop has the index 0 if there is no route.
+type kernelHop struct {
+	index     int
+	neighbour netip.Addr
 }
 
 func (d *daemon) openUnicastTable() (err error) {
-	t := &unicastTable{hops: map[netip.Addr]protocol.Hop{}}
+	t := &unicastTable{hops: map[netip.Addr]kernelHop{}, stale: make(chan struct{}, 1)}
 	d.unicast = t
 	if t.kernel, err = netlink.NewHandle(unix.NETLINK_ROUTE); err != nil {
 		return fmt.Errorf("open the routing table: %w", err)
@@ -40,25 +52,74 @@ func (d *daemon) openUnicastTable() (err error) {
 }
 
 func (d *daemon) reroute() {
-	if d.unicast != nil {
-		clear(d.unicast.hops)
-		d.router.Reroute()
+	if d.unicast == nil {
+		return
+	}
+	clear(d.unicast.hops)
+	d.router.Reroute()
+	select {
+	case d.unicast.stale <- struct{}{}:
+	default:
 	}
 }
 
 func (d *daemon) NextHop(to netip.Addr) (protocol.Hop, bool) {
 	hop, known := d.unicast.hops[to]
 	if !known {
-		// An error is the kernel's way to say that there is no route.
-		if routes, err := d.unicast.kernel.RouteGet(to.AsSlice()); err == nil && len(routes) > 0 {
-			hop = protocol.Hop{Port: d.portAt(routes[0].LinkIndex), Neighbour: to}
-			if gateway, ok := netip.AddrFromSlice(routes[0].Gw); ok {
-				hop.Neighbour = gateway.Unmap()
-			}
-		}
+		hop = d.unicast.ask(to)
 		d.unicast.hops[to] = hop
 	}
-	return hop, hop.Port != ""
+	port := d.portAt(hop.index)
+	return protocol.Hop{Port: port, Neighbour: hop.neighbour}, port != ""
+}
+
+func (t *unicastTable) ask(to netip.Addr) kernelHop {
+	routes, err := t.kernel.RouteGet(to.AsSlice())
+	if err != nil || len(routes) == 0 { // the kernel's way to say that there is no route
+		return kernelHop{}
+	}
+	if gateway, ok := netip.AddrFromSlice(routes[0].Gw); ok {
+		to = gateway.Unmap()
+	}
+	return kernelHop{routes[0].LinkIndex, to}
+}
+
+// lookAhead asks for next hops before a handoff has to. It works beside the loop.
+func (d *daemon) lookAhead(ctx context.Context) error {
+	for t := d.unicast; t != nil; {
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-t.stale:
+		}
+		hops := map[netip.Addr]kernelHop{}
+		for _, to := range hostRoutes() {
+			hops[to] = t.ask(to)
+		}
+		_ = d.loop.Call(func() { // fails only when the context is ending
+			if len(t.stale) == 0 {
+				maps.Copy(t.hops, hops)
+			}
+		})
+	}
+	return nil
+}
+
+// hostRoutes lists the addresses that have a route of their own, as routers' usually do.
+func hostRoutes() (addresses []netip.Addr) {
+	seen := 0
+	// What an error leaves out is asked for when it is needed.
+	_ = netlink.RouteListFilteredIter(netlink.FAMILY_V4, &netlink.Route{}, 0, func(route netlink.Route) bool {
+		if route.Dst != nil {
+			if ones, bits := route.Dst.Mask.Size(); ones == bits {
+				address, _ := netip.AddrFromSlice(route.Dst.IP)
+				addresses = append(addresses, address.Unmap())
+			}
+		}
+		seen++
+		return seen < maxLookAhead
+	})
+	return addresses
 }
 
 func (t *unicastTable) close() {

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"net/netip"
 	"reflect"
+	"slices"
 
 	"github.com/fxamacker/cbor/v2"
 
@@ -76,7 +77,8 @@ type sealed struct {
 // hosts, and a host can speak for nobody but itself.
 func HostKey(routers []byte, host protocol.Host) []byte {
 	mac := hmac.New(sha256.New, routers)
-	fmt.Fprintf(mac, "host key %s %s %s", host.IPv4, host.IPv6, host.Name)
+	ipv4, ipv6 := host.IPv4.As16(), host.IPv6.As16()
+	mac.Write(slices.Concat([]byte("host key"), ipv4[:], ipv6[:], []byte(host.Name)))
 	return mac.Sum(nil)
 }
 
@@ -109,11 +111,15 @@ func Seal(key []byte, to netip.Addr, e Envelope) ([]byte, error) {
 // A Codec knows the messages that may arrive on one channel.
 type Codec struct{ types map[string]reflect.Type }
 
-// NewCodec takes a zero value of each message.
+// NewCodec takes a zero value of each message. It tries each once, as the
+// encoder studies a type on first use, which should not be during a handoff.
 func NewCodec(messages ...protocol.Message) Codec {
 	c := Codec{map[string]reflect.Type{}}
 	for _, m := range messages {
 		c.types[m.Kind()] = reflect.TypeOf(m)
+		key, to := []byte{0}, AllAgents
+		payload, _ := Seal(key, to, Envelope{Router: to, Host: &protocol.Host{IPv4: to}, Message: m}) // a fault will show in use
+		_, _ = c.Open(payload, to, func(Envelope) []byte { return key })
 	}
 	return c
 }
