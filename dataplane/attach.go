@@ -66,7 +66,7 @@ func (e *ebpfEngine) enrol(p *port) error {
 
 // tryXDP notes a refusal as the port's reason, and not as an error.
 func (e *ebpfEngine) tryXDP(p *port) error {
-	if p.whyIngress = whyNoXDPIngress(p.device); p.whyIngress != "" {
+	if p.whyIngress = p.whyNoXDPIngress(); p.whyIngress != "" {
 		return nil
 	}
 	hook, err := attachXDP(e.objects.XdpForward, p.device.Index)

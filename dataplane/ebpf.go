@@ -16,6 +16,8 @@ import (
 type Config struct {
 	// Address is the IPv4 address where tunnels start and end. Without one there are no tunnels.
 	Address netip.Addr
+	// NoXDP leaves all work to TC, to measure that path or to avoid a driver's fault.
+	NoXDP bool
 	// Log hears of ports' paths, and of failures that no call can return. It may be nil.
 	Log *slog.Logger
 }
@@ -24,6 +26,7 @@ type Config struct {
 // with the routes that it is given and the interfaces that it finds.
 type ebpfEngine struct {
 	address netip.Addr
+	noXDP   bool
 	log     *slog.Logger
 	ns      *namespace.Namespace
 	devices *netdev.Devices
@@ -63,6 +66,7 @@ func NewEBPF(config Config) (Engine, error) {
 	}
 	e := &ebpfEngine{
 		address:    config.Address,
+		noXDP:      config.NoXDP,
 		log:        cmp.Or(config.Log, slog.New(slog.DiscardHandler)),
 		events:     make(chan Event, eventBacklog),
 		portEvents: newDoorbell(),

@@ -8,7 +8,8 @@ import (
 	"time"
 
 	"github.com/cilium/ebpf/ringbuf"
-	"golang.org/x/sys/unix"
+
+	"github.com/roamtree/roamtree/internal/clock"
 )
 
 // eventBacklog is the channel's. Behind it, events about packets wait in the kernel's ring.
@@ -86,10 +87,8 @@ func (e *ebpfEngine) translate(raw bpfEvent) (event Event, wanted bool) {
 
 // announce never waits for the reader. One that lags hears only a port's latest down and up.
 func (e *ebpfEngine) announce(kind EventKind, port Port) {
-	var now unix.Timespec
-	e.logFailure("read the clock", unix.ClockGettime(unix.CLOCK_MONOTONIC, &now))
 	e.unsent = slices.DeleteFunc(e.unsent, func(old Event) bool { return old.Kind == kind && old.Port == port })
-	e.unsent = append(e.unsent, Event{Kind: kind, Time: time.Duration(now.Nano()), Port: port})
+	e.unsent = append(e.unsent, Event{Kind: kind, Time: clock.Now(), Port: port})
 	e.portEvents.ring()
 }
 

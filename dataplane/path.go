@@ -4,13 +4,13 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-
-	"github.com/roamtree/roamtree/dataplane/internal/netdev"
 )
 
 // whyNoXDP names the interfaces that XDP is of no use on in either direction.
-func whyNoXDP(d netdev.Device) string {
-	switch {
+func (p *port) whyNoXDP() string {
+	switch d := p.device; {
+	case p.noXDP:
+		return "XDP is turned off"
 	case !d.Ethernet:
 		return "it is a layer-3 interface, and XDP needs Ethernet"
 	case d.Type == "tap":
@@ -20,9 +20,9 @@ func whyNoXDP(d netdev.Device) string {
 }
 
 // whyNoXDPIngress is empty if XDP is worth trying.
-func whyNoXDPIngress(d netdev.Device) string {
-	why := whyNoXDP(d)
-	if why == "" && d.XDP.Known && !d.XDP.Redirect {
+func (p *port) whyNoXDPIngress() string {
+	why := p.whyNoXDP()
+	if why == "" && p.device.XDP.Known && !p.device.XDP.Redirect {
 		return "its driver has no XDP"
 	}
 	return why
@@ -30,8 +30,8 @@ func whyNoXDPIngress(d netdev.Device) string {
 
 // chooseEgress trusts XDP only on the driver's word: a devmap takes any
 // interface, and says nothing when it cannot send there.
-func chooseEgress(d netdev.Device) (Path, string) {
-	switch why := whyNoXDP(d); {
+func (p *port) chooseEgress() (Path, string) {
+	switch d, why := p.device, p.whyNoXDP(); {
 	case why != "":
 		return TC, why
 	case !d.XDP.Known:
@@ -75,7 +75,7 @@ func (p *port) why() string {
 		return p.whyDown()
 	}
 	var why reasons
-	_, whyEgress := chooseEgress(p.device)
+	_, whyEgress := p.chooseEgress()
 	why.add(p.whyIngress)
 	why.add(whyEgress)
 	return why.String()
@@ -134,7 +134,7 @@ func (e *ebpfEngine) feedPaths(r *route, why *reasons) (in paths) {
 func (e *ebpfEngine) outputPaths(r *route, why *reasons) (out paths) {
 	for _, name := range r.To {
 		if p := e.portNamed[name]; p.up() {
-			path, whyNot := chooseEgress(p.device)
+			path, whyNot := p.chooseEgress()
 			out.add(path, why, p, whyNot)
 		} else {
 			out.add(None, why, p, p.whyDown())

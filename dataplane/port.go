@@ -16,6 +16,7 @@ type port struct {
 	name   Port
 	role   Role
 	id     uint8
+	noXDP  bool
 	device netdev.Device
 
 	hook       link.Link // nil unless attached
@@ -37,7 +38,7 @@ func (p *port) state() portState {
 	if !p.up() {
 		return portState{egress: None}
 	}
-	egress, _ := chooseEgress(p.device)
+	egress, _ := p.chooseEgress()
 	return portState{p.attachment, p.device.MTU, egress}
 }
 
@@ -62,7 +63,7 @@ func (e *ebpfEngine) addPort(name Port, role Role) error {
 		return fmt.Errorf("%w: a router takes %d ports", ErrFull, MaxPorts)
 	}
 
-	p := &port{name: name, role: role, id: e.freePortID(), ingress: None}
+	p := &port{name: name, role: role, id: e.freePortID(), noXDP: e.noXDP, ingress: None}
 	if err := e.objects.PortCounts.Put(uint32(p.id), make([]bpfPortCounters, ebpf.MustPossibleCPU())); err != nil {
 		return fmt.Errorf("clear its counters: %w", err)
 	}

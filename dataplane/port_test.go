@@ -153,10 +153,10 @@ func TestXDPTakesOverWhenTheMTUAllows(t *testing.T) {
 }
 
 func TestWithoutTheKernelsWordEgressIsTC(t *testing.T) {
-	unknown := netdev.Device{Index: 2, Type: "veth", Ethernet: true, Up: true}
-	path, why := chooseEgress(unknown)
+	unknown := port{device: netdev.Device{Index: 2, Type: "veth", Ethernet: true, Up: true}}
+	path, why := unknown.chooseEgress()
 	same(t, "egress", [2]string{string(path), why}, [2]string{"tc", "this kernel does not tell whether XDP can send through it"})
-	same(t, "why not try XDP for ingress", whyNoXDPIngress(unknown), "")
+	same(t, "why not try XDP for ingress", unknown.whyNoXDPIngress(), "")
 }
 
 func TestOtherProgramsAreLeftAlone(t *testing.T) {

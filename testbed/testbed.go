@@ -8,14 +8,11 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"io"
 
 	"github.com/roamtree/roamtree/internal/labs"
-	"github.com/roamtree/roamtree/internal/privilege"
 	"github.com/roamtree/roamtree/testbed/internal/lab"
 	"github.com/roamtree/roamtree/testbed/internal/measure"
-	"github.com/roamtree/roamtree/testbed/internal/plan"
 )
 
 // A Result is what a run measured. docs/results.md defines its fields.
@@ -37,21 +34,18 @@ type Options struct {
 }
 
 // Run builds a scenario's lab, plays it, and removes the lab.
-func Run(ctx context.Context, file string, o Options) (result Result, err error) {
+func Run(ctx context.Context, file string, o Options) (Result, error) {
 	config, err := prepare(file, o, true)
 	if err != nil {
+		return Result{}, err
+	}
+	return play(ctx, config, newProgress(o.Progress))
+}
+
+func play(ctx context.Context, config lab.Config, report progress) (result Result, err error) {
+	if config.Claim, err = labs.NewNumbered(config.Entry()); err != nil {
 		return result, err
 	}
-	// Runs of one scenario may go side by side.
-	for i, name := 2, config.Name; ; i, name = i+1, fmt.Sprintf("%s-%d", config.Name, i) {
-		if config.Claim, err = claim(name, config); !errors.Is(err, labs.ErrTaken) {
-			break
-		}
-	}
-	if err != nil {
-		return result, err
-	}
-	report := newProgress(o.Progress)
 	err = withLab(ctx, config, report, func(l *lab.Lab, _ []string) (err error) {
 		defer report.play(config.Duration)()
 		result, err = l.Play()
@@ -69,7 +63,7 @@ func Up(ctx context.Context, file string, o Options, ready func(lab string) erro
 		return err
 	}
 	config.Duration = 0
-	if config.Claim, err = claim(config.Name, config); errors.Is(err, labs.ErrTaken) {
+	if config.Claim, err = labs.New(config.Entry()); errors.Is(err, labs.ErrTaken) {
 		return labs.AlreadyUp(config.Name)
 	} else if err != nil {
 		return err
@@ -83,6 +77,7 @@ func Up(ctx context.Context, file string, o Options, ready func(lab string) erro
 			return err
 		}
 		if _, err := l.Play(); ctx.Err() == nil {
+			config.Claim.Fail(err) // nobody is listening any more
 			return err
 		}
 		return nil
@@ -95,26 +90,15 @@ func prepare(file string, o Options, needDuration bool) (c lab.Config, err error
 	if err != nil {
 		return c, err
 	}
-	for _, place := range o.Captures {
-		capture, err := lab.ParseCapture(s, place, cmp.Or(o.CaptureDir, "."))
-		if err != nil {
+	captures := make([]lab.Capture, len(o.Captures))
+	for i, place := range o.Captures {
+		if captures[i], err = lab.ParseCapture(s, place, cmp.Or(o.CaptureDir, ".")); err != nil {
 			return c, err
 		}
-		c.Captures = append(c.Captures, capture)
 	}
-	if err := privilege.Require(privilege.Lab); err != nil {
-		return c, err
-	}
-	if err := lab.CheckRoom(s); err != nil {
-		return c, err
-	}
-	c.Plan = plan.New(s)
-	c.Vrouter, err = labs.Vrouter()
+	c, err = lab.Configure(s)
+	c.Captures = captures
 	return c, err
-}
-
-func claim(name string, c lab.Config) (*labs.Claim, error) {
-	return labs.New(labs.Lab{Name: name, Protocol: c.Protocol.Name, Routers: len(c.Graph.Routers), Hosts: len(c.Hosts)})
 }
 
 // withLab hands over a settled lab, and leaves nothing of it behind.

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -123,7 +124,7 @@ func TestNothingIsLeftOfARun(t *testing.T) {
 	} {
 		t.Run(ending.name, func(t *testing.T) {
 			sh := rootShell(t)
-			run := sh.start(false, "run", sh.write("lab.yaml", campus+"duration: "+ending.duration))
+			run := sh.start(false, "run", sh.write("lab.yaml", campus+"duration: "+ending.duration+"\nevents: [{at: "+ending.duration+", move: phone, to: r0}]"))
 			run.await("playing")
 			w := newWitness(sh)
 			w.watchLab("campus")
@@ -189,4 +190,34 @@ exec '%[2]s/vrouter' "$@"
 		t.Errorf("exit status %d", status)
 	}
 	w.expectNothingLeft()
+}
+
+func TestAClosedPipeLeavesNothing(t *testing.T) {
+	sh := rootShell(t)
+	run := sh.start(true, "run", sh.write("lab.yaml", campus+"duration: 10ms"))
+	run.await("building")
+	run.pipe.Close()
+	run.wait()
+	if files, _ := os.ReadDir(sh.register); len(files) > 0 {
+		t.Errorf("%v is left", files)
+	}
+}
+
+func TestAFailedLabKeepsItsReason(t *testing.T) {
+	sh := rootShell(t)
+	sh.ok("up", sh.write("lab.yaml", campus+"events: [{at: 0s, crash: r3}, {at: 2s, restart: r3}]"))
+	configs, _ := filepath.Glob(filepath.Join(sh.register, "*", "*r3.yaml"))
+	must(t, errors.Join(os.Remove(configs[0]), os.Mkdir(configs[0], 0o700)))
+	kerneltest.Eventually(t, "the lab is listed as dead", func() bool { return strings.Contains(sh.ok("ls"), "dead") })
+	sh.refuses(1, "the restart at 2s", "ls", "campus")
+}
+
+func TestABrokenManifestHoldsUpNoOtherLab(t *testing.T) {
+	sh := rootShell(t)
+	broken := filepath.Join(sh.register, "broken")
+	must(t, errors.Join(os.Mkdir(broken, 0o755), os.WriteFile(filepath.Join(broken, "lab.json"), nil, 0o644)))
+	sh.ok("up", sh.write("lab.yaml", campus))
+	sh.refuses(1, "broken/lab.json", "down", "--all")
+	sh.refuses(2, `no lab "campus"`, "ls", "campus")
+	must(t, os.RemoveAll(broken))
 }

@@ -16,10 +16,7 @@ func list(c *cli.Context) error {
 		return ask(c, labs.Request{})
 	}
 	all, err := labs.List()
-	if err != nil {
-		return err
-	}
-	return command.Print(c, labs.Listing{Labs: all}, labs.Listing.Print)
+	return errors.Join(command.Print(c, labs.Listing{Labs: all}, labs.Listing.Print), err)
 }
 
 func move(c *cli.Context) error {
@@ -55,9 +52,7 @@ func down(c *cli.Context) (err error) {
 		return command.Usage(c)
 	}
 	if c.Bool("all") {
-		if names, err = labs.Names(); err != nil {
-			return err
-		}
+		names, err = labs.Names()
 	}
 	for _, name := range names {
 		if failure := labs.Remove(name); failure != nil {

@@ -40,6 +40,9 @@ func main() {
 			Flags:  []cli.Flag{&cli.BoolFlag{Name: "all", Usage: "remove every lab", DisableDefaultText: true}},
 			Before: command.Args(0, math.MaxInt), Action: down,
 		}, {
+			Name: "bench", Usage: "measure the dataplane beside the kernel's own replicators, and time handoffs", ArgsUsage: "[throughput|latency|join|capacity|handoff]",
+			Flags: benchFlags, Before: command.Args(0, 1), Action: bench,
+		}, {
 			Name: "topology", Usage: "print the network of a GraphML, GML or containerlab file", ArgsUsage: "FILE",
 			Flags: json, Before: command.Args(1, 1), Action: topology,
 		}, {

@@ -18,7 +18,7 @@ import (
 	"github.com/roamtree/roamtree/internal/usage"
 )
 
-var topics = []string{"routes", "groups", "ports", "tunnels", "hosts", "drops", "status"}
+var topics = []string{"routes", "groups", "ports", "tunnels", "hosts", "drops", "writes", "status"}
 
 func main() {
 	command.Main(&cli.App{

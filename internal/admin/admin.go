@@ -25,6 +25,7 @@ const (
 	Tunnels Topic = "tunnels"
 	Hosts   Topic = "hosts"
 	Drops   Topic = "drops"
+	Writes  Topic = "writes"
 	Status  Topic = "status"
 	Events  Topic = "events" // answered again and again
 )
@@ -37,6 +38,7 @@ type Answer struct {
 	Tunnels []Tunnel                `json:"tunnels,omitzero"`
 	Hosts   []Host                  `json:"hosts,omitzero"`
 	Drops   []dataplane.DropCount   `json:"drops,omitzero"`
+	Writes  []Write                 `json:"writes,omitzero"`
 	Status  *Summary                `json:"status,omitzero"`
 	Event   *Event                  `json:"event,omitzero"`
 }
@@ -67,6 +69,13 @@ type Host struct {
 	Previous netip.Addr     `json:"previous,omitzero"` // the router that it came from
 	Receives []netip.Addr   `json:"receives"`
 	Sends    []netip.Addr   `json:"sends"`
+}
+
+// A Write is a route that was set or deleted, and the ports that it left the flow with.
+type Write struct {
+	Time time.Duration `json:"time_ns"` // on CLOCK_MONOTONIC, once the kernel had it
+	dataplane.Flow
+	To []dataplane.Port `json:"to"`
 }
 
 // A Summary says who the router is, and what it has done since it started.

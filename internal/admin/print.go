@@ -32,6 +32,10 @@ func (a Answer) Print(w io.Writer) error {
 				table.Address(h.Previous), table.List(h.Receives), table.List(h.Sends),
 			}
 		})
+	case a.Writes != nil:
+		return table.Write(w, "MONOTONIC TIME|SOURCE|GROUP|TO", a.Writes, func(w Write) []string {
+			return []string{fmt.Sprintf("%.6f", w.Time.Seconds()), cmp.Or(table.Address(w.Source), "*"), w.Group.String(), table.List(w.To)}
+		})
 	case a.Status != nil:
 		return table.Write(w, "NAME|ADDRESS|PROTOCOL|MESSAGES SENT|RECEIVED|TREE CHANGES", []*Summary{a.Status}, func(s *Summary) []string {
 			return []string{

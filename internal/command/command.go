@@ -4,6 +4,7 @@ package command
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"os/signal"
@@ -24,13 +25,16 @@ func Main(app *cli.App) {
 	if !signal.Ignored(syscall.SIGHUP) { // as under nohup
 		ending = append(ending, syscall.SIGHUP)
 	}
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE) // a closed pipe must not cut a clean-up short
 	ctx, stop := signal.NotifyContext(context.Background(), ending...)
 	err := run(ctx, app, os.Args)
 	stop()
 	if err == nil {
 		return
 	}
-	fmt.Fprintf(os.Stderr, "%s: %v\n", app.Name, err)
+	if !errors.Is(err, syscall.EPIPE) {
+		fmt.Fprintf(os.Stderr, "%s: %v\n", app.Name, err)
+	}
 	if usage.Is(err) {
 		os.Exit(2)
 	}

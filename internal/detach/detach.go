@@ -42,7 +42,7 @@ func Spawn(ctx context.Context) (status int, err error) {
 	if err != nil {
 		return 0, err
 	}
-	stop := context.AfterFunc(ctx, func() { _ = child.Process.Signal(syscall.SIGTERM) }) // fails only if it has ended
+	stop := context.AfterFunc(ctx, func() { _ = child.Process.Signal(os.Interrupt) }) // fails only if it has ended
 	if n, _ := report.Read(make([]byte, 1)); n == 1 && stop() {
 		return 0, nil
 	}

@@ -63,6 +63,9 @@ func New() (*Loop, error) {
 // Now reads the real clock, of which Timers.Now may be a little behind.
 func (l *Loop) Now() time.Duration { return time.Since(l.start) }
 
+// Started is when its clock read zero.
+func (l *Loop) Started() time.Time { return l.start }
+
 // Watch calls ready for as long as the descriptor has something to read.
 func (l *Loop) Watch(fd int, ready func()) error { return l.watch(fd, 0, ready) }
 

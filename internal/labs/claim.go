@@ -48,6 +48,16 @@ func New(lab Lab) (*Claim, error) {
 	return c, nil
 }
 
+// NewNumbered takes the first free name of NAME, NAME-2 and so on, so that runs can go side by side.
+func NewNumbered(lab Lab) (*Claim, error) {
+	for i, name := 2, lab.Name; ; i++ {
+		if c, err := New(lab); !errors.Is(err, ErrTaken) {
+			return c, err
+		}
+		lab.Name = fmt.Sprintf("%s-%d", name, i)
+	}
+}
+
 // Lab describes the lab as List would.
 func (c *Claim) Lab() Lab { return c.manifest.Lab }
 
@@ -92,11 +102,29 @@ func (c *Claim) AddMaps(pid int) {
 	}
 }
 
+// AddMap notes a map of the owner's own.
+func (c *Claim) AddMap(m *ebpf.Map) error {
+	info, err := m.Info()
+	if err == nil {
+		id, _ := info.ID()
+		c.manifest.Maps = append(c.manifest.Maps, id)
+	}
+	return err
+}
+
+// Fail keeps the lab listed after Release, as dead and with a reason, until it is removed.
+func (c *Claim) Fail(why error) { c.manifest.Failure = why.Error() }
+
 // Save stores what was added, for whoever removes the lab after a crash.
 func (c *Claim) Save() error { return c.folder.write(c.manifest) }
 
 // Release removes what is left of the lab, once its owner has let go of it.
-func (c *Claim) Release() error { return c.folder.remove(c.manifest, c.lock) }
+func (c *Claim) Release() error {
+	if c.manifest.Failure == "" {
+		return c.folder.remove(c.manifest, c.lock)
+	}
+	return errors.Join(c.Save(), c.manifest.sweep(), c.lock.Close())
+}
 
 // AlreadyUp is ErrTaken for a user.
 func AlreadyUp(name string) error {
@@ -107,11 +135,11 @@ func AlreadyUp(name string) error {
 func (c *Claim) ReserveCore(core int) bool {
 	c.manifest.Core = &core
 	saved := c.Save()
-	all, err := manifests()
+	all, _ := manifests() // one that cannot be read is of no running lab
 	taken := slices.ContainsFunc(all, func(m manifest) bool {
 		return m.Name != c.manifest.Name && m.State == Running && m.Core != nil && *m.Core == core
 	})
-	if saved != nil || err != nil || taken {
+	if saved != nil || taken {
 		c.manifest.Core = nil
 	}
 	return c.manifest.Core != nil

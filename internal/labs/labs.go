@@ -41,6 +41,7 @@ type Lab struct {
 	Protocol string `json:"protocol"`
 	Routers  int    `json:"routers"`
 	Hosts    int    `json:"hosts"`
+	Failure  string `json:"failure,omitempty"` // why it died, if its owner could tell
 }
 
 // A State says whether a lab's owner, or a router's daemon, lives.
@@ -105,7 +106,7 @@ func (f folder) read() (m manifest, err error) {
 		return m, err
 	}
 	if err := json.Unmarshal(text, &m); err != nil {
-		return m, fmt.Errorf("%s: %w", f.path(manifestFile), err)
+		return m, fmt.Errorf("%s: %w; remove that folder", f.path(manifestFile), err)
 	}
 	if m.State = Dead; f.locked() {
 		m.State = Running
@@ -126,7 +127,8 @@ func (f folder) write(m manifest) error {
 	return os.Rename(draft, f.path(manifestFile))
 }
 
-func manifests() (all []manifest, err error) {
+// manifests returns those that can be read, beside any error about the others.
+func manifests() (all []manifest, unreadable error) {
 	entries, err := os.ReadDir(root())
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
@@ -139,10 +141,10 @@ func manifests() (all []manifest, err error) {
 		if err == nil {
 			all = append(all, m)
 		} else if !errors.Is(err, fs.ErrNotExist) { // as it is being made or removed
-			return nil, err
+			unreadable = errors.Join(unreadable, err)
 		}
 	}
-	return all, nil
+	return all, unreadable
 }
 
 // List needs no privileges.

@@ -42,11 +42,17 @@ func (f folder) takeOver(owner int) (err error) {
 		return fmt.Errorf("end its mhsim, process %d: %w", owner, err)
 	}
 	var lock *os.File
+	var succeeded bool // by a new lab, whose owner has cleared up
 	eventually(func() bool {
-		lock, err = f.lock()
-		return !errors.Is(err, ErrTaken)
+		m, unreadable := f.read()
+		if succeeded = unreadable == nil && m.PID != owner; !succeeded {
+			lock, err = f.lock()
+		}
+		return succeeded || !errors.Is(err, ErrTaken)
 	})
-	if errors.Is(err, ErrTaken) {
+	if succeeded {
+		return nil
+	} else if errors.Is(err, ErrTaken) {
 		return errors.New("a process that cannot be seen from here holds it; remove it where it was started")
 	} else if err != nil {
 		return err
@@ -72,15 +78,24 @@ func (f folder) endOwner(pid int) error {
 // remove keeps the folder if it fails, so that it can be tried again.
 func (f folder) remove(m manifest, lock *os.File) error {
 	defer lock.Close()
-	if m.Boot == bootID() {
-		if err := evict(m.Namespaces); err != nil {
-			return err
-		}
-		if !eventually(func() bool { return !anyExists(m.Maps) }) {
-			return errors.New("some other process keeps the lab's BPF maps open")
-		}
+	if err := m.sweep(); err != nil {
+		return err
 	}
 	return os.RemoveAll(string(f))
+}
+
+// sweep returns when the kernel holds nothing that the manifest lists.
+func (m manifest) sweep() error {
+	if m.Boot != bootID() {
+		return nil
+	}
+	if err := evict(m.Namespaces); err != nil {
+		return err
+	}
+	if !eventually(func() bool { return !anyExists(m.Maps) }) {
+		return errors.New("some other process keeps the lab's BPF maps open")
+	}
+	return nil
 }
 
 // evict ends the processes in some namespaces, which end with the last of them.

@@ -1,6 +1,7 @@
 package labs
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -46,14 +47,15 @@ type Node struct {
 
 // Ask sends a request to the owner of a lab.
 func Ask(ctx context.Context, lab string, request Request) (Answer, error) {
-	if _, err := Find(lab); err != nil {
+	found, err := Find(lab)
+	if err != nil {
 		return Answer{}, err
 	}
 	if err := privilege.Require(privilege.Lab); err != nil {
 		return Answer{}, err
 	}
 	var answer Answer
-	err := folderOf(lab).atSocket(func(address string) (err error) {
+	err = folderOf(lab).atSocket(func(address string) (err error) {
 		answer, err = rpc.Call[Request, Answer](ctx, address, request)
 		return err
 	})
@@ -63,7 +65,7 @@ func Ask(ctx context.Context, lab string, request Request) (Answer, error) {
 	case folderOf(lab).locked():
 		return answer, fmt.Errorf("the lab %q is being built or removed", lab)
 	}
-	return answer, fmt.Errorf("the mhsim of the lab %q has died; `mhsim down %s` removes what is left", lab, usage.Quote(lab))
+	return answer, fmt.Errorf("the lab %q is dead (%s); `mhsim down %s` removes what is left", lab, cmp.Or(found.Failure, "its mhsim was killed"), usage.Quote(lab))
 }
 
 // Print writes the answer for a person.
@@ -88,7 +90,7 @@ type Listing struct {
 
 // Print writes the listing for a person.
 func (l Listing) Print(w io.Writer) error {
-	return table.Write(w, "LAB|STATE|PID|PROTOCOL|ROUTERS|HOSTS", l.Labs, func(lab Lab) []string {
-		return []string{lab.Name, string(lab.State), table.Number(lab.PID), lab.Protocol, table.Number(lab.Routers), table.Number(lab.Hosts)}
+	return table.Write(w, "LAB|STATE|PID|PROTOCOL|ROUTERS|HOSTS|FAILURE", l.Labs, func(lab Lab) []string {
+		return []string{lab.Name, string(lab.State), table.Number(lab.PID), lab.Protocol, table.Number(lab.Routers), table.Number(lab.Hosts), lab.Failure}
 	})
 }

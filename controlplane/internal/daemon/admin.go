@@ -28,6 +28,8 @@ func (d *daemon) answer(ctx context.Context, topic admin.Topic, send func(admin.
 		err = d.loop.Call(func() { a.Tunnels = d.router.Tunnels() })
 	case admin.Hosts:
 		err = d.loop.Call(func() { a.Hosts = d.router.Hosts() })
+	case admin.Writes:
+		err = d.loop.Call(func() { a.Writes = append([]admin.Write{}, d.journal.writes...) })
 	case admin.Status:
 		err = d.loop.Call(func() { a.Status = d.router.Summary() })
 	case admin.Events:

@@ -28,11 +28,12 @@ const warnInterval = time.Second
 
 // A daemon implements router.World. Its fields belong to the loop.
 type daemon struct {
-	config config.Router
-	log    *slog.Logger
-	loop   *eventloop.Loop
-	engine dataplane.Engine
-	router *router.Router
+	config  config.Router
+	log     *slog.Logger
+	loop    *eventloop.Loop
+	engine  dataplane.Engine
+	journal journal
+	router  *router.Router
 
 	unicast  *unicastTable
 	control  *controlSocket
@@ -90,9 +91,10 @@ func (d *daemon) open(definition protocol.Definition, key []byte) (err error) {
 		}
 		d.ports[p.Name] = &port{role: p.Role, socket: -1}
 	}
+	d.journal.Engine = d.engine
 	d.router, err = router.New(router.Config{
 		Router: d.config, Definition: definition, Key: key, Boot: uint64(time.Now().UnixNano()),
-		Timers: &d.loop.Timers, World: d, Table: d.engine,
+		Timers: &d.loop.Timers, World: d, Table: &d.journal,
 	})
 	return err
 }

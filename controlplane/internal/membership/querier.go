@@ -15,6 +15,9 @@ const (
 	defaultResponseInterval = 10 * time.Second
 	lastMemberQueryInterval = time.Second
 
+	// startupResponseInterval is short, as a router that has restarted forwards nothing until hosts answer.
+	startupResponseInterval = time.Second
+
 	minQueryInterval = time.Second
 	maxQueryInterval = 31744 * time.Second
 )
@@ -67,14 +70,14 @@ func newQuerier(config Config, address netip.Addr) *querier {
 }
 
 func (q *querier) sendGeneralQuery() {
-	next := q.queryInterval
+	next, response := q.queryInterval, q.responseInterval
 	if q.startupLeft > 0 {
 		q.startupLeft--
-		next /= 4
+		next, response = next/4, min(response, startupResponseInterval)
 	}
 	q.timer = q.queue.After(next, q.sendGeneralQuery)
 
-	general := query{group: netip.IPv6Unspecified(), maxResponse: q.responseInterval}
+	general := query{group: netip.IPv6Unspecified(), maxResponse: response}
 	if q.address.Is4() {
 		general.group = netip.IPv4Unspecified()
 	}

@@ -2,7 +2,6 @@ package lab
 
 import (
 	"errors"
-	"fmt"
 	"time"
 
 	"github.com/roamtree/roamtree/dataplane"
@@ -51,11 +50,11 @@ func (r *router) traffic() (traffic, error) {
 }
 
 func (l *Lab) tally(r *router) (tally, error) {
-	status, err := r.ask(l.ctx, admin.Status, answerLimit)
+	status, err := r.daemon.Load().Ask(l.ctx, admin.Status, answerLimit)
 	if err != nil {
 		return tally{}, err
 	}
-	drops, err := r.ask(l.ctx, admin.Drops, answerLimit)
+	drops, err := r.daemon.Load().Ask(l.ctx, admin.Drops, answerLimit)
 	t := tally{status.Status.TreeChanges, map[dataplane.Drop]uint64{}}
 	for _, d := range drops.Drops {
 		t.drops[d.Reason] = d.Packets
@@ -86,6 +85,11 @@ func (l *Lab) collect(r *router) {
 	c := &r.counts
 	defer func() { c.since = tally{} }()
 	now, err := l.tally(r)
+	if err == nil {
+		var answer admin.Answer
+		answer, err = r.daemon.Load().Ask(l.ctx, admin.Writes, answerLimit)
+		l.noteWrites(r, answer.Writes)
+	}
 	if err != nil {
 		l.warn("router %s: %v; its drops and tree changes are not counted", r.name, err)
 		return
@@ -94,51 +98,61 @@ func (l *Lab) collect(r *router) {
 	for reason, packets := range now.drops {
 		c.total.drops[reason] += packets - c.since.drops[reason]
 	}
-	if complaint := r.daemon.Load().complaint(); complaint != "" {
+	if complaint := r.daemon.Load().Complaint(); complaint != "" {
 		l.warn("router %s logged: %s", r.name, complaint)
 	}
 }
 
 // result adds the network's counts to the hosts'.
-func (l *Lab) result() (measure.Result, error) {
-	var result measure.Result
-	err := l.await(func(done func()) {
-		result = l.player.Result()
-		result.Testbed.Dropped = l.dropped + l.overflows()
-		for reason, packets := range l.lost {
-			result.AddDrops(reason, packets)
-		}
+func (l *Lab) result() (result measure.Result, err error) {
+	err = l.await(func(done func()) {
 		l.chores <- func() error { // behind any fault
 			done()
 			return nil
 		}
 	})
 	if err != nil {
-		return measure.Result{}, err
+		return result, err
+	}
+	traffics := make([]traffic, len(l.routers))
+	err = l.eachRouter(func(r *router) (err error) {
+		if traffics[r.id], err = r.traffic(); !r.crashed.Load() {
+			l.collect(r)
+		}
+		return err
+	})
+	if err != nil {
+		return result, err
+	}
+	made := make(chan measure.Result, 1)
+	if err := l.call(func() { made <- l.sumUp(traffics) }); err != nil {
+		return result, err
+	}
+	return <-made, nil
+}
+
+func (l *Lab) sumUp(traffics []traffic) measure.Result {
+	result := l.player.Result()
+	result.Testbed.Dropped = l.dropped + l.overflows()
+	for reason, packets := range l.lost {
+		result.AddDrops(reason, packets)
 	}
 	for _, r := range l.routers {
-		if err := l.addRouter(&result, r); err != nil {
-			return result, fmt.Errorf("router %s: %w", r.name, err)
-		}
+		r.counts.addTo(&result, traffics[r.id])
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	result.Warnings = append(result.Warnings, l.warnings...)
-	return result, nil
+	return result
 }
 
-func (l *Lab) addRouter(result *measure.Result, r *router) error {
-	now, err := r.traffic()
-	result.Totals.ControlMessages += now.control - r.counts.atSettle.control
-	result.Totals.LinkTransmissions += now.data - min(now.data, r.counts.atStart.data)
-	if !r.crashed.Load() {
-		l.collect(r)
-	}
-	result.Totals.TreeChanges += r.counts.total.treeChanges
-	for reason, packets := range r.counts.total.drops {
+func (c *counts) addTo(result *measure.Result, now traffic) {
+	result.Totals.ControlMessages += now.control - c.atSettle.control
+	result.Totals.LinkTransmissions += now.data - min(now.data, c.atStart.data)
+	result.Totals.TreeChanges += c.total.treeChanges
+	for reason, packets := range c.total.drops {
 		result.AddDrops(string(reason), packets)
 	}
-	return err
 }
 
 // overflows counts the packets for which the loop came too late.

@@ -3,6 +3,7 @@ package lab
 import (
 	"fmt"
 
+	"github.com/roamtree/roamtree/testbed/internal/cores"
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
 )
 
@@ -48,10 +49,11 @@ func (l *Lab) apply(e scenario.Event) error {
 		defer l.collect(r) // by then nothing reaches it
 	case scenario.Restart:
 		r := l.routers[e.Router]
-		if err := l.startDaemon(r); err != nil {
+		d, err := l.startDaemon(r)
+		if err != nil {
 			return err
 		}
-		l.cores.confine(r.daemon.Load().process.Pid)
+		cores.Confine(d.Pid, l.daemonCores)
 		r.crashed.Store(false)
 	default:
 		l.links[e.Link].cut = e.Action == scenario.Cut

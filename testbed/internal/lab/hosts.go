@@ -52,7 +52,7 @@ func (l *Lab) makeHost(s *stack, host scenario.Host) (err error) {
 // plugIn gives a wired host a LAN of its own.
 func (l *Lab) plugIn(n *node.Node, host scenario.Host) (node.Interface, error) {
 	r := l.routers[host.Home]
-	lan, port, err := r.node.Veth("lan-"+host.Name, n, "eth0", linkMTU) // XDP checks a port's MTU before the mobility header comes off
+	lan, port, err := r.node.Veth("lan-"+host.Name, n, "eth0", wire) // XDP checks a port's MTU before the mobility header comes off
 	if err != nil {
 		return port, err
 	}

@@ -16,22 +16,12 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/roamtree/roamtree/internal/eventloop"
-	"github.com/roamtree/roamtree/internal/labs"
 	"github.com/roamtree/roamtree/internal/secret"
 	"github.com/roamtree/roamtree/internal/sockets"
 	"github.com/roamtree/roamtree/testbed/internal/measure"
 	"github.com/roamtree/roamtree/testbed/internal/node"
-	"github.com/roamtree/roamtree/testbed/internal/plan"
 	"github.com/roamtree/roamtree/testbed/internal/play"
 )
-
-// Config is what a Lab is made from.
-type Config struct {
-	*plan.Plan
-	Claim    *labs.Claim
-	Vrouter  string // the program's path
-	Captures []Capture
-}
 
 // A Lab is a network that stands in the kernel. It implements play.Network.
 type Lab struct {
@@ -44,7 +34,8 @@ type Lab struct {
 	relay   *relay   // nil if no link needs it
 	tuns    []*node.TUN
 	taps    []*tap
-	cores   *cores // nil if they are not divided
+
+	loopCore, daemonCores []int // both empty if the cores are not divided
 
 	// These belong to the loop.
 	reader  sockets.Reader
@@ -77,7 +68,7 @@ func (l *Lab) build() (err error) {
 	if l.loop, err = eventloop.New(); err != nil {
 		return err
 	}
-	l.loop.OwnThread, l.cores = true, l.divideCores()
+	l.divideCores()
 	key := secret.New()
 	if err := secret.Write(l.Claim.Path(keyFile), key); err != nil {
 		return err
@@ -205,9 +196,6 @@ func (l *Lab) Close() (err error) {
 		closing.Go(t.close)
 	}
 	err = closing.Wait()
-	if l.player != nil {
-		l.player.Close()
-	}
 	if l.loop != nil {
 		l.loop.Close()
 	}

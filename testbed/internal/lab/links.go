@@ -30,7 +30,7 @@ func (l *Lab) makeLinks() error {
 		if declared.Quality != (topology.Quality{}) || slices.ContainsFunc(l.Captures, func(c Capture) bool { return c.link == index }) {
 			err = l.relayLink(k, declared.Quality)
 		} else {
-			k.ends[0], k.ends[1], err = k.routers[0].node.Veth(k.portName(0), k.routers[1].node, k.portName(1), linkMTU)
+			k.ends[0], k.ends[1], err = k.routers[0].node.Veth(k.portName(0), k.routers[1].node, k.portName(1), wire)
 		}
 		if err != nil {
 			return fmt.Errorf("link %s: %w", k, err)

@@ -1,6 +1,7 @@
 package lab
 
 import (
+	"errors"
 	"fmt"
 	"time"
 
@@ -31,7 +32,7 @@ type entry struct {
 }
 
 func (l *Lab) openRelay() error {
-	n, err := l.newNode([]node.Setting{withoutIPv6})
+	n, err := l.newNode([]node.Setting{node.WithoutIPv6})
 	if err != nil {
 		return err
 	}
@@ -57,10 +58,11 @@ func (l *Lab) relayLink(k *link, quality topology.Quality) (err error) {
 	var middle [2]node.Interface
 	for side, r := range k.routers {
 		name := fmt.Sprintf("link%d-%d", len(l.links), side)
-		if middle[side], k.ends[side], err = l.relay.node.Veth(name, r.node, k.portName(side), linkMTU); err != nil {
+		if middle[side], k.ends[side], err = l.relay.node.Veth(name, r.node, k.portName(side), wire); err != nil {
 			return err
 		}
-		if err := node.AsOnAWire(k.ends[side], middle[side]); err != nil {
+		// A packet socket passes frames on as they are.
+		if err := errors.Join(k.ends[side].OffloadNothing(), middle[side].MergeNothing()); err != nil {
 			return err
 		}
 	}

@@ -4,12 +4,15 @@ import (
 	"fmt"
 	"net/netip"
 	"sync/atomic"
+	"time"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/roamtree/roamtree/dataplane"
 	"github.com/roamtree/roamtree/internal/config"
+	"github.com/roamtree/roamtree/testbed/internal/daemon"
 	"github.com/roamtree/roamtree/testbed/internal/node"
+	"github.com/roamtree/roamtree/testbed/internal/probes"
 	"github.com/roamtree/roamtree/testbed/internal/topology"
 )
 
@@ -21,25 +24,25 @@ const (
 	burst = 64
 )
 
-// withoutIPv6 keeps neighbour discovery off links. The dataplane does not need the kernel's IPv6.
-var withoutIPv6 = node.Setting{Path: "ipv6/conf/default/disable_ipv6", Value: "1"}
+var wire = node.Wire{MTU: linkMTU, Queues: 1, GRO: true}
 
 // anySource undoes a reverse-path filter that the root namespace may hand down.
 var anySource = []node.Setting{{Path: "ipv4/conf/all/rp_filter", Value: "0"}, {Path: "ipv4/conf/default/rp_filter", Value: "0"}}
 
-var routerSettings = append([]node.Setting{withoutIPv6, {Path: "ipv4/ip_forward", Value: "1"}}, anySource...)
+var routerSettings = append([]node.Setting{node.WithoutIPv6, {Path: "ipv4/ip_forward", Value: "1"}}, anySource...)
 
 type router struct {
-	id       topology.Router
-	name     string
-	address  netip.Addr
-	node     *node.Node
-	ports    []config.Port
-	linkEnds []node.Interface
-	cell     *node.TUN
-	meter    meter
+	id        topology.Router
+	name      string
+	address   netip.Addr
+	node      *node.Node
+	ports     []config.Port
+	linkEnds  []node.Interface
+	cell      *node.TUN
+	meter     meter
+	stopwatch *probes.Stopwatch
 
-	daemon  atomic.Pointer[daemon]
+	daemon  atomic.Pointer[daemon.Daemon]
 	crashed atomic.Bool // by the scenario
 
 	// These belong to the loop.
@@ -48,11 +51,12 @@ type router struct {
 
 	routes []int // by router: the link that the kernel's table has, or -1
 	counts counts
+	fed    map[dataplane.Flow][]time.Duration // when each route gained the cell
 }
 
 func (l *Lab) makeRouters() error {
 	for id, name := range l.Graph.Routers {
-		r := &router{id: topology.Router(id), name: name, address: l.RouterAddress[id]}
+		r := &router{id: topology.Router(id), name: name, address: l.RouterAddress[id], fed: map[dataplane.Flow][]time.Duration{}}
 		l.routers = append(l.routers, r)
 		if err := l.makeRouter(r); err != nil {
 			return fmt.Errorf("router %s: %w", name, err)
@@ -76,10 +80,18 @@ func (l *Lab) makeRouter(r *router) (err error) {
 		r.tap.record(packet)
 		l.player.FromRouter(r.id, packet)
 	})
-	if err == nil {
-		r.addPort(r.cell.Interface, dataplane.Cell)
+	if err != nil {
+		return err
 	}
-	return err
+	r.addPort(r.cell.Interface, dataplane.Cell)
+	if l.Duration == 0 { // nothing is measured
+		return nil
+	}
+	if r.stopwatch, err = probes.NewStopwatch(r.cell.Interface); err != nil {
+		return err
+	}
+	l.undo = append(l.undo, func() { r.stopwatch.Close() })
+	return l.Claim.AddMap(r.stopwatch.Map)
 }
 
 func (r *router) addPort(i node.Interface, role dataplane.Role) {

@@ -51,8 +51,8 @@ func (l *Lab) nodes() (nodes []labs.Node) {
 		n := labs.Node{Name: r.name, Kind: "router", State: labs.Dead, IPv4: r.address}
 		if d := r.daemon.Load(); r.crashed.Load() {
 			n.State = labs.Crashed
-		} else if d.alive() {
-			n.State, n.PID = labs.Running, d.process.Pid
+		} else if d.Alive() {
+			n.State, n.PID = labs.Running, d.Pid
 		}
 		nodes = append(nodes, n)
 	}

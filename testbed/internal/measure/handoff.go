@@ -15,6 +15,7 @@ const never time.Duration = -1
 // listens, and every receiver of its own streams has got one from there.
 type handoff struct {
 	Handoff
+	steps
 	linkUp   time.Duration
 	listens  bool
 	heard    time.Duration
@@ -52,7 +53,7 @@ func (r *Recorder) LinkDown(id scenario.HostID, from, to topology.Router, at tim
 	}
 	h := &handoff{
 		Handoff: Handoff{Host: r.scenario.Hosts[id].Name, From: routers[from], To: routers[to], At: at.Seconds()},
-		linkUp:  never, heard: never,
+		linkUp:  never, heard: never, steps: steps{router: to, origin: r.Origin, signalled: never, forwarded: never},
 	}
 	host.handoff, r.handoffs = h, append(r.handoffs, h)
 	for _, rc := range host.receivers {
@@ -97,10 +98,11 @@ func (r *Recorder) LinkUp(id scenario.HostID, now time.Duration) {
 }
 
 // hear takes a new packet at the handoff's own host.
-func (h *handoff) hear(now time.Duration) {
-	if h != nil && h.linkUp != never && h.heard == never {
-		h.heard = now
+func (h *handoff) hear(st *stream, now time.Duration) (first bool) {
+	if first = h != nil && h.linkUp != never && h.heard == never; first {
+		h.heard, h.first = now, st
 	}
+	return first
 }
 
 // recover takes a new packet, which may end what the receiver is waiting for.
@@ -144,8 +146,9 @@ func (rc *receiver) excuse() {
 	rc.awaits = nil
 }
 
-func (h *handoff) result() Handoff {
+func (h *handoff) result(w Witness) Handoff {
 	result := h.Handoff
+	result.Phases = h.phases(w)
 	for _, o := range h.outages {
 		result.Lost += o.receiver.missed(o.span)
 	}

@@ -9,7 +9,7 @@ import (
 
 // costs is the handoffs without who moved where and when.
 func (r *rig) costs() []Handoff {
-	handoffs := r.Result().Handoffs
+	handoffs := r.Result(nil).Handoffs
 	for i, h := range handoffs {
 		handoffs[i] = Handoff{Restore: h.Restore, Lost: h.Lost, Duplicates: h.Duplicates, idle: h.idle}
 	}
@@ -30,7 +30,7 @@ func TestAReceiverIsRestoredByItsFirstNewPacket(t *testing.T) {
 	r.send(1, phone)
 	r.deliver(phone, 8) // late, and so not lost
 	r.send(1)           // lost afterwards
-	same(t, r.Result().Handoffs, []Handoff{{Host: "phone", From: "a", To: "b", At: 0.005, Restore: us(3000), Lost: 3, Duplicates: 1}})
+	same(t, r.Result(nil).Handoffs, []Handoff{{Host: "phone", From: "a", To: "b", At: 0.005, Restore: us(3000), Lost: 3, Duplicates: 1}})
 }
 
 func TestASourceIsRestoredWhenItsLastReceiverHearsTheNewCell(t *testing.T) {

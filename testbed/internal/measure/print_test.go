@@ -24,7 +24,7 @@ func TestPrint(t *testing.T) {
 	r.send(2, phone)
 	r.move(phone)
 	r.send(1)
-	result := r.Result()
+	result := r.Result(nil)
 	result.Engine, result.Totals.LinkTransmissions, result.Totals.TreeChanges = "ebpf", 16, 1
 	result.AddDrops("no_route", 2)
 	result.Warnings = []string{"mind the gap"}
@@ -56,7 +56,7 @@ func TestACrowdsTableIsCutShort(t *testing.T) {
 func TestJSONHasNullForNeverAndArraysForNone(t *testing.T) {
 	r := newRig(phone)
 	r.move(phone)
-	text, err := json.Marshal(r.Result())
+	text, err := json.Marshal(r.Result(nil))
 	for _, want := range []string{`"restore_us":null`, `"mean_hops":null`, `"drops":[]`, `"warnings":[]`} {
 		if err != nil || !strings.Contains(string(text), want) {
 			t.Errorf("no %s in %s (%v)", want, text, err)

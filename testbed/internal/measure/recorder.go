@@ -13,6 +13,8 @@ import (
 
 // A Recorder follows one run.
 type Recorder struct {
+	Origin time.Duration // time 0
+
 	scenario *scenario.Scenario
 	streams  []*stream
 	byGroup  map[netip.Addr][]*stream
@@ -89,7 +91,8 @@ func (r *Recorder) Send(id int, now time.Duration) Stamp {
 }
 
 // Receive counts a payload that a host's application got, with the TTL that it arrived with.
-func (r *Recorder) Receive(id scenario.HostID, payload []byte, ttl int, now time.Duration) {
+// It reports whether that is the first since the host's handoff.
+func (r *Recorder) Receive(id scenario.HostID, payload []byte, ttl int, now time.Duration) (first bool) {
 	switch rc, stamp := r.find(id, payload); {
 	case rc == nil:
 	case stamp.Probe:
@@ -97,9 +100,10 @@ func (r *Recorder) Receive(id scenario.HostID, payload []byte, ttl int, now time
 	case !r.endless():
 		r.last = now
 		if hops := TTL - ttl - 1; rc.receive(stamp, hops, now) {
-			r.hosts[id].handoff.hear(now)
+			return r.hosts[id].handoff.hear(rc.stream, now)
 		}
 	}
+	return false
 }
 
 // endless is true of a lab that runs until it is removed. It has no result, and must not grow.
@@ -136,7 +140,7 @@ func (r *Recorder) Unprobed(stream int) (hosts []scenario.HostID) {
 func (r *Recorder) LastPacket() time.Duration { return r.last }
 
 // Result holds what hosts saw. The network's own counts are left to the engine.
-func (r *Recorder) Result() Result {
+func (r *Recorder) Result(w Witness) Result {
 	s := r.scenario
 	result := Result{
 		Format: Format, Name: s.Name, Protocol: s.Protocol.Name, Seed: s.Seed, Duration: s.Duration.Seconds(),
@@ -152,7 +156,7 @@ func (r *Recorder) Result() Result {
 		result.Receivers = append(result.Receivers, rc.result(s))
 	}
 	for _, h := range r.handoffs {
-		result.Handoffs = append(result.Handoffs, h.result())
+		result.Handoffs = append(result.Handoffs, h.result(w))
 	}
 	return result
 }

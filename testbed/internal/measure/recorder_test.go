@@ -20,7 +20,7 @@ func TestAReceiverIsCountedAsItsApplicationSeesIt(t *testing.T) {
 	r.Filter(phone, r.payloads[0])
 	r.send(1)
 
-	result := r.Result()
+	result := r.Result(nil)
 	if len(result.Receivers) != 1 || result.Totals.Sent != 5 {
 		t.Fatalf("want one receiver of 5 packets: %+v", result)
 	}
@@ -42,7 +42,7 @@ func TestOnlyPacketsSentToAMemberAreExpected(t *testing.T) {
 	r.send(10)
 	r.Join(phone, group)
 	r.send(5, phone)
-	same(t, counts(r.Result().Receivers[0]), [5]int64{11, 10, 1, 0, 0})
+	same(t, counts(r.Result(nil).Receivers[0]), [5]int64{11, 10, 1, 0, 0})
 }
 
 func TestProbesAndStrangersAreNotCounted(t *testing.T) {
@@ -55,7 +55,7 @@ func TestProbesAndStrangersAreNotCounted(t *testing.T) {
 	}
 	r.Receive(phone, r.payloads[0][:19], TTL, r.now)
 	r.Receive(phone, nil, TTL, r.now)
-	same(t, r.Result().Receivers[0], Receiver{Host: "phone", Source: "camera", Group: group, Expected: 1, Lost: 1})
+	same(t, r.Result(nil).Receivers[0], Receiver{Host: "phone", Source: "camera", Group: group, Expected: 1, Lost: 1})
 	same(t, r.Unprobed(0), []scenario.HostID{laptop})
 }
 

@@ -56,6 +56,7 @@ type Handoff struct {
 	Restore    *int64  `json:"restore_us"`
 	Lost       int64   `json:"lost"`
 	Duplicates int64   `json:"duplicates"`
+	Phases     Phases  `json:"phases"`
 
 	idle bool // its host had no stream to restore
 }

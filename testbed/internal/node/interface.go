@@ -13,12 +13,12 @@ import (
 type Interface struct {
 	Name  string
 	Index int
-	node  *Node
-	link  netlink.Link
+	Node  *Node
+	Link  netlink.Link
 }
 
 func (n *Node) find(name string) (Interface, error) {
-	link, err := n.kernel.LinkByName(name)
+	link, err := n.Netlink.LinkByName(name)
 	if err != nil {
 		return Interface{}, fmt.Errorf("look up %s: %w", name, err)
 	}
@@ -36,32 +36,32 @@ func (i Interface) explain(doing string, err error) error {
 // SetUp brings the interface up or down. Down, it loses its routes and neighbours.
 func (i Interface) SetUp(up bool) error {
 	if up {
-		return i.explain("bring up", i.node.kernel.LinkSetUp(i.link))
+		return i.explain("bring up", i.Node.Netlink.LinkSetUp(i.Link))
 	}
-	return i.explain("take down", i.node.kernel.LinkSetDown(i.link))
+	return i.explain("take down", i.Node.Netlink.LinkSetDown(i.Link))
 }
 
 // SetMTU sets the size of the largest IP packet.
 func (i Interface) SetMTU(mtu int) error {
-	return i.explain("set the MTU", i.node.kernel.LinkSetMTU(i.link, mtu))
+	return i.explain("set the MTU", i.Node.Netlink.LinkSetMTU(i.Link, mtu))
 }
 
 // AddAddress adds an address that is usable at once, and has no subnet.
 func (i Interface) AddAddress(address netip.Addr) error {
-	return i.explain("add an address", i.node.kernel.AddrAdd(i.link, &netlink.Addr{IPNet: ipNet(address, address.BitLen()), Flags: unix.IFA_F_NODAD}))
+	return i.explain("add an address", i.Node.Netlink.AddrAdd(i.Link, &netlink.Addr{IPNet: ipNet(address, address.BitLen()), Flags: unix.IFA_F_NODAD}))
 }
 
 // AddNeighbour says for good who has an IPv4 address. Learnt entries would count
 // against a limit that all namespaces share.
 func (i Interface) AddNeighbour(address netip.Addr, peer Interface) error {
-	return i.explain("add a neighbour", i.node.kernel.NeighSet(&netlink.Neigh{
-		LinkIndex: i.Index, State: netlink.NUD_PERMANENT, IP: address.AsSlice(), HardwareAddr: peer.link.Attrs().HardwareAddr,
+	return i.explain("add a neighbour", i.Node.Netlink.NeighSet(&netlink.Neigh{
+		LinkIndex: i.Index, State: netlink.NUD_PERMANENT, IP: address.AsSlice(), HardwareAddr: peer.Link.Attrs().HardwareAddr,
 	}))
 }
 
 // Route sends an address's packets to a neighbour.
 func (i Interface) Route(to, neighbour netip.Addr) error {
-	return i.explain("add a route", i.node.kernel.RouteReplace(&netlink.Route{
+	return i.explain("add a route", i.Node.Netlink.RouteReplace(&netlink.Route{
 		Dst: ipNet(to, to.BitLen()), LinkIndex: i.Index, Gw: neighbour.AsSlice(), Flags: unix.RTNH_F_ONLINK,
 	}))
 }
@@ -69,13 +69,13 @@ func (i Interface) Route(to, neighbour netip.Addr) error {
 // RouteAll makes the interface the default for both families, so that programs need not name it.
 func (i Interface) RouteAll() error {
 	return i.explain("add a default route", errors.Join(
-		i.node.kernel.RouteAdd(&netlink.Route{Dst: ipNet(netip.IPv4Unspecified(), 0), LinkIndex: i.Index, Scope: netlink.SCOPE_LINK}),
-		i.node.kernel.RouteAdd(&netlink.Route{Dst: ipNet(netip.IPv6Unspecified(), 0), LinkIndex: i.Index})))
+		i.Node.Netlink.RouteAdd(&netlink.Route{Dst: ipNet(netip.IPv4Unspecified(), 0), LinkIndex: i.Index, Scope: netlink.SCOPE_LINK}),
+		i.Node.Netlink.RouteAdd(&netlink.Route{Dst: ipNet(netip.IPv6Unspecified(), 0), LinkIndex: i.Index})))
 }
 
 // Transmitted counts the packets that left, by XDP too, and those that could not.
 func (i Interface) Transmitted() (sent, dropped uint64, err error) {
-	link, err := i.node.kernel.LinkByIndex(i.Index)
+	link, err := i.Node.Netlink.LinkByIndex(i.Index)
 	if err != nil {
 		return 0, 0, i.explain("read its counters", err)
 	}

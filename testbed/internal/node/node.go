@@ -20,11 +20,14 @@ import (
 // A Setting is a namespace's own sysctl, named by its path below /proc/sys/net.
 type Setting struct{ Path, Value string }
 
+// WithoutIPv6 keeps neighbour discovery off links. The dataplane does not need the kernel's IPv6.
+var WithoutIPv6 = Setting{"ipv6/conf/default/disable_ipv6", "1"}
+
 // A Node is a network namespace.
 type Node struct {
 	*namespace.Namespace
 	Loopback Interface
-	kernel   *netlink.Handle
+	Netlink  *netlink.Handle
 	names    map[string]bool
 }
 
@@ -44,7 +47,7 @@ func New(settings []Setting) (*Node, error) {
 
 func (n *Node) setUp(settings []Setting) error {
 	err := n.Do(func() (err error) {
-		n.kernel, err = netlink.NewHandle(unix.NETLINK_ROUTE)
+		n.Netlink, err = netlink.NewHandle(unix.NETLINK_ROUTE)
 		return err
 	})
 	if err != nil {
@@ -63,8 +66,8 @@ func (n *Node) setUp(settings []Setting) error {
 
 // Close lets go of the node.
 func (n *Node) Close() {
-	if n.kernel != nil {
-		n.kernel.Close()
+	if n.Netlink != nil {
+		n.Netlink.Close()
 	}
 	n.Namespace.Close()
 }
@@ -84,7 +87,7 @@ func (n *Node) freeName(wish string) string {
 
 // Unroute removes the route to an address, unless it has gone with its link.
 func (n *Node) Unroute(to netip.Addr) error {
-	err := n.kernel.RouteDel(&netlink.Route{Dst: ipNet(to, to.BitLen())})
+	err := n.Netlink.RouteDel(&netlink.Route{Dst: ipNet(to, to.BitLen())})
 	if err != nil && !errors.Is(err, unix.ESRCH) {
 		return fmt.Errorf("remove the route to %s: %w", to, err)
 	}

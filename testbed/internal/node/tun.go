@@ -28,7 +28,7 @@ func (n *Node) TUN(name string, mtu int) (*TUN, error) {
 	}
 	var err error
 	if t.Interface, err = n.find(name); err == nil {
-		err = errors.Join(t.SetMTU(mtu), n.kernel.LinkSetTxQLen(t.link, tunQueue), t.SetUp(true))
+		err = errors.Join(t.SetMTU(mtu), n.Netlink.LinkSetTxQLen(t.Link, tunQueue), t.SetUp(true))
 	}
 	if err != nil {
 		t.Close()

@@ -6,47 +6,60 @@ import (
 
 	"github.com/safchain/ethtool"
 	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
 )
 
 // firstIndex is above any that the kernel picks for a peer. Where both ends of
 // a veth have the same index, it takes up to a second to notice their carrier.
 const firstIndex = 1000
 
+// A Wire describes both ends of a veth pair.
+type Wire struct {
+	MTU    int
+	Queues int  // more than one may reorder packets
+	GRO    bool // without it, XDP delivers nothing to an end that has no program
+}
+
 // Veth joins the node to a peer that has fewer than a thousand interfaces. Both
-// ends are up, and named as nearly as can be. They have GRO, without which XDP
-// delivers nothing, and one queue, which keeps packets in order.
-func (n *Node) Veth(name string, peer *Node, peerName string, mtu int) (near, far Interface, err error) {
+// ends are up, and named as nearly as can be. The node's ends have consecutive indexes.
+func (n *Node) Veth(name string, peer *Node, peerName string, w Wire) (near, far Interface, err error) {
 	pair := netlink.NewVeth(netlink.LinkAttrs{
-		Name: n.freeName(name), Index: firstIndex + len(n.names), MTU: mtu, NumTxQueues: 1, NumRxQueues: 1, TxQLen: -1,
+		Name: n.freeName(name), Index: firstIndex + len(n.names), MTU: w.MTU, NumTxQueues: w.Queues, NumRxQueues: w.Queues, TxQLen: -1,
 	})
 	pair.PeerName, pair.PeerNamespace = peer.freeName(peerName), netlink.NsFd(peer.FD())
-	if err := n.kernel.LinkAdd(pair); err != nil {
+	if err := n.Netlink.LinkAdd(pair); err != nil {
 		return near, far, fmt.Errorf("make the veth pair %s and %s: %w", pair.Name, pair.PeerName, err)
 	}
-	if near, err = n.vethEnd(pair.Name); err == nil {
-		far, err = peer.vethEnd(pair.PeerName)
+	if near, err = n.vethEnd(pair.Name, w); err == nil {
+		far, err = peer.vethEnd(pair.PeerName, w)
 	}
 	return near, far, err
 }
 
-func (n *Node) vethEnd(name string) (Interface, error) {
+func (n *Node) vethEnd(name string, w Wire) (Interface, error) {
 	i, err := n.find(name)
-	if err != nil {
-		return i, err
+	if err == nil {
+		err = i.SetUp(true)
 	}
-	// In this order, or the driver never tells its peer that XDP can send to it.
-	return i, errors.Join(i.SetUp(true), i.setFeature("rx-gro", true))
+	// Only now, or the driver never tells its peer that XDP can send to it.
+	if err == nil && w.GRO {
+		err = i.setFeature("rx-gro", true)
+	}
+	return i, err
 }
 
-// AsOnAWire has a veth pair carry only whole frames with finished checksums
-// from one end to the other, for a packet socket to pass on as they are.
-func AsOnAWire(from, to Interface) error {
-	return errors.Join(from.setFeature("tx-checksum-ip-generic", false),
-		to.explain("keep GRO from merging", to.node.kernel.LinkSetGROMaxSize(to.link, 1)))
+// OffloadNothing has the kernel split packets and finish their checksums before they leave.
+func (i Interface) OffloadNothing() error {
+	return errors.Join(i.setFeature("tx-checksum-ip-generic", false), i.setFeature("tx-udp-segmentation", false))
+}
+
+// MergeNothing keeps GRO from making frames that no wire could carry.
+func (i Interface) MergeNothing() error {
+	return i.explain("keep GRO from merging", i.Node.Netlink.LinkSetGROMaxSize(i.Link, 1))
 }
 
 func (i Interface) setFeature(feature string, on bool) error {
-	return i.explain("set "+feature, i.node.Do(func() error {
+	return i.explain("set "+feature, i.Node.Do(func() error {
 		tool, err := ethtool.NewEthtool()
 		if err != nil {
 			return err
@@ -54,4 +67,43 @@ func (i Interface) setFeature(feature string, on bool) error {
 		defer tool.Close()
 		return tool.Change(i.Name, map[string]bool{feature: on})
 	}))
+}
+
+// SteerByCore gives each of some cores the transmit queue that XDP would, so that they share none.
+func (i Interface) SteerByCore(cores []int) error {
+	return i.explain("set xps_cpus", i.Node.Do(func() error {
+		sys, err := mountSys()
+		if err != nil {
+			return err
+		}
+		defer unix.Close(sys)
+		for _, core := range cores {
+			mask := fmt.Sprintf("%x", 1<<(core%32))
+			for range core / 32 {
+				mask += ",00000000"
+			}
+			fd, err := unix.Openat(sys, fmt.Sprintf("class/net/%s/queues/tx-%d/xps_cpus", i.Name, core%i.Link.Attrs().NumTxQueues), unix.O_WRONLY|unix.O_CLOEXEC, 0)
+			if err != nil {
+				return err
+			}
+			_, err = unix.Write(fd, []byte(mask))
+			if err := errors.Join(err, unix.Close(fd)); err != nil {
+				return err
+			}
+		}
+		return nil
+	}))
+}
+
+// mountSys opens the sysfs of the thread's network namespace, as a mount that is attached nowhere.
+func mountSys() (int, error) {
+	context, err := unix.Fsopen("sysfs", unix.FSOPEN_CLOEXEC)
+	if err != nil {
+		return -1, err
+	}
+	defer unix.Close(context)
+	if err := unix.FsconfigCreate(context); err != nil {
+		return -1, err
+	}
+	return unix.Fsmount(context, unix.FSMOUNT_CLOEXEC, 0)
 }

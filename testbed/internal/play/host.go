@@ -22,6 +22,7 @@ type host struct {
 	agent   *agent.Agent
 	station *medium.Station
 	gap     *timers.Timer
+	hearing []byte // the packet that its agent is taking
 }
 
 func (p *Player) newHost(id scenario.HostID) *host {
@@ -32,7 +33,11 @@ func (p *Player) newHost(id scenario.HostID) *host {
 		return h
 	}
 	identity := c.Identity[id]
-	h.station = p.Medium.Station(identity.Name, func(packet []byte) { h.agent.FromRadio(packet) })
+	h.station = p.Medium.Station(identity.Name, func(packet []byte) {
+		h.hearing = packet
+		h.agent.FromRadio(packet)
+		h.hearing = nil
+	})
 	h.station.Listen(identity.IPv4, true)
 	h.station.Listen(identity.IPv6, true)
 	if light {
@@ -40,9 +45,13 @@ func (p *Player) newHost(id scenario.HostID) *host {
 	}
 	h.agent = agent.New(agent.Config{
 		Host: identity, Key: agent.Key(c.Key, identity), Boot: c.Boot, Timers: c.Timers, Querier: !light,
-		Transmit: func(packet []byte) { h.station.Transmit(c.Clock(), packet) },
-		Deliver:  h.stack.Deliver,
-		Listen:   h.station.Listen,
+		Transmit: func(packet []byte) {
+			now := c.Clock()
+			p.recorder.Signal(id, now) // an agent's first word in a cell is its registration
+			h.station.Transmit(now, packet)
+		},
+		Deliver: h.stack.Deliver,
+		Listen:  h.station.Listen,
 		Filtered: func(packet []byte) {
 			if udp, ok := measured(packet); ok {
 				p.recorder.Filter(id, udp.Payload)

@@ -41,7 +41,6 @@ func newFlood(t *testing.T, text string) *flood {
 	}
 	f := &flood{declared: s.Hosts, copies: 1}
 	f.Player = New(Config{Plan: plan.New(s), Network: f, Key: []byte("key"), Boot: 1, Timers: &f.clock, Clock: f.clock.Now})
-	t.Cleanup(f.Close)
 	return f
 }
 
@@ -58,6 +57,12 @@ func (f *flood) ToRouter(_ topology.Router, packet []byte) {
 			}
 		})
 	}
+}
+
+func (f *flood) Forwarded(topology.Router, []byte) (time.Duration, bool) { return 0, false }
+
+func (f *flood) Fed(topology.Router, scenario.Stream, time.Duration) (time.Duration, bool) {
+	return 0, false
 }
 
 func (f *flood) Fault(e scenario.Event) {

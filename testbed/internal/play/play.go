@@ -23,6 +23,9 @@ type Network interface {
 	Fault(scenario.Event)
 	// Stack is a host's own IP stack, or nil if it is to have a light one.
 	Stack(scenario.HostID) Stack
+	// Forwarded is when a router sent a recent packet into its cell, if that is known.
+	Forwarded(r topology.Router, packet []byte) (time.Duration, bool)
+	measure.Witness
 }
 
 // A Stack is a host's IP stack, with the program that sends and receives its measured streams.
@@ -53,9 +56,8 @@ type Player struct {
 	hosts    []*host
 	payload  []byte
 
-	origin       time.Duration // time 0
-	timeline     func() (scenario.Event, bool)
-	stopTimeline func()
+	origin   time.Duration // time 0
+	timeline func() (scenario.Event, bool)
 
 	lateness measure.Durations
 	warnings []string
@@ -91,12 +93,16 @@ func (p *Player) FromHost(id scenario.HostID, packet []byte) { p.hosts[id].agent
 
 // Received takes a payload that a host's stack gave to the measuring program.
 func (p *Player) Received(id scenario.HostID, payload []byte, ttl int) {
-	p.recorder.Receive(id, payload, ttl, p.config.Clock())
+	if h := p.hosts[id]; p.recorder.Receive(id, payload, ttl, p.config.Clock()) {
+		if at, seen := p.config.Network.Forwarded(h.at, h.hearing); seen {
+			p.recorder.Forwarded(id, at)
+		}
+	}
 }
 
 // Result is what the hosts and the medium saw.
 func (p *Player) Result() measure.Result {
-	result := p.recorder.Result()
+	result := p.recorder.Result(p.config.Network)
 	result.Testbed.Lateness = p.lateness.Spread()
 	result.Warnings = append(result.Warnings, p.warnings...)
 	for reason, packets := range p.Medium.Drops() {

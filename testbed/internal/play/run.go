@@ -1,7 +1,6 @@
 package play
 
 import (
-	"iter"
 	"math"
 	"time"
 
@@ -21,21 +20,15 @@ const (
 func (p *Player) Start(finished func()) {
 	c := p.config
 	p.origin = c.Clock()
+	p.recorder.Origin = p.origin
 	p.Medium.Start()
-	p.timeline, p.stopTimeline = iter.Pull(c.Timeline())
+	p.timeline = c.Timeline()
 	p.scheduleEvent()
 	for id := range c.Streams {
 		p.schedulePacket(id, 0)
 	}
 	if c.Duration > 0 {
 		c.Timers.At(p.origin+c.Duration, func() { p.drain(finished) })
-	}
-}
-
-// Close frees what Start took. It must not be called while timers still run.
-func (p *Player) Close() {
-	if p.stopTimeline != nil {
-		p.stopTimeline()
 	}
 }
 

@@ -1,7 +1,6 @@
 package scenario
 
 import (
-	"iter"
 	"math"
 	"math/rand/v2"
 	"time"
@@ -18,19 +17,19 @@ const settleTime = 250 * time.Millisecond
 // every protocol. It has no end if Duration is 0 and a host has somewhere to walk.
 //
 // A scripted move may name the router that its host is at already.
-func (s *Scenario) Timeline() iter.Seq[Event] {
-	return func(yield func(Event) bool) {
-		p := newPlan(s)
-		for at, ok := p.clock.Next(); ok; at, ok = p.clock.Next() {
-			p.due = p.due[:0]
-			p.clock.Advance(at)
-			for _, e := range p.due {
-				if !yield(e) {
-					return
-				}
-			}
+func (s *Scenario) Timeline() (next func() (Event, bool)) { return newPlan(s).next }
+
+func (p *plan) next() (Event, bool) {
+	for len(p.due) == 0 {
+		at, ok := p.clock.Next()
+		if !ok {
+			return Event{}, false
 		}
+		p.clock.Advance(at)
 	}
+	e := p.due[0]
+	p.due = p.due[1:]
+	return e, true
 }
 
 // A plan is one pass over a timeline.

@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"iter"
 	"slices"
 	"strings"
 	"testing"
@@ -25,7 +26,7 @@ events:
 
 func take(s *Scenario, most int) []Event {
 	var events []Event
-	for e := range s.Timeline() {
+	for e := range timeline(s) {
 		if events = append(events, e); len(events) == most {
 			break
 		}
@@ -66,7 +67,7 @@ func TestWalkersKeepTheirBeat(t *testing.T) {
 	s := mustParse(t, walkers)
 	ends := map[time.Duration]time.Duration{100 * ms: 19870 * ms, 700 * ms: 19720 * ms} // by dwell
 	for s.Seed = range uint64(5) {
-		events := slices.Collect(s.Timeline())
+		events := slices.Collect(timeline(s))
 		expectEqual(t, events[len(events)-1], s.Events[2])
 		firsts := map[time.Duration]bool{}
 		for host, times := range expectPlayable(t, s, events) {
@@ -87,7 +88,7 @@ func TestWalkersKeepTheirBeat(t *testing.T) {
 
 func TestAWalkDependsOnTheSeedAndTheHostAlone(t *testing.T) {
 	walkOfFirst := func(text string) []Event {
-		return slices.DeleteFunc(slices.Collect(mustParse(t, text).Timeline()), func(e Event) bool { return e.Host != 0 })
+		return slices.DeleteFunc(slices.Collect(timeline(mustParse(t, text))), func(e Event) bool { return e.Host != 0 })
 	}
 	want := walkOfFirst(walkers)
 	expectEqual(t, walkOfFirst(walkers+"protocol: remote-subscription"), want)
@@ -121,7 +122,7 @@ topology: {routers: island, links: [[a, b]]}
 hosts: {name: castaway, at: island, mobility: {model: cell-walk, dwell: 1ms}}
 events: [{at: 8000h, move: castaway, to: a}, {at: 8000h3ms, move: castaway, to: island}]`)
 	var route []string
-	events := slices.Collect(s.Timeline()) // it ends, though there is no duration
+	events := slices.Collect(timeline(s)) // it ends, though there is no duration
 	for _, e := range events {
 		route = append(route, s.Graph.Routers[e.Router])
 	}
@@ -133,4 +134,14 @@ func TestRandSeparatesSeedsAndPurposes(t *testing.T) {
 	draw := func(seed uint64, purpose string) uint64 { return (&Scenario{Seed: seed}).Rand(purpose).Uint64() }
 	first := draw(1, "loss")
 	expectEqual(t, []bool{draw(1, "loss") == first, draw(2, "loss") == first, draw(1, "jitter") == first}, []bool{true, false, false})
+}
+
+func timeline(s *Scenario) iter.Seq[Event] {
+	return func(yield func(Event) bool) {
+		for next := s.Timeline(); ; {
+			if e, ok := next(); !ok || !yield(e) {
+				return
+			}
+		}
+	}
 }

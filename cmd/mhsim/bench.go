@@ -1,0 +1,89 @@
+package main
+
+import (
+	"errors"
+	"os"
+	"strconv"
+	"strings"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/roamtree/roamtree/internal/command"
+	"github.com/roamtree/roamtree/internal/usage"
+	"github.com/roamtree/roamtree/testbed"
+)
+
+var benchFlags = []cli.Flag{
+	&cli.StringSliceFlag{Name: "depth", Usage: "routers that a packet crosses; a `LIST` such as 1,4"},
+	&cli.StringSliceFlag{Name: "fanout", Usage: "a `LIST` of the copies that each router makes, from 1 to 64"},
+	&cli.StringSliceFlag{Name: "frame", Usage: "a `LIST` of frame sizes, from 64 to 1518"},
+	&cli.StringSliceFlag{Name: "groups", Usage: "a `LIST` of numbers of active groups"},
+	&cli.StringSliceFlag{Name: "cores", Usage: "a `LIST` of numbers of sending cores"},
+	&cli.StringSliceFlag{Name: "mode", Usage: "a `LIST` from plain, header, encap, decap, cell"},
+	&cli.StringSliceFlag{Name: "contender", Usage: "a `LIST` from roamtree, bridge, tc-mirred, roamtree-tc, ceiling, sender"},
+	&cli.StringSliceFlag{Name: "protocol", Usage: "a `LIST` of the protocols whose handoffs to time"},
+	&cli.DurationFlag{Name: "delay", Usage: "of each link that handoffs cross"},
+	&cli.IntFlag{Name: "burst", Usage: "packets that the sender hands over at once", DefaultText: "up to 64"},
+	&cli.DurationFlag{Name: "trial", Usage: "the length of a trial", DefaultText: "by benchmark"},
+	&cli.IntFlag{Name: "repeats", Usage: "trials of each case", DefaultText: "by benchmark"},
+	&cli.BoolFlag{Name: "full", Usage: "use the trial lengths of RFC 2544, which takes hours", DisableDefaultText: true},
+	&cli.StringFlag{Name: "plot", Usage: "also draw throughput into an SVG `FILE`"},
+	command.JSON,
+}
+
+func bench(c *cli.Context) error {
+	o, err := benchOptions(c)
+	if err != nil {
+		return err
+	}
+	var plot *os.File
+	if c.IsSet("plot") {
+		if o.Benchmark != "" && o.Benchmark != "throughput" {
+			return usage.Errorf("--plot draws only throughput")
+		}
+		// Now, so that a long run does not end in a bad path.
+		if plot, err = os.OpenFile(c.String("plot"), os.O_CREATE|os.O_EXCL|os.O_WRONLY, 0o644); err != nil {
+			return usage.Errorf("--plot: %w", err)
+		}
+	}
+	report, err := testbed.Bench(c.Context, o, os.Stderr)
+	if err == nil {
+		err = command.Print(c, report, testbed.BenchReport.Print)
+	}
+	switch {
+	case plot == nil:
+		return err
+	case err != nil:
+		return errors.Join(err, plot.Close(), os.Remove(plot.Name()))
+	}
+	return errors.Join(report.Plot(plot), plot.Close())
+}
+
+func benchOptions(c *cli.Context) (o testbed.BenchOptions, err error) {
+	words := func(flag string) (all []string) {
+		for _, list := range c.StringSlice(flag) {
+			for word := range strings.SplitSeq(list, ",") {
+				all = append(all, strings.TrimSpace(word))
+			}
+		}
+		return all
+	}
+	numbers := func(flag string) (all []int) {
+		for _, word := range words(flag) {
+			n, bad := strconv.Atoi(word)
+			if all = append(all, n); bad != nil {
+				err = usage.Errorf("--%s needs whole numbers, but has %q", flag, word)
+			}
+		}
+		return all
+	}
+	o = testbed.BenchOptions{
+		Benchmark: c.Args().First(), Full: c.Bool("full"), Trial: c.Duration("trial"), Repeats: c.Int("repeats"),
+		Depths: numbers("depth"), Fanouts: numbers("fanout"), Frames: numbers("frame"), Groups: numbers("groups"), Cores: numbers("cores"),
+		Modes: words("mode"), Contenders: words("contender"), Burst: c.Int("burst"), Protocols: words("protocol"), Delay: c.Duration("delay"),
+	}
+	if c.IsSet("trial") && o.Trial == 0 || c.IsSet("repeats") && o.Repeats == 0 || c.IsSet("burst") && o.Burst == 0 {
+		err = usage.Errorf("--trial, --repeats and --burst cannot be 0")
+	}
+	return o, err
+}

@@ -1,0 +1,43 @@
+package testbed
+
+import (
+	"context"
+	"io"
+
+	"github.com/roamtree/roamtree/internal/labs"
+	"github.com/roamtree/roamtree/internal/privilege"
+	"github.com/roamtree/roamtree/testbed/internal/bench"
+	"github.com/roamtree/roamtree/testbed/internal/lab"
+	"github.com/roamtree/roamtree/testbed/internal/scenario"
+)
+
+type (
+	// BenchOptions choose a benchmark and its cases, as the flags in docs/bench.md do.
+	BenchOptions = bench.Options
+	// A BenchReport is a benchmark's results. docs/bench.md defines its fields.
+	BenchReport = bench.Report
+)
+
+// Bench runs a benchmark, and says how far it is to progress, which may be nil.
+func Bench(ctx context.Context, o BenchOptions, progress io.Writer) (BenchReport, error) {
+	if err := o.Check(); err != nil {
+		return BenchReport{}, err
+	}
+	if err := privilege.Require(privilege.Lab); err != nil {
+		return BenchReport{}, err
+	}
+	report := newProgress(progress)
+	return bench.Run(ctx, o, bench.Host{
+		Say: report.say,
+		Claim: func(name string) (*labs.Claim, error) {
+			return labs.NewNumbered(labs.Lab{Name: name, Protocol: "none", Routers: 1})
+		},
+		Play: func(ctx context.Context, s *scenario.Scenario) (Result, error) {
+			config, err := lab.Configure(s)
+			if err != nil {
+				return Result{}, err
+			}
+			return play(ctx, config, report)
+		},
+	})
+}

@@ -1,0 +1,130 @@
+// Package bench measures the dataplane beside the kernel's own replicators, after
+// RFC 3918 and RFC 2544. docs/bench.md has the method.
+package bench
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"os"
+	"slices"
+	"strings"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/roamtree/roamtree/internal/labs"
+	"github.com/roamtree/roamtree/testbed/internal/cores"
+	"github.com/roamtree/roamtree/testbed/internal/measure"
+	"github.com/roamtree/roamtree/testbed/internal/rig"
+	"github.com/roamtree/roamtree/testbed/internal/scenario"
+)
+
+// A Report is one benchmark's results, and all that it takes to judge them.
+type Report struct {
+	Format    int     `json:"format"`
+	Benchmark string  `json:"benchmark"`
+	Kernel    string  `json:"kernel"`
+	CPU       string  `json:"cpu"`
+	Cores     int     `json:"cores"`
+	Trial     float64 `json:"trial_s"`
+	Repeats   int     `json:"repeats"`
+
+	Throughput []Throughput `json:"throughput,omitempty"`
+	Latency    []Latency    `json:"latency,omitempty"`
+	Join       []Join       `json:"join,omitempty"`
+	Capacity   []Capacity   `json:"capacity,omitempty"`
+	Handoff    []Handoff    `json:"handoff,omitempty"`
+	Warnings   []string     `json:"warnings"`
+}
+
+// A Host is what benchmarks need of the testbed.
+type Host struct {
+	Say func(format string, args ...any)
+	// Play runs a scenario in a lab.
+	Play func(context.Context, *scenario.Scenario) (measure.Result, error)
+	// Claim makes room for a daemon's files.
+	Claim func(name string) (*labs.Claim, error)
+}
+
+// A run is one benchmark under way.
+type run struct {
+	Options
+	Host
+	ctx    context.Context
+	cores  []int
+	report Report
+}
+
+// Run runs the benchmark that checked options name.
+func Run(ctx context.Context, o Options, host Host) (Report, error) {
+	b := kindNamed(o.Benchmark)
+	o.Trial, o.Repeats = cmp.Or(o.Trial, b.method(o.Full).trial), cmp.Or(o.Repeats, b.method(o.Full).repeats)
+	r := &run{Options: o, Host: host, ctx: ctx, cores: cores.Allowed()}
+	var name unix.Utsname
+	_ = unix.Uname(&name) // it cannot fail with a valid pointer
+	r.report = Report{
+		Format: 1, Benchmark: b.name, Kernel: unix.ByteSliceToString(name.Release[:]), CPU: cmp.Or(cpuModel(), unix.ByteSliceToString(name.Machine[:])),
+		Cores: len(r.cores), Trial: o.Trial.Seconds(), Repeats: o.Repeats, Warnings: []string{},
+	}
+	err := b.run(r)
+	return r.report, err
+}
+
+func cpuModel() string {
+	info, _ := os.ReadFile("/proc/cpuinfo") // the architecture will do
+	for line := range strings.Lines(string(info)) {
+		if key, value, _ := strings.Cut(line, ":"); strings.TrimSpace(key) == "model name" {
+			return strings.TrimSpace(value)
+		}
+	}
+	return ""
+}
+
+// withRigs builds a rig for each contender. A peer that this kernel lacks is left out, with a warning.
+func (r *run) withRigs(c rig.Config, contenders []rig.Contender, use func([]*rig.Rig) error) (err error) {
+	var rigs []*rig.Rig
+	defer func() {
+		for _, built := range rigs {
+			err = errors.Join(err, built.Close())
+		}
+	}()
+	for _, c.Contender = range contenders {
+		switch built, err := rig.New(c); {
+		case err == nil:
+			rigs = append(rigs, built)
+		case c.Contender == rig.Bridge || c.Contender == rig.Mirred:
+			r.report.Warnings = append(r.report.Warnings, err.Error())
+		default:
+			return err
+		}
+		if r.ctx.Err() != nil {
+			return context.Cause(r.ctx)
+		}
+	}
+	return use(rigs)
+}
+
+// percentile is by nearest rank, so it is always a value that was measured. It is 0 of none.
+func percentile[T cmp.Ordered](values []T, percent int) (value T) {
+	if len(values) > 0 {
+		value = slices.Sorted(slices.Values(values))[max((len(values)*percent+99)/100, 1)-1]
+	}
+	return value
+}
+
+// Times sum up durations, in microseconds.
+type Times struct {
+	P50 float64 `json:"p50"`
+	P99 float64 `json:"p99"`
+	Max float64 `json:"max"`
+}
+
+// timesOf is nil if there are none.
+func timesOf(all []time.Duration) *Times {
+	if len(all) == 0 {
+		return nil
+	}
+	at := func(percent int) float64 { return float64(percentile(all, percent)/100) / 10 }
+	return &Times{at(50), at(99), at(100)}
+}

@@ -1,0 +1,119 @@
+package bench
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/roamtree/roamtree/controlplane"
+	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/testbed/internal/measure"
+	"github.com/roamtree/roamtree/testbed/internal/scenario"
+	"github.com/roamtree/roamtree/testbed/internal/topology"
+)
+
+const (
+	handoffRate = 10_000
+	loadRate    = 20_000
+	// dwell is no multiple of the packet interval, so that handoffs fall on every phase of it.
+	dwell  = 25*time.Millisecond + 37*time.Microsecond
+	leaves = 8 // that the phone visits in turn
+)
+
+// Handoff is one protocol's handoffs at one load.
+type Handoff struct {
+	Protocol string         `json:"protocol"`
+	Attach   dataplane.Path `json:"attach"`
+	Loaded   bool           `json:"loaded"`
+	Rate     int            `json:"stream_pps"`
+	Delay    int64          `json:"link_delay_us"`
+
+	Handoffs   int     `json:"handoffs"`
+	Unrestored int     `json:"unrestored"`
+	Restore    *Times  `json:"restore_us"`
+	Floor      float64 `json:"floor_us"`
+	VsFloor    float64 `json:"p50_vs_floor"`
+	Lost       float64 `json:"lost_per_handoff"`
+	Duplicates int64   `json:"duplicates"`
+
+	SignalSent     *Times `json:"signal_sent_us"`
+	TableWritten   *Times `json:"table_written_us"`
+	FirstForwarded *Times `json:"first_forwarded_us"`
+
+	all []measure.Handoff
+}
+
+func (r *run) handoff() error {
+	var rows []Handoff
+	for _, loaded := range []bool{false, true} {
+		for _, protocol := range or(r.Protocols, controlplane.Protocols()...) {
+			// Links are served by XDP, and cells by TC.
+			rows = append(rows, Handoff{Protocol: protocol, Attach: dataplane.Mixed, Loaded: loaded, Rate: handoffRate, Delay: r.Delay.Microseconds()})
+		}
+	}
+	for i := range r.Repeats * len(rows) {
+		row := &rows[i%len(rows)]
+		result, err := r.Play(r.ctx, r.star(row.Protocol, row.Loaded))
+		if err != nil {
+			return err
+		}
+		row.all, r.report.Warnings = append(row.all, result.Handoffs...), append(r.report.Warnings, result.Warnings...)
+		if result.Testbed.Dropped > 0 {
+			r.report.Warnings = append(r.report.Warnings, "the testbed itself dropped packets under "+row.Protocol)
+		}
+	}
+	for i := range rows {
+		rows[i].sumUp(r.Delay)
+	}
+	r.report.Handoff = rows
+	return nil
+}
+
+// star has the phone move between leaves that are off the tree, while an anchor keeps the hub on it.
+// The load is a second stream to the anchor.
+func (r *run) star(protocol string, loaded bool) *scenario.Scenario {
+	const camera, phone, first = 0, 1, 3
+	watched, other := netip.MustParseAddr("239.1.0.1"), netip.MustParseAddr("239.2.0.1")
+	rest := dwell + 4*r.Delay
+	s := &scenario.Scenario{
+		Name: "bench", Seed: 1, Duration: r.Trial + 2*rest, Protocol: scenario.Protocol{Name: protocol}, Graph: topology.Star(first + leaves),
+		Hosts: []scenario.Host{
+			{Name: "camera", Kind: scenario.Light, Home: 1},
+			{Name: "phone", Kind: scenario.Light, Home: first, Join: []netip.Addr{watched}},
+			{Name: "anchor", Kind: scenario.Light, Home: 2, Join: []netip.Addr{watched}},
+		},
+		Streams: []scenario.Stream{{From: camera, Group: watched, Rate: handoffRate, Size: 200}},
+	}
+	for i := range s.Graph.Links {
+		s.Graph.Links[i].Delay = r.Delay
+	}
+	for n := 1; time.Duration(n+1)*rest <= s.Duration; n++ {
+		s.Events = append(s.Events, scenario.Event{At: time.Duration(n) * rest, Action: scenario.Move, Host: phone, Router: topology.Router(first + n%leaves)})
+	}
+	if loaded {
+		s.Streams = append(s.Streams, scenario.Stream{From: camera, Group: other, Rate: loadRate, Size: 200})
+		s.Hosts[2].Join = append(s.Hosts[2].Join, other)
+	}
+	return s
+}
+
+func (h *Handoff) sumUp(delay time.Duration) {
+	gather := func(phase func(measure.Handoff) *int64) (all []time.Duration) {
+		for _, one := range h.all {
+			if us := phase(one); us != nil {
+				all = append(all, time.Duration(*us)*time.Microsecond)
+			}
+		}
+		return all
+	}
+	restores := gather(func(one measure.Handoff) *int64 { return one.Restore })
+	h.Handoffs, h.Unrestored, h.Restore = len(h.all), len(h.all)-len(restores), timesOf(restores)
+	h.SignalSent = timesOf(gather(func(one measure.Handoff) *int64 { return one.Phases.SignalSent }))
+	h.TableWritten = timesOf(gather(func(one measure.Handoff) *int64 { return one.Phases.TableWritten }))
+	h.FirstForwarded = timesOf(gather(func(one measure.Handoff) *int64 { return one.Phases.FirstForwarded }))
+	if h.Floor = float64((2*delay + time.Second/handoffRate/2).Microseconds()); h.Restore != nil {
+		h.VsFloor = h.Restore.P50 / h.Floor
+	}
+	for _, one := range h.all {
+		h.Lost, h.Duplicates = h.Lost+float64(one.Lost)/float64(len(h.all)), h.Duplicates+one.Duplicates
+	}
+}

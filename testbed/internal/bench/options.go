@@ -1,0 +1,178 @@
+package bench
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/roamtree/roamtree/controlplane"
+	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/internal/spelling"
+	"github.com/roamtree/roamtree/internal/usage"
+	"github.com/roamtree/roamtree/testbed/internal/cores"
+	"github.com/roamtree/roamtree/testbed/internal/rig"
+)
+
+// Options choose a benchmark and its cases. What is left zero has a default.
+type Options struct {
+	Benchmark string // throughput, latency, join, capacity or handoff
+	Full      bool   // take as long as the RFCs ask
+	Trial     time.Duration
+	Repeats   int
+
+	// The cases are all combinations of these.
+	Depths, Fanouts, Frames, Groups, Cores []int
+	Modes                                  []string
+
+	Contenders []string
+	Burst      int
+
+	Protocols []string
+	Delay     time.Duration // of the links that handoffs cross
+}
+
+const (
+	maxRouters = 64
+	maxSinks   = 512
+	maxFanout  = 64
+)
+
+type method struct {
+	trial   time.Duration
+	repeats int
+}
+
+// A kind is a benchmark.
+type kind struct {
+	name        string
+	quick, full method
+	takes       []string // flags, beside those of the method
+	run         func(*run) error
+}
+
+// RFC 2544 asks for trials of 60 s (section 24), and for latency of 120 s, 20 times (26.2).
+var kinds = []kind{
+	{"throughput", method{80 * time.Millisecond, 5}, method{time.Minute, 3}, []string{"depth", "fanout", "frame", "groups", "cores", "mode", "contender", "burst"}, (*run).throughput},
+	{"latency", method{500 * time.Millisecond, 5}, method{2 * time.Minute, 20}, []string{"depth", "fanout", "frame", "contender", "burst"}, (*run).latency},
+	{"join", method{20 * time.Millisecond, 200}, method{100 * time.Millisecond, 2000}, []string{"fanout"}, (*run).join},
+	{"capacity", method{time.Second, 1}, method{time.Minute, 1}, []string{"depth", "fanout"}, (*run).capacity},
+	{"handoff", method{10 * time.Second, 1}, method{time.Minute, 3}, []string{"protocol", "delay"}, (*run).handoff},
+}
+
+func kindNamed(name string) kind {
+	if i := slices.IndexFunc(kinds, func(k kind) bool { return k.name == name }); i >= 0 {
+		return kinds[i]
+	}
+	return kinds[0]
+}
+
+func (k kind) method(full bool) method {
+	if full {
+		return k.full
+	}
+	return k.quick
+}
+
+// Check refuses options that are wrong, or that the benchmark would ignore.
+func (o Options) Check() error {
+	var names []string
+	for _, k := range kinds {
+		names = append(names, k.name)
+	}
+	if o.Benchmark != "" && !slices.Contains(names, o.Benchmark) {
+		return usage.Errorf("there is no benchmark %q%s", o.Benchmark, spelling.Hint(o.Benchmark, names))
+	}
+	k := kindNamed(o.Benchmark)
+	return cmp.Or(
+		k.within("depth", o.Depths, 1, maxRouters), k.within("fanout", o.Fanouts, 1, maxFanout), k.within("frame", o.Frames, 64, 1518),
+		k.within("groups", o.Groups, 1, dataplane.MaxRoutes), k.within("cores", o.Cores, 1, len(cores.Allowed())),
+		k.within("burst", slices.DeleteFunc([]int{o.Burst}, func(n int) bool { return n == 0 }), 1, rig.MaxBurst),
+		among(k, "mode", o.Modes, rig.Modes), among(k, "contender", o.Contenders, rig.Contenders),
+		among(k, "protocol", o.Protocols, controlplane.Protocols()), k.accepts("delay", o.Delay != 0), o.checkSizes(),
+	)
+}
+
+func (k kind) accepts(flag string, given bool) error {
+	if given && !slices.Contains(k.takes, flag) {
+		return usage.Errorf("--%s means nothing to the benchmark %s", flag, k.name)
+	}
+	return nil
+}
+
+func (k kind) within(flag string, values []int, least, most int) error {
+	for _, value := range values {
+		if value < least || value > most {
+			return usage.Errorf("--%s must be from %d to %d, but has %d", flag, least, most, value)
+		}
+	}
+	return k.accepts(flag, len(values) > 0)
+}
+
+func among[T ~string](k kind, flag string, values []string, valid []T) error {
+	names := convert[string](valid)
+	for _, value := range values {
+		if !slices.Contains(names, value) {
+			return usage.Errorf("--%s: there is no %q%s", flag, value, spelling.Hint(value, names))
+		}
+	}
+	return k.accepts(flag, len(values) > 0)
+}
+
+func (o Options) checkSizes() (err error) {
+	for _, shape := range o.shapes() {
+		if shape.Routers() > maxRouters || shape.Sinks() > maxSinks {
+			return usage.Errorf("a full tree of %s is too large: at most %d routers and %d sinks", shape, maxRouters, maxSinks)
+		}
+	}
+	switch {
+	case o.Trial != 0 && o.Trial < 10*time.Millisecond:
+		err = errors.New("--trial must be at least 10ms")
+	case o.Repeats < 0:
+		err = errors.New("--repeats must be at least 1")
+	case o.Delay < 0 || o.Delay > 10*time.Millisecond:
+		err = errors.New("--delay must be from 0 to 10ms")
+	case slices.Max(or(o.Groups, 1))*len(or(o.Modes, "")) > dataplane.MaxRoutes:
+		err = errors.New("--groups times the number of modes exceeds a router's 16384 routes")
+	default:
+		return nil
+	}
+	return usage.Errorf("%w", err)
+}
+
+func (o Options) shapes() (shapes []rig.Shape) {
+	fanout := 8
+	if slices.Max(or(o.Depths, 1)) > 1 {
+		fanout = 1
+	}
+	for _, depth := range or(o.Depths, 1) {
+		for _, fanout := range or(o.Fanouts, fanout) {
+			shapes = append(shapes, rig.Shape{Depth: depth, Fanout: fanout})
+		}
+	}
+	return shapes
+}
+
+func (o Options) contenders() []rig.Contender {
+	return or(convert[rig.Contender](o.Contenders), rig.Contenders...)
+}
+
+// or is the values, each once, or else the defaults.
+func or[T comparable](values []T, defaults ...T) (each []T) {
+	if len(values) == 0 {
+		return defaults
+	}
+	for _, value := range values {
+		if !slices.Contains(each, value) {
+			each = append(each, value)
+		}
+	}
+	return each
+}
+
+func convert[To, From ~string](values []From) (converted []To) {
+	for _, value := range values {
+		converted = append(converted, To(value))
+	}
+	return converted
+}

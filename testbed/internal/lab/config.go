@@ -1,0 +1,58 @@
+package lab
+
+import (
+	"fmt"
+	"math"
+	"os"
+	"strings"
+
+	"github.com/cilium/ebpf"
+
+	"github.com/roamtree/roamtree/internal/labs"
+	"github.com/roamtree/roamtree/internal/privilege"
+	"github.com/roamtree/roamtree/testbed/internal/plan"
+	"github.com/roamtree/roamtree/testbed/internal/scenario"
+)
+
+// Config is what a Lab is made from.
+type Config struct {
+	*plan.Plan
+	Claim    *labs.Claim
+	Vrouter  string // the program's path
+	Captures []Capture
+}
+
+// Configure checks that this machine can hold a scenario. It leaves the claim and the captures to the caller.
+func Configure(s *scenario.Scenario) (c Config, err error) {
+	if err := privilege.Require(privilege.Lab); err != nil {
+		return c, err
+	}
+	// Too large a lab would have the kernel kill other people's processes.
+	routers := int64(len(s.Graph.Routers))
+	needed := routers * int64(16+ebpf.MustPossibleCPU()) // each core has its own counters
+	if free := freeMemory() >> 20; needed > free {
+		return c, fmt.Errorf("%d routers need about %d MiB, and only %d MiB are available", routers, needed, free)
+	}
+	c.Plan = plan.New(s)
+	c.Vrouter, err = labs.Vrouter()
+	return c, err
+}
+
+// Entry is how the register is to list the lab.
+func (c Config) Entry() labs.Lab {
+	return labs.Lab{Name: c.Name, Protocol: c.Protocol.Name, Routers: len(c.Graph.Routers), Hosts: len(c.Hosts)}
+}
+
+// freeMemory is the machine's, or a container's limit if that is less.
+func freeMemory() int64 {
+	read := func(path, key string, unit int64) int64 {
+		text, _ := os.ReadFile(path)
+		_, field, _ := strings.Cut(string(text), key)
+		var n int64
+		if _, err := fmt.Sscan(field, &n); err != nil {
+			return math.MaxInt64 // nothing is known against the lab
+		}
+		return n * unit
+	}
+	return min(read("/proc/meminfo", "MemAvailable:", 1024), read("/sys/fs/cgroup/memory.max", "", 1))
+}

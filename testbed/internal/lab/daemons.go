@@ -1,0 +1,57 @@
+package lab
+
+import (
+	"fmt"
+	"slices"
+	"sync"
+
+	"github.com/roamtree/roamtree/internal/admin"
+	"github.com/roamtree/roamtree/internal/config"
+	"github.com/roamtree/roamtree/internal/labs"
+	"github.com/roamtree/roamtree/testbed/internal/cores"
+	"github.com/roamtree/roamtree/testbed/internal/daemon"
+)
+
+const keyFile = "key"
+
+func (l *Lab) startDaemons() error {
+	var claim sync.Mutex
+	return l.eachRouter(func(r *router) error {
+		d, err := l.startDaemon(r)
+		if err != nil {
+			return err
+		}
+		if _, err := d.Ask(l.ctx, admin.Status, daemon.StartLimit); err != nil {
+			return err
+		}
+		cores.Confine(d.Pid, l.daemonCores) // only now, so that all cores load programs
+		claim.Lock()
+		defer claim.Unlock()
+		l.Claim.AddMaps(d.Pid)
+		return nil
+	})
+}
+
+func (l *Lab) startDaemon(r *router) (*daemon.Daemon, error) {
+	d, err := daemon.Start(l.Vrouter, r.node, config.Router{
+		Name: r.name, Address: r.address, KeyFile: keyFile, Ports: r.ports,
+		Protocol: &config.Protocol{
+			Name: l.Protocol.Name, Directory: l.RouterAddress[l.Directory[r.id]], UnicastOnly: slices.Contains(l.UnicastOnly, r.id),
+		},
+	}, l.Claim.Path(fmt.Sprintf("%d-%s", r.id, labs.FileName(r.name))))
+	if err == nil {
+		r.daemon.Store(d)
+	}
+	return d, err
+}
+
+func (l *Lab) killDaemons(routers ...*router) {
+	var living []*daemon.Daemon
+	for _, r := range routers {
+		if d := r.daemon.Load(); d.Alive() {
+			l.Claim.AddMaps(d.Pid)
+			living = append(living, d)
+		}
+	}
+	daemon.Kill(living...)
+}

@@ -1,0 +1,68 @@
+package measure
+
+import (
+	"time"
+
+	"github.com/roamtree/roamtree/testbed/internal/scenario"
+	"github.com/roamtree/roamtree/testbed/internal/topology"
+)
+
+// Phases are the steps of a handoff, in microseconds from link-up. One that did not happen, or was not seen, is nil.
+type Phases struct {
+	LinkUp         *float64 `json:"link_up_s"` // in the scenario's time
+	SignalSent     *int64   `json:"signal_sent_us"`
+	TableWritten   *int64   `json:"table_written_us"`
+	FirstForwarded *int64   `json:"first_forwarded_us"`
+	FirstDelivered *int64   `json:"first_delivered_us"`
+}
+
+// A Witness is what can see into routers. Its times are on the recorder's clock.
+type Witness interface {
+	// Fed is when a router's route for a stream last gained its cell, up to a time.
+	Fed(r topology.Router, stream scenario.Stream, by time.Duration) (time.Duration, bool)
+}
+
+// steps are what a handoff's Phases are made from.
+type steps struct {
+	router               topology.Router
+	origin               time.Duration // time 0
+	signalled, forwarded time.Duration
+	first                *stream // that was heard
+}
+
+// Signal says that a host has put a message on the radio.
+func (r *Recorder) Signal(id scenario.HostID, now time.Duration) {
+	if h := r.hosts[id].handoff; h != nil && h.linkUp != never && h.signalled == never {
+		h.signalled = now
+	}
+}
+
+// Forwarded says when the packet that has just restored a host entered its cell.
+func (r *Recorder) Forwarded(id scenario.HostID, at time.Duration) {
+	r.hosts[id].handoff.forwarded = at
+}
+
+func (h *handoff) phases(w Witness) (p Phases) {
+	if h.linkUp == never {
+		return p
+	}
+	since := func(at time.Duration) *int64 {
+		if at == never {
+			return nil
+		}
+		return new((at - h.linkUp).Microseconds())
+	}
+	p = Phases{
+		LinkUp:     new((h.linkUp - h.origin).Round(time.Microsecond).Seconds()),
+		SignalSent: since(h.signalled), FirstForwarded: since(h.forwarded), FirstDelivered: since(h.heard),
+	}
+	if h.first != nil && w != nil {
+		if at, ok := w.Fed(h.router, h.first.Stream, h.heard+writeSlack); ok && at >= h.linkUp {
+			p.TableWritten = since(at)
+		}
+	}
+	return p
+}
+
+// writeSlack allows for a router that reads its clock after a write has let the first packet through.
+const writeSlack = time.Millisecond

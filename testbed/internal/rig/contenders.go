@@ -1,0 +1,133 @@
+package rig
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"runtime"
+	"slices"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sync/errgroup"
+	"golang.org/x/sys/unix"
+
+	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/testbed/internal/probes"
+)
+
+// A Contender is a way to replicate.
+type Contender string
+
+// The contenders.
+const (
+	Roamtree    Contender = "roamtree"
+	RoamtreeTC  Contender = "roamtree-tc" // the same engine, kept from XDP
+	Bridge      Contender = "bridge"
+	Mirred      Contender = "tc-mirred"
+	Ceiling     Contender = "ceiling"
+	SenderAlone Contender = "sender" // straight into one sink
+	// Vacant leaves the routers to the caller, who is to use XDP.
+	Vacant Contender = "vrouter"
+)
+
+// Contenders are all that a benchmark compares.
+var Contenders = []Contender{Roamtree, Bridge, Mirred, RoamtreeTC, Ceiling, SenderAlone}
+
+// IsPeer reports whether it replicates by the kernel's usual way, which is the rate to beat.
+func (c Contender) IsPeer() bool { return c == Bridge || c == Mirred || c == RoamtreeTC }
+
+// HasRoutes is false of those that copy whatever comes, and know no Mode but Plain.
+func (c Contender) HasRoutes() bool { return c == Roamtree || c == RoamtreeTC }
+
+// Hook is where its packets are cheapest to count.
+func (c Contender) Hook() dataplane.Path {
+	if c.IsPeer() {
+		return dataplane.TC
+	}
+	return dataplane.XDP
+}
+
+func (r *Rig) startRouters() error {
+	var starting errgroup.Group
+	starting.SetLimit(runtime.GOMAXPROCS(0))
+	parts := make([]io.Closer, len(r.Routers))
+	for i, router := range r.Routers {
+		starting.Go(func() (err error) {
+			switch r.Contender {
+			case Roamtree, RoamtreeTC:
+				err = router.startEngine(r.Contender == RoamtreeTC)
+				parts[i] = router.engine
+			case Ceiling:
+				parts[i], err = probes.Ceiling(router.In, router.Outputs)
+			case Bridge:
+				err = router.bridge()
+			case Mirred:
+				err = router.mirror()
+			}
+			return err
+		})
+	}
+	err := starting.Wait()
+	r.parts = append(r.parts, slices.DeleteFunc(parts, func(part io.Closer) bool { return part == nil })...)
+	if err != nil || !r.Contender.HasRoutes() {
+		return err
+	}
+	// The leaves first, so that each finds XDP at its outputs' far ends.
+	for _, router := range slices.Backward(r.Routers) {
+		for _, port := range append(slices.Clone(router.Outputs), router.In) {
+			err = errors.Join(err, router.engine.AddPort(dataplane.Port(port.Name), dataplane.Link))
+		}
+	}
+	return err
+}
+
+func (r *Router) startEngine(noXDP bool) error {
+	return r.Do(func() (err error) {
+		r.engine, err = dataplane.NewEBPF(dataplane.Config{Address: routerAddress, NoXDP: noXDP})
+		return err
+	})
+}
+
+// bridge floods, with nothing to slow it: no snooping, no learning, no netfilter, and no copy for itself.
+func (r *Router) bridge() error {
+	bridge := &netlink.Bridge{LinkAttrs: netlink.LinkAttrs{Name: "bridge", MTU: mtu, TxQLen: -1}, MulticastSnooping: new(false)}
+	if err := r.Netlink.LinkAdd(bridge); err != nil {
+		return fmt.Errorf("make a bridge: %w", err)
+	}
+	err := r.Sysctl("bridge/bridge-nf-call-iptables", "0")
+	if errors.Is(err, fs.ErrNotExist) { // the module is not loaded
+		err = nil
+	}
+	for _, port := range append(slices.Clone(r.Outputs), r.In) {
+		err = errors.Join(err, r.Netlink.LinkSetMaster(port.Link, bridge), r.Netlink.LinkSetLearning(port.Link, false))
+	}
+	return errors.Join(err, r.Netlink.LinkSetUp(bridge))
+}
+
+// mirror clones a packet for each output but the last, which gets the packet itself.
+func (r *Router) mirror() error {
+	const actionsPerFilter = 32 // TCA_ACT_MAX_PRIO
+	err := r.Netlink.QdiscAdd(&netlink.Clsact{QdiscAttrs: netlink.QdiscAttrs{
+		LinkIndex: r.In.Index, Handle: netlink.MakeHandle(0xffff, 0), Parent: netlink.HANDLE_CLSACT,
+	}})
+	var actions []netlink.Action
+	for i, out := range r.Outputs {
+		action := netlink.NewMirredAction(out.Index)
+		if i < len(r.Outputs)-1 {
+			if action.MirredAction, action.Action = netlink.TCA_EGRESS_MIRROR, netlink.TC_ACT_PIPE; (i+1)%actionsPerFilter == 0 {
+				action.Action = netlink.TC_ACT_UNSPEC // on to the next filter
+			}
+		}
+		actions = append(actions, action)
+	}
+	priority := uint16(0)
+	for chunk := range slices.Chunk(actions, actionsPerFilter) {
+		priority++
+		err = errors.Join(err, r.Netlink.FilterAdd(&netlink.U32{
+			FilterAttrs: netlink.FilterAttrs{LinkIndex: r.In.Index, Parent: netlink.HANDLE_MIN_INGRESS, Priority: priority, Protocol: unix.ETH_P_ALL},
+			Actions:     chunk,
+		}))
+	}
+	return err
+}

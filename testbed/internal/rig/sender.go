@@ -1,0 +1,185 @@
+package rig
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"net/netip"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+	"golang.org/x/sys/unix"
+
+	"github.com/roamtree/roamtree/internal/clock"
+	"github.com/roamtree/roamtree/internal/datagram"
+	"github.com/roamtree/roamtree/testbed/internal/cores"
+	"github.com/roamtree/roamtree/testbed/internal/node"
+	"github.com/roamtree/roamtree/tunnels"
+)
+
+const (
+	// Headers is what a frame has beside its payload: Ethernet with its FCS, IPv4 and UDP.
+	Headers = 18 + 20 + 8
+	// MaxBurst is the most that every kernel splits a datagram into.
+	MaxBurst = 64
+
+	port       = 7440
+	ttl        = 255
+	maxPayload = 65507
+)
+
+// A Load is a stream of UDP packets.
+type Load struct {
+	Mode     Mode
+	Frame    int     // bytes, before any header or tunnel is added
+	Burst    int     // packets that are handed to the kernel at once, all to one group
+	Cores    int     // that send
+	Groups   int     // that take turns, a burst each
+	First    int     // the first of them
+	Rate     float64 // packets a second from all cores; 0 for as many as can be
+	Duration time.Duration
+	Packets  int // unless 0, a core stops after so many
+	// Tag, if set, is asked for each burst, just before it leaves. It marks one of its packets for watching sinks.
+	Tag func(burst int) uint64
+}
+
+// Traffic is how a Load fared.
+type Traffic struct {
+	Sent, Copies uint64
+	Elapsed      time.Duration // of the sending
+	Late         uint64        // of the copies, those that came after that
+}
+
+func (r *Rig) openSenders(first node.Interface) error {
+	s := r.source
+	err := errors.Join(s.OffloadNothing(), s.AddAddress(sourceAddress), s.AddNeighbour(routerAddress, first), s.Route(routerAddress, routerAddress))
+	if len(r.Cores) > 1 {
+		err = errors.Join(err, s.SteerByCore(r.Cores))
+	}
+	for range r.Cores {
+		err = errors.Join(err, s.Node.Do(func() error {
+			fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
+			if err != nil {
+				return err
+			}
+			r.senders, r.parts = append(r.senders, fd), append(r.parts, socket(fd))
+			return errors.Join(
+				unix.SetsockoptIPMreqn(fd, unix.IPPROTO_IP, unix.IP_MULTICAST_IF, &unix.IPMreqn{Address: sourceAddress.As4(), Ifindex: int32(s.Index)}),
+				unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_MULTICAST_TTL, ttl), unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_TTL, ttl),
+				unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_MULTICAST_LOOP, 0))
+		}))
+	}
+	return err
+}
+
+type socket int
+
+func (s socket) Close() error { return unix.Close(int(s)) }
+
+// Offer sends a load from the rig's first cores, and counts the copies that arrive.
+func (r *Rig) Offer(ctx context.Context, load Load) (t Traffic, err error) {
+	before, err := r.count(load.Mode)
+	if err != nil {
+		return t, err
+	}
+	var sent atomic.Uint64
+	var sending errgroup.Group
+	start := clock.Now()
+	for lane := range load.Cores {
+		sending.Go(func() error {
+			packets, err := r.Send(ctx, lane, load)
+			sent.Add(packets)
+			return err
+		})
+	}
+	if err := errors.Join(sending.Wait(), context.Cause(ctx)); err != nil {
+		return t, err
+	}
+	t = Traffic{Sent: sent.Load(), Elapsed: clock.Now() - start}
+	inTime, err := r.count(load.Mode)
+	all, drainErr := r.drain(load.Mode, inTime, before+t.Sent*uint64(r.Receivers()))
+	t.Copies, t.Late = all-before, all-inTime
+	return t, errors.Join(err, drainErr)
+}
+
+// drain waits until all copies have come, or none comes any more.
+func (r *Rig) drain(mode Mode, count, all uint64) (_ uint64, err error) {
+	const quiet = 10 * time.Millisecond
+	for last := all; count < all && count != last && err == nil; {
+		time.Sleep(quiet)
+		last = count
+		count, err = r.count(mode)
+	}
+	return count, err
+}
+
+func (r *Rig) count(mode Mode) (uint64, error) {
+	if mode == Cell {
+		return r.cells.read.Load(), nil
+	}
+	return r.Sinks.Count()
+}
+
+// Send sends one core's share of a load. That core also does all the forwarding, before each call returns.
+func (r *Rig) Send(ctx context.Context, lane int, load Load) (sent uint64, err error) {
+	fd, size := r.senders[lane], len(load.payload(0))
+	if err := unix.SetsockoptInt(fd, unix.IPPROTO_UDP, unix.UDP_SEGMENT, size); err != nil {
+		return 0, err
+	}
+	burst := slices.Repeat(load.payload(0), load.Burst)
+	to := &unix.SockaddrInet4{Addr: routerAddress.As4(), Port: tunnels.Port}
+	err = cores.On(r.Cores[lane:lane+1], func() error {
+		start := clock.Now()
+		for n := 0; (load.Packets == 0 || n*load.Burst < load.Packets) && load.due(ctx, start, n); n++ {
+			if group := (n*load.Cores + lane) % load.Groups; load.Mode != Decap {
+				to.Addr, to.Port = load.Mode.Group(load.First+group).As4(), port
+			} else if load.Groups > 1 {
+				burst = slices.Repeat(load.payload(group), load.Burst)
+			}
+			tag := burst[n%load.Burst*size:]
+			if load.Tag != nil {
+				binary.NativeEndian.PutUint64(tag, load.Tag(n))
+			}
+			if err := unix.Sendto(fd, burst, 0, to); err != nil {
+				return fmt.Errorf("send: %w", err)
+			}
+			if sent += uint64(load.Burst); load.Tag != nil {
+				clear(tag[:8])
+			}
+		}
+		return nil
+	})
+	return sent, err
+}
+
+// due spins until a burst's time, as a sleep would be too coarse. It is false when the load is over.
+func (l *Load) due(ctx context.Context, start time.Duration, burst int) bool {
+	var at time.Duration
+	if l.Rate > 0 {
+		at = time.Duration(float64(burst*l.Burst*l.Cores) / l.Rate * float64(time.Second))
+	}
+	for {
+		if now := clock.Now() - start; now >= l.Duration || ctx.Err() != nil {
+			return false
+		} else if now >= at {
+			return true
+		}
+	}
+}
+
+// payload is one datagram's. For Decap it is a whole packet, so that the kernel builds the tunnel around it.
+func (l *Load) payload(group int) []byte {
+	payload := make([]byte, l.Frame-Headers)
+	if l.Mode != Decap {
+		return payload
+	}
+	return datagram.UDP{
+		From: netip.AddrPortFrom(sourceAddress, port), To: netip.AddrPortFrom(Decap.Group(l.First+group), port), TTL: ttl, Payload: payload,
+	}.Append(nil)
+}
+
+// FitBurst shortens the burst to what one datagram holds.
+func (l *Load) FitBurst() { l.Burst = min(l.Burst, maxPayload/len(l.payload(0))) }
