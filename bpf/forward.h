@@ -206,7 +206,9 @@ static __always_inline enum verdict admit(struct packet *p, struct transit *t)
 
 static __always_inline struct route_counters *counters_of(__u32 record)
 {
-	return bpf_map_lookup_elem(&record_counts, &record);
+	__u32 index = bpf_get_smp_processor_id() * MAX_RECORDS + record;
+
+	return record < MAX_RECORDS ? bpf_map_lookup_elem(&record_counts, &index) : NULL;
 }
 
 static __always_inline struct port_counters *counters_of_port(__u32 id)

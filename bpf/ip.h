@@ -128,11 +128,11 @@ static __always_inline void lower_ttl(struct datagram *d, __u8 hops)
 		d->v6.hop_limit -= hops;
 		return;
 	}
-	/* RFC 1624, equation 3 */
-	__u16 change = ~bpf_htons(hops << 8);
+	/* RFC 1624, equation 4. The carry also turns 0xffff into 0, as a fresh sum would give. */
+	__u32 sum = d->v4.check + bpf_htons(hops << 8);
 
 	d->v4.ttl -= hops;
-	d->v4.check = ~fold((__u16)~d->v4.check + change);
+	d->v4.check = sum + (sum >= 0xffff);
 }
 
 /* Addresses the frame from this router to the group (RFC 1112 6.4, RFC 2464 7). */

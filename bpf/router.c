@@ -24,7 +24,8 @@ static __always_inline int broadcast(const struct transit *t, struct route_count
 {
 	__u32 slot = t->route->devmap, excluded = excluded_port(t);
 	void *devmap = bpf_map_lookup_elem(&devmaps, &slot);
-	__u64 flags = BPF_F_BROADCAST;
+	/* A plain redirect spares the walk. Its flags are the verdict if the interface has gone. */
+	__u64 flags = t->route->flags & ROUTE_ONE_OUTPUT ? XDP_DROP : BPF_F_BROADCAST;
 
 	if (!devmap) {
 		count_drop(DROP_TRANSMIT_FAILED);
@@ -37,7 +38,7 @@ static __always_inline int broadcast(const struct transit *t, struct route_count
 		if (port)
 			port->withheld++;
 		counters->withheld++;
-		flags |= BPF_F_EXCLUDE_INGRESS;
+		flags = BPF_F_BROADCAST | BPF_F_EXCLUDE_INGRESS;
 	}
 	return bpf_redirect_map(devmap, 0, flags);
 }

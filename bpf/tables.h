@@ -50,6 +50,7 @@ enum route_flag {
 	ROUTE_NUMBER = 1 << 2, /* add the mobility header where it is missing */
 	ROUTE_FROM_TUNNELS = 1 << 3,
 	ROUTE_TO_TUNNELS = 1 << 4,
+	ROUTE_ONE_OUTPUT = 1 << 5, /* its devmap has one entry */
 };
 
 /*
@@ -140,9 +141,11 @@ struct {
 	__type(value, struct route);
 } records SEC(".maps");
 
+/* Not a per-CPU array, which takes 40 ms to make at this size, and a pointer more to reach. */
 struct {
-	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
-	__uint(max_entries, MAX_RECORDS);
+	__uint(type, BPF_MAP_TYPE_ARRAY);
+	__uint(map_flags, BPF_F_MMAPABLE);
+	__uint(max_entries, MAX_RECORDS); /* for each CPU */
 	__type(key, __u32);
 	__type(value, struct route_counters);
 } record_counts SEC(".maps");

@@ -12,22 +12,6 @@ type (
 	portCounts  struct{ in, out uint64 }
 )
 
-func (t *recordTable) read(rec *record) (sum bpfRouteCounters, err error) {
-	var perCPU []bpfRouteCounters
-	if err := t.counts.Lookup(rec.index, &perCPU); err != nil {
-		return sum, fmt.Errorf("read a route's counters: %w", err)
-	}
-	for _, c := range perCPU {
-		sum.Broadcast += c.Broadcast
-		sum.Bytes += c.Bytes
-		sum.Looped += c.Looped
-		sum.Indirect += c.Indirect
-		sum.Withheld += c.Withheld
-		sum.TcCopies += c.TcCopies
-	}
-	return sum, nil
-}
-
 // less is a-b. Counters are not read at one instant, so b may be ahead.
 func less(a, b uint64) uint64 { return a - min(a, b) }
 
@@ -47,16 +31,12 @@ func (rec *record) creditPorts(c bpfRouteCounters, account func(*port) *portCoun
 	}
 }
 
-func (e *ebpfEngine) countRoute(r *route) (routeCounts, error) {
+func (e *ebpfEngine) countRoute(r *route) routeCounts {
 	total := r.past
 	for _, rec := range append(slices.Clip(r.retired), r.record) {
-		counts, err := e.records.read(rec)
-		if err != nil {
-			return total, err
-		}
-		total.add(rec, counts)
+		total.add(rec, e.records.counts.read(rec))
 	}
-	return total, nil
+	return total
 }
 
 func (e *ebpfEngine) countPorts() (map[*port]*portCounts, error) {
@@ -73,11 +53,7 @@ func (e *ebpfEngine) countPorts() (map[*port]*portCounts, error) {
 		records = append(records, r.record)
 	}
 	for _, rec := range records {
-		counts, err := e.records.read(rec)
-		if err != nil {
-			return nil, err
-		}
-		rec.creditPorts(counts, account)
+		rec.creditPorts(e.records.counts.read(rec), account)
 	}
 
 	for _, p := range e.ports {

@@ -13,14 +13,14 @@ func (e *ebpfEngine) Route(flow Flow) (status RouteStatus, err error) {
 		if r == nil {
 			return ErrNoRoute
 		}
-		counts, err := e.countRoute(r)
+		counts := e.countRoute(r)
 		status = RouteStatus{
 			Route: r.clone(), Packets: counts.packets, Bytes: counts.bytes,
 			XDPCopies: counts.xdpCopies, TCCopies: counts.tcCopies,
 		}
-		detour, detourErr := e.records.onDetour(r.record)
+		detour, err := e.records.onDetour(r.record)
 		status.Path, status.Why = e.pathOf(r, detour)
-		return errors.Join(err, detourErr)
+		return err
 	})
 	return status, err
 }

@@ -12,7 +12,7 @@ import (
 )
 
 // A broadcast walks a whole devmap, so they come in sizes. The largest holds every port and the helper.
-var devmapSizes = [...]struct{ entries, spares int }{{8, 16}, {32, 4}, {MaxPorts + 1, 2}}
+var devmapSizes = [...]struct{ entries, spares int }{{1, 6}, {2, 6}, {4, 6}, {8, 4}, {16, 2}, {32, 2}, {64, 2}, {128, 2}, {MaxPorts + 1, 2}}
 
 // devmapEntry is struct bpf_devmap_val.
 type devmapEntry struct {

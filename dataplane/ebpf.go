@@ -117,7 +117,12 @@ func (e *ebpfEngine) load() error {
 
 	e.devmaps = newDevmapPool(e.objects.Devmaps, e.ns)
 	e.onClose(e.devmaps.close)
-	e.records = recordTable{records: e.objects.Records, counts: e.objects.RecordCounts}
+	counts, err := mapCounters(e.objects.RecordCounts)
+	if err != nil {
+		return err
+	}
+	e.onClose(counts.close)
+	e.records = recordTable{records: e.objects.Records, counts: counts}
 	e.fanouts = newFanoutTable(e.objects, e.devmaps, helper.xdpEnd)
 	e.onClose(e.detachPorts)
 	return e.devmaps.stock()

@@ -165,6 +165,7 @@ const (
 	bpfRouteFlagROUTE_NUMBER       bpfRouteFlag = 4
 	bpfRouteFlagROUTE_FROM_TUNNELS bpfRouteFlag = 8
 	bpfRouteFlagROUTE_TO_TUNNELS   bpfRouteFlag = 16
+	bpfRouteFlagROUTE_ONE_OUTPUT   bpfRouteFlag = 32
 )
 
 type bpfSettings struct {

@@ -111,6 +111,9 @@ func (f *fanout) outputs() bpfRoute {
 		return value
 	}
 	value.Devmap, value.TcCopies, value.XdpMtu = f.devmap.slot, f.rest.id, helperMTU
+	if f.devmap.filled == 1 {
+		value.Flags = bpfRouteFlagROUTE_ONE_OUTPUT
+	}
 	for _, p := range f.xdpPorts {
 		value.XdpMtu = min(value.XdpMtu, uint32(p.device.MTU))
 		if p.role != Cell {

@@ -17,6 +17,7 @@ func loadPrograms(settings bpfSettings) (*bpfObjects, error) {
 	if err := spec.Variables[bpfVarSettings].Set(settings); err != nil {
 		return nil, fmt.Errorf("configure the eBPF programs: %w", err)
 	}
+	spec.Maps[bpfMapRecordCounts].MaxEntries *= uint32(ebpf.MustPossibleCPU())
 	// Not the variables: their mapping would keep a map in the kernel until it is garbage-collected.
 	var loaded struct {
 		bpfPrograms

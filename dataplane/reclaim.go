@@ -1,11 +1,6 @@
 package dataplane
 
-import (
-	"fmt"
-	"time"
-
-	"github.com/cilium/ebpf"
-)
+import "time"
 
 // linger is how long a replaced record is left alone. Running programs can be
 // waited for, but packets in the helper's queue cannot. One that stays there
@@ -55,13 +50,8 @@ func (e *ebpfEngine) reclaimOne(cutoff time.Time) (bool, error) {
 		return false, nil
 	}
 	rec := t.retired[0]
-	counts, err := t.read(rec)
-	if err == nil {
-		err = t.counts.Put(rec.index, make([]bpfRouteCounters, ebpf.MustPossibleCPU()))
-	}
-	if err != nil {
-		return false, fmt.Errorf("carry a route's counts over: %w", err)
-	}
+	counts := t.counts.read(rec)
+	t.counts.clear(rec)
 	rec.route.past.add(rec, counts)
 	rec.creditPorts(counts, func(p *port) *portCounts { return &p.past })
 

@@ -21,10 +21,11 @@ type record struct {
 
 // recordTable hands out the elements of the records map, and their counters.
 type recordTable struct {
-	records, counts *ebpf.Map
-	used            uint32 // elements from here on have never been taken
-	free            []uint32
-	retired         []*record // oldest first
+	records *ebpf.Map
+	counts  *recordCounters
+	used    uint32 // elements from here on have never been taken
+	free    []uint32
+	retired []*record // oldest first
 }
 
 func (t *recordTable) take() (uint32, error) {
@@ -111,7 +112,8 @@ func (e *ebpfEngine) upPorts(names []Port) []*port {
 
 func (e *ebpfEngine) compile(rec *record, want Route) {
 	rec.value = rec.fanout.outputs()
-	rec.value.Flow, rec.value.Flags, rec.value.Watch = kernelFlow(want.Flow), routeFlags(want), want.Watch
+	rec.value.Flow, rec.value.Watch = kernelFlow(want.Flow), want.Watch
+	rec.value.Flags |= routeFlags(want)
 	for _, name := range want.From {
 		// A port that is down is accepted too, since packets come before the news that it is up.
 		p := e.portNamed[name]

@@ -21,7 +21,7 @@ type Throughput struct {
 	PerCopy   float64   `json:"ns_per_copy"`
 	Loss      float64   `json:"loss_percent"`
 	Trials    []float64 `json:"trials_copies_per_s"`
-	Spread    float64   `json:"spread_percent"`
+	Spread    float64   `json:"spread_percent"` // between the quartiles
 	NoLoss    float64   `json:"no_loss_pps"`
 	SomeLoss  float64   `json:"half_percent_loss_pps"`
 	VsPeer    float64   `json:"vs_fastest_peer,omitempty"`
@@ -122,7 +122,7 @@ func (e *entry) sumUp() {
 	}
 	e.Input, e.Copies, e.Loss = percentile(inputs, 50), percentile(e.Trials, 50), percentile(losses, 50)
 	if e.Copies > 0 {
-		e.PerCopy, e.Spread = 1e9/e.Copies, 100*(slices.Max(e.Trials)-slices.Min(e.Trials))/e.Copies
+		e.PerCopy, e.Spread = 1e9/e.Copies, 100*(percentile(e.Trials, 75)-percentile(e.Trials, 25))/e.Copies
 	}
 }
 
@@ -158,23 +158,26 @@ func bisect(limit float64, passes func(rate float64) (bool, error)) (float64, er
 // compare holds roamtree's rows against the plain rates of the same case.
 func compare(rows []Throughput) {
 	for i, row := range rows {
-		if row.Contender != rig.Roamtree {
-			continue
-		}
-		var peer, ceiling float64
 		row.Mode = rig.Plain
 		for _, other := range rows {
-			if other.Case == row.Case && other.Contender.IsPeer() {
-				peer = max(peer, other.Copies)
-			} else if other.Case == row.Case && other.Contender == rig.Ceiling {
-				ceiling = other.Copies
+			switch ratio := row.against(other); {
+			case row.Contender != rig.Roamtree || other.Case != row.Case:
+			case other.Contender == rig.Ceiling:
+				rows[i].VsCeiling = ratio
+			case other.Contender.IsPeer() && (rows[i].VsPeer == 0 || ratio < rows[i].VsPeer):
+				rows[i].VsPeer = ratio
 			}
 		}
-		if peer > 0 {
-			rows[i].VsPeer = row.Copies / peer
-		}
-		if ceiling > 0 {
-			rows[i].VsCeiling = row.Copies / ceiling
+	}
+}
+
+// against is the median of the ratios in each round, which a slow spell moves less than the ratio of the medians.
+func (t Throughput) against(other Throughput) float64 {
+	var ratios []float64
+	for round, rate := range other.Trials {
+		if rate > 0 {
+			ratios = append(ratios, t.Trials[round]/rate)
 		}
 	}
+	return percentile(ratios, 50)
 }

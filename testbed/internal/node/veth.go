@@ -50,7 +50,7 @@ func (n *Node) vethEnd(name string, w Wire) (Interface, error) {
 
 // OffloadNothing has the kernel split packets and finish their checksums before they leave.
 func (i Interface) OffloadNothing() error {
-	return errors.Join(i.setFeature("tx-checksum-ip-generic", false), i.setFeature("tx-udp-segmentation", false))
+	return errors.Join(i.setFeature("tx-checksum-ip-generic", false), i.setFeature("tx-udp-segmentation", false), i.setFeature("tx-scatter-gather", false))
 }
 
 // MergeNothing keeps GRO from making frames that no wire could carry.
