@@ -10,27 +10,39 @@
 #include "ip.h"
 
 #define SUM_CHUNK 128
-#define MAX_XDP_FRAME 4096
 
-/* Global, so that the verifier walks the loop once and not once per caller's path. */
+struct summing {
+	struct xdp_md *frame;
+	__u32 offset, size;
+	__u32 sum;
+	bool failed;
+};
+
+static long add_chunk(__u32 index, struct summing *s)
+{
+	__u32 chunk[SUM_CHUNK / 4] = {};
+	__u32 done = index * SUM_CHUNK;
+	__u64 take = s->size - done;
+
+	barrier_var(take);
+	if (take >= SUM_CHUNK)
+		take = SUM_CHUNK;
+	barrier_var(take);
+	if (!take || bpf_xdp_load_bytes(s->frame, s->offset + done, chunk, take)) {
+		s->failed = true;
+		return 1;
+	}
+	s->sum = bpf_csum_diff(NULL, 0, chunk, sizeof(chunk), s->sum);
+	return 0;
+}
+
+/* Global, and by bpf_loop, so that the verifier walks it once: a plain loop took most of a router's start. */
 __noinline int sum_udp(struct xdp_md *frame, __u32 offset, __u32 size)
 {
-	__u32 chunk[SUM_CHUNK / 4];
-	__u32 sum = 0;
+	struct summing s = { .frame = frame, .offset = offset, .size = size };
 
-	for (__u32 done = 0; done < size && done < MAX_XDP_FRAME; done += SUM_CHUNK) {
-		__u64 take = size - done;
-
-		barrier_var(take);
-		if (take >= SUM_CHUNK)
-			take = SUM_CHUNK;
-		__builtin_memset(chunk, 0, sizeof(chunk));
-		barrier_var(take);
-		if (!take || bpf_xdp_load_bytes(frame, offset + done, chunk, take))
-			return -1;
-		sum = bpf_csum_diff(NULL, 0, chunk, sizeof(chunk), sum);
-	}
-	return fold(sum);
+	bpf_loop((size + SUM_CHUNK - 1) / SUM_CHUNK, add_chunk, &s, 0);
+	return s.failed ? -1 : fold(s.sum);
 }
 
 static __always_inline __u16 pseudo_header_sum(const struct datagram *d, __be16 udp_size)

@@ -119,7 +119,9 @@ static __always_inline enum verdict route_datagram(struct packet *p, struct tran
 
 	t->route = find_route(&flow, &t->record);
 	if (!t->route) {
-		report_miss(&flow, t->ifindex);
+		struct flow missed = flow; /* or `flow` would live on the stack for every packet */
+
+		report_miss(&missed, t->ifindex);
 		return refuse(t, &d, DROP_NO_ROUTE);
 	}
 

@@ -58,8 +58,11 @@ static __always_inline enum drop header_load(const struct packet *p, const struc
 	return DROP_NONE;
 }
 
-static __always_inline enum drop number(const struct flow *flow, struct mobility_header *h)
+__noinline enum drop number(const struct flow *flow, struct mobility_header *h)
 {
+	if (!flow || !h)
+		return DROP_MALFORMED;
+
 	struct origin *origin = bpf_map_lookup_elem(&origins, flow);
 
 	if (!origin) {

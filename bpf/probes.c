@@ -8,7 +8,10 @@ char LICENSE[] SEC("license") = "Dual MIT/GPL";
 
 /* A sink counts what reaches it, and drops it. */
 
-#define TAG_OFFSET 42 /* the start of a UDP payload in IPv4 */
+#define PROTOCOL_OFFSET 23 /* in Ethernet and IPv4 */
+#define TAG_OFFSET 42      /* the start of a UDP payload */
+#define IPPROTO_MOBILITY 254
+#define MOBILITY_SIZE 16
 
 struct sink_settings {
 	__u32 first_ifindex;
@@ -35,6 +38,14 @@ struct {
 	__type(value, struct sighting);
 } sightings SEC(".maps");
 
+#define read_tag(load, packet) ({ \
+	__u8 protocol = 0; \
+	__u64 tag = 0; \
+	if (sink_settings.watching && !load(packet, PROTOCOL_OFFSET, &protocol, sizeof(protocol))) \
+		load(packet, TAG_OFFSET + (protocol == IPPROTO_MOBILITY ? MOBILITY_SIZE : 0), &tag, sizeof(tag)); \
+	tag; \
+})
+
 static __always_inline void count(__u32 ifindex, __u64 tag)
 {
 	__u32 sink = ifindex - sink_settings.first_ifindex;
@@ -52,20 +63,14 @@ static __always_inline void count(__u32 ifindex, __u64 tag)
 SEC("xdp")
 int xdp_sink(struct xdp_md *frame)
 {
-	__u64 tag = 0;
-
-	count(frame->ingress_ifindex,
-	      sink_settings.watching && !bpf_xdp_load_bytes(frame, TAG_OFFSET, &tag, sizeof(tag)) ? tag : 0);
+	count(frame->ingress_ifindex, read_tag(bpf_xdp_load_bytes, frame));
 	return XDP_DROP;
 }
 
 SEC("tc")
 int tc_sink(struct __sk_buff *skb)
 {
-	__u64 tag = 0;
-
-	count(skb->ifindex,
-	      sink_settings.watching && !bpf_skb_load_bytes(skb, TAG_OFFSET, &tag, sizeof(tag)) ? tag : 0);
+	count(skb->ifindex, read_tag(bpf_skb_load_bytes, skb));
 	return TC_ACT_SHOT;
 }
 
@@ -87,7 +92,6 @@ int xdp_ceiling(struct xdp_md *frame __attribute__((unused)))
 /* A stopwatch notes when each numbered packet enters a cell. */
 
 #define PASSAGES 1024
-#define IPPROTO_MOBILITY 254
 
 struct passage {
 	__u8 number[8]; /* the mobility header's incarnation and sequence number */

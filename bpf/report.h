@@ -61,36 +61,41 @@ struct {
 	__type(value, __u64);
 } misses SEC(".maps");
 
-static __always_inline void count_drop(enum drop reason)
+/* What is rare is global, so that the verifier walks it once and not once per caller's path. */
+__noinline bool count_drop(enum drop reason)
 {
 	__u64 *count = bpf_map_lookup_elem(&drops, &reason);
 
-	if (count)
-		++*count;
+	return count && ++*count;
 }
 
-static __always_inline bool report(enum event_kind kind, const struct flow *flow, __u64 now,
-				   __u32 ifindex, __u32 watch)
+__noinline bool report(enum event_kind kind, const struct flow *flow, __u32 ifindex, __u32 watch)
 {
+	if (!flow)
+		return false;
+
 	struct event *event = bpf_ringbuf_reserve(&events, sizeof(*event), 0);
 
 	if (!event)
 		return false;
-	*event = (struct event){ *flow, now, kind, ifindex, watch };
+	*event = (struct event){ *flow, bpf_ktime_get_ns(), kind, ifindex, watch };
 	bpf_ringbuf_submit(event, 0);
 	return true;
 }
 
-static __always_inline void report_miss(const struct flow *flow, __u32 ifindex)
+__noinline bool report_miss(const struct flow *flow, __u32 ifindex)
 {
+	if (!flow)
+		return false;
+
 	__u32 bucket = flow_hash(flow) / (0x100000000 / MISS_BUCKETS);
 	__u64 *last = bpf_map_lookup_elem(&misses, &bucket);
 	__u64 now = bpf_ktime_get_ns();
 
-	if (last && now - *last >= MISS_INTERVAL_NS) {
-		*last = now;
-		report(EVENT_MISS, flow, now, ifindex, 0);
-	}
+	if (!last || now - *last < MISS_INTERVAL_NS)
+		return false;
+	*last = now;
+	return report(EVENT_MISS, flow, ifindex, 0);
 }
 
 /* If the ring is full the bit stays set, and a later packet tries again. */
@@ -98,7 +103,6 @@ static __always_inline void report_once(struct route *route, enum event_kind kin
 {
 	__u32 bit = 1 << kind;
 
-	if (route->unreported & bit &&
-	    report(kind, &route->flow, bpf_ktime_get_ns(), ifindex, route->watch))
+	if (route->unreported & bit && report(kind, &route->flow, ifindex, route->watch))
 		__sync_fetch_and_and(&route->unreported, ~bit);
 }

@@ -107,10 +107,10 @@ func (l *Lab) run(task func() error) {
 	})
 }
 
-// eachRouter works on as many routers at a time as there are cores.
+// eachRouter works on a few routers for each core, as much of the work is waiting for the kernel.
 func (l *Lab) eachRouter(work func(*router) error) error {
 	group, ctx := errgroup.WithContext(l.ctx)
-	group.SetLimit(runtime.GOMAXPROCS(0))
+	group.SetLimit(4 * runtime.GOMAXPROCS(0))
 	for _, r := range l.routers {
 		group.Go(func() error {
 			if ctx.Err() != nil {

@@ -17,7 +17,8 @@ import (
 )
 
 const (
-	hostMTU = 1500
+	cellName = "cell0"
+	hostMTU  = 1500
 	// linkMTU leaves room for tunnels.Overhead, as routers cannot fragment.
 	linkMTU = 1600
 	// burst is how many packets one descriptor may bring before the others have a turn.
@@ -76,7 +77,7 @@ func (l *Lab) makeRouter(r *router) (err error) {
 		return err
 	}
 	l.closeLater(int(r.meter))
-	r.cell, err = l.newTUN(r.node, r.name, "cell0", linkMTU, func(packet []byte) {
+	r.cell, err = l.newTUN(r.node, r.name, cellName, linkMTU, func(packet []byte) {
 		r.tap.record(packet)
 		l.player.FromRouter(r.id, packet)
 	})
@@ -116,6 +117,11 @@ func (l *Lab) newTUN(n *node.Node, owner, name string, mtu int, take func(packet
 		return nil, err
 	}
 	l.tuns, l.undo = append(l.tuns, t), append(l.undo, t.Close)
+	if name == cellName {
+		if err := t.Bare(); err != nil {
+			return nil, err
+		}
+	}
 	return t, l.loop.Watch(t.FD, func() {
 		for range burst {
 			packet, err := t.Read(l.buffer[:])

@@ -73,6 +73,18 @@ func (i Interface) RouteAll() error {
 		i.Node.Netlink.RouteAdd(&netlink.Route{Dst: ipNet(netip.IPv6Unspecified(), 0), LinkIndex: i.Index})))
 }
 
+// Filter gives an interface a clsact qdisc, with filters in order at its ingress or egress.
+func (i Interface) Filter(parent uint32, filters ...netlink.Filter) error {
+	err := i.Node.Netlink.QdiscAdd(&netlink.Clsact{QdiscAttrs: netlink.QdiscAttrs{
+		LinkIndex: i.Index, Handle: netlink.MakeHandle(0xffff, 0), Parent: netlink.HANDLE_CLSACT,
+	}})
+	for n := 0; n < len(filters) && err == nil; n++ {
+		*filters[n].Attrs() = netlink.FilterAttrs{LinkIndex: i.Index, Parent: parent, Priority: uint16(n + 1), Protocol: unix.ETH_P_ALL}
+		err = i.Node.Netlink.FilterAdd(filters[n])
+	}
+	return i.explain("add a TC filter", err)
+}
+
 // Transmitted counts the packets that left, by XDP too, and those that could not.
 func (i Interface) Transmitted() (sent, dropped uint64, err error) {
 	link, err := i.Node.Netlink.LinkByIndex(i.Index)

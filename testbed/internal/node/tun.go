@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 	"golang.zx2c4.com/wireguard/tun"
 )
@@ -28,7 +29,9 @@ func (n *Node) TUN(name string, mtu int) (*TUN, error) {
 	}
 	var err error
 	if t.Interface, err = n.find(name); err == nil {
-		err = errors.Join(t.SetMTU(mtu), n.Netlink.LinkSetTxQLen(t.Link, tunQueue), t.SetUp(true))
+		// The device has a queue of its own, and never asks the one above it to hold a packet.
+		noQueue := &netlink.GenericQdisc{QdiscAttrs: netlink.QdiscAttrs{LinkIndex: t.Index, Parent: netlink.HANDLE_ROOT}, QdiscType: "noqueue"}
+		err = errors.Join(t.SetMTU(mtu), n.Netlink.LinkSetTxQLen(t.Link, tunQueue), n.Netlink.QdiscReplace(noQueue), t.SetUp(true))
 	}
 	if err != nil {
 		t.Close()
@@ -54,6 +57,18 @@ func (t *TUN) open(name string) error {
 	return err
 }
 
+// Bare takes the TUN from the library, and so from Go's poller, which wakes a thread for
+// each packet though nobody waits there. For a busy cell that is a quarter of the cost.
+func (t *TUN) Bare() (err error) {
+	fd, err := unix.FcntlInt(uintptr(t.FD), unix.F_DUPFD_CLOEXEC, 0)
+	if err != nil {
+		return err
+	}
+	t.device.Close()
+	t.FD, t.device = fd, nil
+	return nil
+}
+
 // Read returns the next packet that the node has sent, or nil. Unlike the
 // device's own Read, it never waits.
 func (t *TUN) Read(buffer []byte) ([]byte, error) {
@@ -68,10 +83,20 @@ func (t *TUN) Read(buffer []byte) ([]byte, error) {
 
 // Write has the node receive a packet.
 func (t *TUN) Write(packet []byte) error {
+	if t.device == nil {
+		_, err := unix.Write(t.FD, packet)
+		return err
+	}
 	t.batch[0] = packet
 	_, err := t.device.Write(t.batch[:], 0)
 	return err
 }
 
 // Close removes the interface.
-func (t *TUN) Close() { t.device.Close() }
+func (t *TUN) Close() {
+	if t.device == nil {
+		unix.Close(t.FD)
+	} else {
+		t.device.Close()
+	}
+}

@@ -15,6 +15,9 @@ import (
 	"github.com/roamtree/roamtree/testbed/internal/topology"
 )
 
+// tooLate is the median lateness from which a run is not the scenario that was asked for.
+const tooLate = 5 * time.Millisecond
+
 // A Network is the routers that a scenario is played on.
 type Network interface {
 	// ToRouter hands a router an IP packet from its cell.
@@ -105,6 +108,9 @@ func (p *Player) Result() measure.Result {
 	result := p.recorder.Result(p.config.Network)
 	result.Testbed.Lateness = p.lateness.Spread()
 	result.Warnings = append(result.Warnings, p.warnings...)
+	if late := result.Testbed.Lateness; late != nil && late.P50 > tooLate.Microseconds() {
+		result.Warnings = append(result.Warnings, "the testbed could not keep up, so streams were slower and delays longer than the scenario says")
+	}
 	for reason, packets := range p.Medium.Drops() {
 		result.AddDrops(string(reason), packets)
 	}

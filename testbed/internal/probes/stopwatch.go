@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/cilium/ebpf"
+	"github.com/vishvananda/netlink"
 
 	"github.com/roamtree/roamtree/testbed/internal/node"
 	"github.com/roamtree/roamtree/tunnels"
@@ -29,7 +30,9 @@ func NewStopwatch(at node.Interface) (*Stopwatch, error) {
 	}
 	s := &Stopwatch{Map: loaded.Passages}
 	s.keep(loaded.Program, loaded.Passages)
-	if err := s.attach(loaded.Program, at, ebpf.AttachTCXEgress); err != nil {
+	// Not by TCX, which holds the kernel's network lock for a grace period each way. This goes with the TUN.
+	filter := &netlink.BpfFilter{Fd: loaded.Program.FD(), Name: "stopwatch", DirectAction: true}
+	if err := at.Filter(netlink.HANDLE_MIN_EGRESS, filter); err != nil {
 		return nil, errors.Join(fmt.Errorf("attach a stopwatch: %w", err), s.Close())
 	}
 	return s, nil

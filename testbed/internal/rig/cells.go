@@ -35,7 +35,7 @@ func (r *Rig) cellsOf(router *Router) ([]dataplane.Port, error) {
 		}
 		port := dataplane.Port(tun.Name)
 		c.tuns, c.ports[router] = append(c.tuns, tun), append(c.ports[router], port)
-		if err := errors.Join(c.watch(tun), router.engine.AddPort(port, dataplane.Cell)); err != nil {
+		if err := errors.Join(tun.Bare(), c.watch(tun), router.engine.AddPort(port, dataplane.Cell)); err != nil {
 			return nil, err
 		}
 	}

@@ -10,7 +10,6 @@ import (
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sync/errgroup"
-	"golang.org/x/sys/unix"
 
 	"github.com/roamtree/roamtree/dataplane"
 	"github.com/roamtree/roamtree/testbed/internal/probes"
@@ -108,9 +107,6 @@ func (r *Router) bridge() error {
 // mirror clones a packet for each output but the last, which gets the packet itself.
 func (r *Router) mirror() error {
 	const actionsPerFilter = 32 // TCA_ACT_MAX_PRIO
-	err := r.Netlink.QdiscAdd(&netlink.Clsact{QdiscAttrs: netlink.QdiscAttrs{
-		LinkIndex: r.In.Index, Handle: netlink.MakeHandle(0xffff, 0), Parent: netlink.HANDLE_CLSACT,
-	}})
 	var actions []netlink.Action
 	for i, out := range r.Outputs {
 		action := netlink.NewMirredAction(out.Index)
@@ -121,13 +117,9 @@ func (r *Router) mirror() error {
 		}
 		actions = append(actions, action)
 	}
-	priority := uint16(0)
+	var filters []netlink.Filter
 	for chunk := range slices.Chunk(actions, actionsPerFilter) {
-		priority++
-		err = errors.Join(err, r.Netlink.FilterAdd(&netlink.U32{
-			FilterAttrs: netlink.FilterAttrs{LinkIndex: r.In.Index, Parent: netlink.HANDLE_MIN_INGRESS, Priority: priority, Protocol: unix.ETH_P_ALL},
-			Actions:     chunk,
-		}))
+		filters = append(filters, &netlink.U32{Actions: chunk}) // with no selector it matches all
 	}
-	return err
+	return r.In.Filter(netlink.HANDLE_MIN_INGRESS, filters...)
 }
