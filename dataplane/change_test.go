@@ -122,6 +122,9 @@ func TestWithoutADevmapTCMakesTheCopies(t *testing.T) {
 	for n := range devmaps { // each tunnel makes it another set of outputs
 		r.set(Route{Flow: nthGroup(n), From: ports(in), To: ports(out), Tunnels: []netip.Addr{nthRemote(n)}})
 	}
+	for range devmaps { // and the spares that were too small for those
+		r.engine.devmaps.spare(1)
+	}
 	route := Route{Flow: flow4, From: ports(in), To: ports(out)}
 	r.set(route)
 	same(t, "the route", r.route(flow4), RouteStatus{Route: route, Path: TC, Why: "it has no devmap: all 4096 are in use"})

@@ -162,7 +162,7 @@ func TestNothingIsLeftOfAFailure(t *testing.T) {
 	must(t, err)
 	sh.write("vrouter", fmt.Sprintf(`#!/bin/sh
 case "$3" in *r3.yaml) read go < '%[1]s/gate'; echo 'out of luck' >&2; exit 1;; esac
-echo $$ >> '%[1]s/pids'
+case "$3" in *r0.yaml) echo $$ > '%[1]s/pids';; esac
 exec '%[2]s/vrouter' "$@"
 `, sh.dir, filepath.Dir(sh.program)))
 	sh.program = filepath.Join(sh.dir, sh.write("mhsim", string(program)))
@@ -176,9 +176,12 @@ exec '%[2]s/vrouter' "$@"
 	kerneltest.Eventually(t, "a daemon has attached its programs", func() bool {
 		pids, _ := os.ReadFile(filepath.Join(sh.dir, "pids"))
 		_, _ = fmt.Sscan(string(pids), &pid)
-		ports, _ := os.ReadFile(fmt.Sprintf("/proc/%d/net/dev", pid))
-		logs, _ := filepath.Glob(filepath.Join(sh.register, "*", "*.log"))
-		return strings.Contains(string(ports), "roamtree") && len(logs) == 4
+		logs, _ := filepath.Glob(filepath.Join(sh.register, "*", "*r0.log"))
+		if len(logs) == 0 {
+			return false
+		}
+		log, _ := os.ReadFile(logs[0])
+		return pid != 0 && strings.Contains(string(log), "running")
 	})
 	w := newWitness(sh)
 	w.watch(pid)

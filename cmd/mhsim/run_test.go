@@ -102,6 +102,10 @@ events:
 				if h.Restore != nil && *h.Restore < 4000 || h.Lost < 1 {
 					t.Errorf("too good to be true: %+v", h)
 				}
+				p := h.Phases
+				if *p.LinkUp < h.At+0.009 || *p.SignalSent > *p.TableWritten || *p.FirstForwarded < *p.SignalSent+4000 || *p.FirstForwarded > *p.FirstDelivered || *p.FirstDelivered != *h.Restore {
+					t.Errorf("phases out of order: %g s, then %d, %d, %d and %d µs", *p.LinkUp, *p.SignalSent, *p.TableWritten, *p.FirstForwarded, *p.FirstDelivered)
+				}
 			}
 			if result.Totals.TreeChanges == 0 || result.Totals.ControlMessages == 0 {
 				t.Errorf("got %+v", result.Totals)

@@ -58,6 +58,7 @@ func TestEveryTableIsShownBothWays(t *testing.T) {
 		"drops":   {"no_route 0", `{"reason": "no_route", "packets": 0}`},
 		"status":  {"edge1 - none 0 0 0", `{"status": {"name": "edge1", "protocol": "none"`},
 		"groups":  {"GROUP PORT", `{"groups": []}`},
+		"writes":  {"* 239.1.1.1 out0,out1", `"group": "239.1.1.1", "to": ["out0", "out1"]`},
 		"tunnels": {"SOURCE GROUP", `{"tunnels": []}`},
 		"hosts":   {"HOST IPV4", `{"hosts": []}`},
 	}

@@ -50,11 +50,12 @@ func (f folder) takeOver(owner int) (err error) {
 		}
 		return succeeded || !errors.Is(err, ErrTaken)
 	})
-	if succeeded {
+	switch {
+	case succeeded:
 		return nil
-	} else if errors.Is(err, ErrTaken) {
+	case errors.Is(err, ErrTaken):
 		return errors.New("a process that cannot be seen from here holds it; remove it where it was started")
-	} else if err != nil {
+	case err != nil:
 		return err
 	}
 	m, _ := f.read() // an owner that ended in good order leaves none

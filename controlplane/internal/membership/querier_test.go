@@ -20,7 +20,11 @@ func TestQueryIntervalIsKeptInRange(t *testing.T) {
 		24 * time.Hour: {interval: 31744 * second, maxResponse: 10 * second},
 	} {
 		bothFamilies(t, Config{QueryInterval: configured}, func(b *bench) {
-			if m, _ := parse(b.sent[0]); m.query.interval != want.interval || m.query.maxResponse != want.maxResponse {
+			b.clock.Advance(want.interval / 2)
+			if first, _ := parse(b.sent[0]); first.query.maxResponse != min(want.maxResponse, second) {
+				b.t.Errorf("QueryInterval %v: sent first %+v", configured, first.query)
+			}
+			if m, _ := parse(b.sent[1]); m.query.interval != want.interval || m.query.maxResponse != want.maxResponse {
 				b.t.Errorf("QueryInterval %v: sent %+v", configured, m.query)
 			}
 		})

@@ -12,12 +12,18 @@ import (
 )
 
 const (
-	handoffRate = 10_000
-	loadRate    = 20_000
 	// dwell is no multiple of the packet interval, so that handoffs fall on every phase of it.
 	dwell  = 25*time.Millisecond + 37*time.Microsecond
 	leaves = 8 // that the phone visits in turn
 )
+
+// rates are of the timed stream and of the load. A delayed link costs the medium far more than a direct one.
+func (r *run) rates() (stream, load int) {
+	if r.Delay > 0 {
+		return 5000, 2500
+	}
+	return 10_000, 20_000
+}
 
 // Handoff is one protocol's handoffs at one load.
 type Handoff struct {
@@ -44,10 +50,11 @@ type Handoff struct {
 
 func (r *run) handoff() error {
 	var rows []Handoff
+	rate, _ := r.rates()
 	for _, loaded := range []bool{false, true} {
 		for _, protocol := range or(r.Protocols, controlplane.Protocols()...) {
 			// Links are served by XDP, and cells by TC.
-			rows = append(rows, Handoff{Protocol: protocol, Attach: dataplane.Mixed, Loaded: loaded, Rate: handoffRate, Delay: r.Delay.Microseconds()})
+			rows = append(rows, Handoff{Protocol: protocol, Attach: dataplane.Mixed, Loaded: loaded, Rate: rate, Delay: r.Delay.Microseconds()})
 		}
 	}
 	for i := range r.Repeats * len(rows) {
@@ -74,6 +81,7 @@ func (r *run) star(protocol string, loaded bool) *scenario.Scenario {
 	const camera, phone, first = 0, 1, 3
 	watched, other := netip.MustParseAddr("239.1.0.1"), netip.MustParseAddr("239.2.0.1")
 	rest := dwell + 4*r.Delay
+	rate, load := r.rates()
 	s := &scenario.Scenario{
 		Name: "bench", Seed: 1, Duration: r.Trial + 2*rest, Protocol: scenario.Protocol{Name: protocol}, Graph: topology.Star(first + leaves),
 		Hosts: []scenario.Host{
@@ -81,7 +89,7 @@ func (r *run) star(protocol string, loaded bool) *scenario.Scenario {
 			{Name: "phone", Kind: scenario.Light, Home: first, Join: []netip.Addr{watched}},
 			{Name: "anchor", Kind: scenario.Light, Home: 2, Join: []netip.Addr{watched}},
 		},
-		Streams: []scenario.Stream{{From: camera, Group: watched, Rate: handoffRate, Size: 200}},
+		Streams: []scenario.Stream{{From: camera, Group: watched, Rate: float64(rate), Size: 200}},
 	}
 	for i := range s.Graph.Links {
 		s.Graph.Links[i].Delay = r.Delay
@@ -90,7 +98,7 @@ func (r *run) star(protocol string, loaded bool) *scenario.Scenario {
 		s.Events = append(s.Events, scenario.Event{At: time.Duration(n) * rest, Action: scenario.Move, Host: phone, Router: topology.Router(first + n%leaves)})
 	}
 	if loaded {
-		s.Streams = append(s.Streams, scenario.Stream{From: camera, Group: other, Rate: loadRate, Size: 200})
+		s.Streams = append(s.Streams, scenario.Stream{From: camera, Group: other, Rate: float64(load), Size: 200})
 		s.Hosts[2].Join = append(s.Hosts[2].Join, other)
 	}
 	return s
@@ -110,7 +118,7 @@ func (h *Handoff) sumUp(delay time.Duration) {
 	h.SignalSent = timesOf(gather(func(one measure.Handoff) *int64 { return one.Phases.SignalSent }))
 	h.TableWritten = timesOf(gather(func(one measure.Handoff) *int64 { return one.Phases.TableWritten }))
 	h.FirstForwarded = timesOf(gather(func(one measure.Handoff) *int64 { return one.Phases.FirstForwarded }))
-	if h.Floor = float64((2*delay + time.Second/handoffRate/2).Microseconds()); h.Restore != nil {
+	if h.Floor = float64((2*delay + time.Second/time.Duration(2*h.Rate)).Microseconds()); h.Restore != nil {
 		h.VsFloor = h.Restore.P50 / h.Floor
 	}
 	for _, one := range h.all {

@@ -12,7 +12,7 @@ import (
 func (r Report) Print(out io.Writer) error {
 	w := bufio.NewWriter(out) // it keeps its first error for Flush
 	fmt.Fprintf(w, "%s: Linux %s, %s, %s; %s of %g s\n\n", r.Benchmark, r.Kernel, r.CPU, table.Count(r.Cores, "core"), table.Count(r.Repeats, "trial"), r.Trial)
-	printRows(w, "SHAPE|FRAME|MODE|GROUPS|CORES|CONTENDER|ATTACH|IN M/S|COPIES M/S|SPREAD|NS/COPY|NO LOSS M/S|0.5% LOSS M/S|VS PEER|VS CEILING", r.Throughput)
+	printRows(w, "SHAPE|FRAME|MODE|GROUPS|CORES|CONTENDER|ATTACH|IN K/S|COPIES M/S|SPREAD|NS/COPY|NO LOSS K/S|0.5% LOSS K/S|VS PEER|VS CEILING", r.Throughput)
 	printRows(w, "SHAPE|FRAME|LOAD/S|CONTENDER|ATTACH|SAMPLES|LOST|µS P50|P99|MAX|SPREAD P50|P99|MAX", r.Latency)
 	printRows(w, "SHAPE|LOAD|COPIES M/S|ATTACH|FAILED|JOIN µS P50|P99|MAX|LEAVE µS P50|P99|MAX", r.Join)
 	printRows(w, "SHAPE|MODE|ATTACH|ROUTED|FORWARDING|COPIES M/S|LIMIT", r.Capacity)
@@ -31,26 +31,26 @@ func printRows[T interface{ row() []string }](w *bufio.Writer, headings string, 
 
 func (t Throughput) row() []string {
 	return []string{
-		t.Shape.String(), table.Number(t.Frame), string(t.Mode), table.Number(t.Groups), table.Number(t.Cores), string(t.Contender), string(t.Attach),
-		millions(t.Input), millions(t.Copies), fmt.Sprintf("%.0f%%", t.Spread), fmt.Sprintf("%.0f", t.PerCopy),
-		millions(t.NoLoss), millions(t.SomeLoss), ratio(t.VsPeer), ratio(t.VsCeiling),
+		t.String(), table.Number(t.Frame), string(t.Mode), table.Number(t.Groups), table.Number(t.Cores), string(t.Contender), string(t.Attach),
+		thousands(t.Input), millions(t.Copies), fmt.Sprintf("%.0f%%", t.Spread), fmt.Sprintf("%.0f", t.PerCopy),
+		thousands(t.NoLoss), thousands(t.SomeLoss), ratio(t.VsPeer), ratio(t.VsCeiling),
 	}
 }
 
 func (l Latency) row() []string {
 	return append(append([]string{
-		l.Shape.String(), table.Number(l.Frame), fmt.Sprintf("%.0f", l.Rate), string(l.Contender), string(l.Attach), table.Number(l.Samples), table.Number(l.Lost),
+		l.String(), table.Number(l.Frame), fmt.Sprintf("%.0f", l.Rate), string(l.Contender), string(l.Attach), table.Number(l.Samples), table.Number(l.Lost),
 	}, l.Latency.cells()...), l.Spread.cells()...)
 }
 
 func (j Join) row() []string {
 	return append(append([]string{
-		j.Shape.String(), loadName(j.Loaded), millions(j.Copies), string(j.Attach), table.Number(j.Failed),
+		j.String(), loadName(j.Loaded), millions(j.Copies), string(j.Attach), table.Number(j.Failed),
 	}, j.Join.cells()...), j.Leave.cells()...)
 }
 
 func (c Capacity) row() []string {
-	return []string{c.Shape.String(), string(c.Mode), string(c.Attach), table.Number(c.Routed), table.Number(c.Forwarding), millions(c.Copies), c.Limit}
+	return []string{c.String(), string(c.Mode), string(c.Attach), table.Number(c.Routed), table.Number(c.Forwarding), millions(c.Copies), c.Limit}
 }
 
 func (h Handoff) row() []string {
@@ -67,6 +67,8 @@ func (t *Times) cells() []string {
 }
 
 func millions(rate float64) string { return fmt.Sprintf("%.2f", rate/1e6) }
+
+func thousands(rate float64) string { return fmt.Sprintf("%.0f", rate/1e3) }
 
 func ratio(r float64) string {
 	if r == 0 {

@@ -1,10 +1,11 @@
 package measure
 
 import (
-	"math/rand/v2"
 	"testing"
+	"time"
 
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
+	"github.com/roamtree/roamtree/testbed/internal/topology"
 )
 
 // costs is the handoffs without who moved where and when.
@@ -30,7 +31,32 @@ func TestAReceiverIsRestoredByItsFirstNewPacket(t *testing.T) {
 	r.send(1, phone)
 	r.deliver(phone, 8) // late, and so not lost
 	r.send(1)           // lost afterwards
-	same(t, r.Result(nil).Handoffs, []Handoff{{Host: "phone", From: "a", To: "b", At: 0.005, Restore: us(3000), Lost: 3, Duplicates: 1}})
+	same(t, r.Result(nil).Handoffs, []Handoff{{Host: "phone", From: "a", To: "b", At: 0.005, Restore: us(3000), Lost: 3, Duplicates: 1,
+		Phases: Phases{LinkUp: new(0.007), FirstDelivered: us(3000)}}})
+}
+
+type fedAt time.Duration
+
+func (at fedAt) Fed(topology.Router, scenario.Stream, time.Duration) (time.Duration, bool) {
+	return time.Duration(at), true
+}
+
+func TestPhasesCountFromLinkUp(t *testing.T) {
+	const linkUp, micro = 3 * time.Millisecond, time.Microsecond
+	r := newRig(phone)
+	r.send(1, phone)
+	r.down(phone)
+	r.Signal(phone, linkUp-micro) // into no cell
+	r.send(2)
+	r.up(phone)
+	r.Signal(phone, linkUp+40*micro)
+	r.Signal(phone, linkUp+90*micro) // for its second group
+	r.send(1, phone)
+	r.Forwarded(phone, linkUp+970*micro)
+	want := Phases{LinkUp: new(0.003), SignalSent: us(40), TableWritten: us(300), FirstForwarded: us(970), FirstDelivered: us(1000)}
+	same(t, r.Result(fedAt(linkUp + 300*micro)).Handoffs[0].Phases, want)
+	want.TableWritten = nil // the cell was fed already
+	same(t, r.Result(fedAt(linkUp - micro)).Handoffs[0].Phases, want)
 }
 
 func TestASourceIsRestoredWhenItsLastReceiverHearsTheNewCell(t *testing.T) {

@@ -152,9 +152,6 @@ func (r *Rig) grow(parent, sink *node.Node, depth int) (out, in node.Interface, 
 // Receivers is how many copies of each packet should arrive.
 func (r *Rig) Receivers() int { return len(r.sinks) }
 
-// Sink is where a host would be.
-func (r *Rig) Sink(i int) node.Interface { return r.sinks[i] }
-
 // Close removes the rig. Its parts go side by side, as most wait for an RCU grace period.
 func (r *Rig) Close() error {
 	var closing errgroup.Group

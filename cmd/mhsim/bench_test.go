@@ -1,0 +1,72 @@
+package main
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/roamtree/roamtree/testbed"
+)
+
+// These check that each benchmark measures something sound. How fast it is, is for the benchmarks to say.
+
+func (sh *shell) bench(args string) testbed.BenchReport {
+	sh.Helper()
+	report := decode[testbed.BenchReport](sh, sh.ok(strings.Fields("bench --json "+args)...))
+	if report.Kernel == "" || report.CPU == "" || report.Trial == 0 || report.Repeats == 0 || len(report.Warnings) > 0 {
+		sh.Errorf("got %+v", report)
+	}
+	return report
+}
+
+func TestBenchThroughput(t *testing.T) {
+	sh := rootShell(t)
+	rows := sh.bench("--fanout 2 --mode plain,header --repeats 3 --plot plot.svg").Throughput
+	if len(rows) != 8 { // all six, and the two that know the header
+		t.Fatalf("got %+v", rows)
+	}
+	for _, row := range rows {
+		if ours := row.Contender == "roamtree"; row.Copies <= 0 || len(row.Trials) != 3 || row.NoLoss > row.SomeLoss || ours != (row.VsPeer > 0) || ours != (row.VsCeiling > 0) {
+			t.Errorf("got %+v", row)
+		}
+	}
+	if svg, _ := os.ReadFile(filepath.Join(sh.dir, "plot.svg")); !strings.Contains(string(svg), "tc-mirred") {
+		t.Errorf("the plot is %q", svg)
+	}
+	sh.refuses(2, "file exists", "bench", "--plot", "plot.svg")
+	sh.refuses(2, "--frame needs whole numbers", "bench", "--frame", "64,big")
+}
+
+func TestBenchLatency(t *testing.T) {
+	for _, row := range rootShell(t).bench("latency --fanout 2 --contender roamtree,bridge --trial 100ms --repeats 1").Latency[:4] {
+		if row.Samples == 0 || row.Latency.P50 <= 0 || row.Spread.Max <= 0 || row.Spread.Max > row.Latency.Max || !row.Loaded && row.Lost != 0 {
+			t.Errorf("got %+v", row)
+		}
+	}
+}
+
+func TestBenchJoin(t *testing.T) {
+	for _, row := range rootShell(t).bench("join --fanout 2 --trial 100ms --repeats 5").Join[:2] {
+		if row.Join == nil || row.Join.P50 <= 0 || row.Attach != "xdp" {
+			t.Errorf("got %+v", row)
+		}
+	}
+}
+
+func TestBenchCapacity(t *testing.T) {
+	for _, row := range rootShell(t).bench("capacity --fanout 2 --trial 10ms").Capacity[:2] {
+		if row.Routed != 16384 || row.Forwarding != 16384 || !strings.Contains(row.Limit, "full") {
+			t.Errorf("got %+v", row)
+		}
+	}
+}
+
+func TestBenchHandoff(t *testing.T) {
+	sh := rootShell(t) // a slow machine may be warned of
+	for _, row := range decode[testbed.BenchReport](sh, sh.ok("bench", "handoff", "--protocol", "amtree", "--delay", "1ms", "--trial", "500ms", "--json")).Handoff[:2] {
+		if row.Handoffs != 18 || row.Floor != 2100 || row.Restore == nil || row.FirstForwarded == nil || row.TableWritten == nil || row.Duplicates != 0 {
+			t.Errorf("got %+v", row)
+		}
+	}
+}

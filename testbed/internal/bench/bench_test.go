@@ -1,0 +1,69 @@
+package bench
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/roamtree/roamtree/internal/usage"
+	"github.com/roamtree/roamtree/testbed/internal/rig"
+)
+
+func TestTimesAreByNearestRank(t *testing.T) {
+	var all []time.Duration
+	for us := 200; us > 0; us-- {
+		all = append(all, time.Duration(us)*time.Microsecond)
+	}
+	if got, want := *timesOf(all), (Times{100, 198, 200}); got != want || timesOf(nil) != nil {
+		t.Errorf("got %v, want %v", got, want)
+	}
+}
+
+func TestBisectStaysBelowTheKnee(t *testing.T) {
+	for _, knee := range []float64{0, 1000, 31_234, 63_999, 64_000, 1e9} {
+		got, err := bisect(64_000, func(rate float64) (bool, error) { return rate <= knee, nil })
+		if want := min(knee, 64_000); err != nil || got > want || got < want-1000 {
+			t.Errorf("knee at %g: got %g, %v", knee, got, err)
+		}
+	}
+}
+
+func TestRatiosAreAgainstThePlainRatesOfTheSameRounds(t *testing.T) {
+	plain, other := plainCase(1, 8, 64), plainCase(1, 8, 1400)
+	header := plain
+	header.Mode = rig.Header
+	row := func(c Case, contender rig.Contender, trials ...float64) Throughput {
+		return Throughput{Case: c, Contender: contender, Trials: trials}
+	}
+	rows := []Throughput{
+		row(plain, rig.Roamtree, 60, 6, 30), row(header, rig.Roamtree, 30, 3, 15),
+		row(plain, rig.Bridge, 20, 2, 10), row(plain, rig.Mirred, 30, 3, 100), row(plain, rig.Ceiling, 80, 8, 40),
+		row(plain, rig.SenderAlone, 999, 999, 999), row(other, rig.Mirred, 999, 999, 999), row(header, rig.RoamtreeTC, 999, 999, 999),
+	}
+	compare(rows)
+	for i, want := range [][2]float64{{2, 0.75}, {1, 0.375}, {0, 0}} {
+		if got := [2]float64{rows[i].VsPeer, rows[i].VsCeiling}; got != want {
+			t.Errorf("row %d: got %v, want %v", i, got, want)
+		}
+	}
+}
+
+func TestRefusals(t *testing.T) {
+	for saying, o := range map[string]Options{
+		`did you mean "latency"`:                 {Benchmark: "latancy"},
+		"--frame must be from 64 to 1518":        {Frames: []int{64, 1519}},
+		"--fanout must be from 1 to 64":          {Fanouts: []int{0}},
+		"--cores must be from 1 to":              {Cores: []int{4096}},
+		"--burst must be from 1 to 64":           {Burst: -1},
+		`did you mean "header"`:                  {Modes: []string{"heder"}},
+		"a full tree of 64 × 64 is too large":    {Depths: []int{64}, Fanouts: []int{64}},
+		"--groups means nothing to":              {Benchmark: "join", Groups: []int{1}},
+		"--delay means nothing to":               {Delay: time.Millisecond},
+		"--trial must be at least":               {Trial: -time.Second},
+		"times the number of modes exceeds a ro": {Groups: []int{10_000}, Modes: []string{"plain", "header"}},
+	} {
+		if err := o.Check(); !usage.Is(err) || !strings.Contains(err.Error(), saying) {
+			t.Errorf("%+v: got %v, want %q", o, err, saying)
+		}
+	}
+}

@@ -1,0 +1,113 @@
+package rig
+
+import (
+	"fmt"
+	"math"
+	"testing"
+
+	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/internal/clock"
+	"github.com/roamtree/roamtree/internal/kerneltest"
+	"github.com/roamtree/roamtree/testbed/internal/cores"
+)
+
+func build(t *testing.T, c Config) *Rig {
+	t.Helper()
+	kerneltest.NeedRoot(t)
+	allowed := cores.Allowed()
+	c.Cores = allowed[:min(2, len(allowed))]
+	r, err := New(c)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() {
+		if err := r.Close(); err != nil {
+			t.Error(err)
+		}
+	})
+	return r
+}
+
+// expectCopies sends 12 packets from each core, to three groups.
+func expectCopies(t *testing.T, r *Rig, load Load, each uint64) dataplane.Path {
+	t.Helper()
+	load.Burst, load.Packets, load.Groups, load.Cores, load.Duration = 4, 12, 3, len(r.Cores), math.MaxInt64
+	path, err := r.Route(load.Mode, load.Groups)
+	if err != nil {
+		t.Fatal(err)
+	}
+	before, _ := r.count(load.Mode)
+	traffic, err := r.Offer(t.Context(), load)
+	if err != nil || traffic.Sent != uint64(12*load.Cores) {
+		t.Fatalf("%+v, %v", traffic, err)
+	}
+	var got uint64
+	kerneltest.Eventually(t, fmt.Sprint(load.Mode, " has delivered all"), func() bool {
+		got, _ = r.count(load.Mode)
+		return got-before >= each*traffic.Sent
+	})
+	if got-before != each*traffic.Sent {
+		t.Errorf("%s: %d copies of %d packets, want %d of each", load.Mode, got-before, traffic.Sent, each)
+	}
+	return path
+}
+
+func TestEveryContenderMakesEveryCopy(t *testing.T) {
+	for _, contender := range Contenders {
+		// The wide one needs a second filter of tc mirred.
+		for shape, each := range map[Shape]uint64{{2, 2}: 4, {1, 40}: 40} {
+			t.Run(fmt.Sprint(contender, " ", shape), func(t *testing.T) {
+				if contender == SenderAlone {
+					each = 1
+				}
+				r := build(t, Config{Shape: shape, Contender: contender})
+				if path := expectCopies(t, r, Load{Mode: Plain, Frame: 1518}, each); path != contender.Hook() {
+					t.Errorf("the path is %s", path)
+				}
+			})
+		}
+	}
+}
+
+func TestEveryModeDoesItsWork(t *testing.T) {
+	// What a 64-byte frame is at a sink, without its FCS.
+	for mode, size := range map[Mode]uint64{Plain: 60, Header: 60 + 16, Encap: 60 + 28, Decap: 60, Cell: 0} {
+		for _, contender := range []Contender{Roamtree, RoamtreeTC} {
+			t.Run(fmt.Sprint(mode, " ", contender), func(t *testing.T) {
+				r := build(t, Config{Shape: Shape{1, 2}, Contender: contender})
+				expectCopies(t, r, Load{Mode: mode, Frame: 64}, 2)
+				sink, err := r.sinks[1].Node.Netlink.LinkByIndex(r.sinks[1].Index)
+				if err != nil {
+					t.Fatal(err)
+				}
+				want := size * uint64(12*len(r.Cores))
+				if mode == Encap && contender == Roamtree { // from TC into XDP, veth counts no Ethernet header
+					want -= uint64(14 * 12 * len(r.Cores))
+				}
+				if got := sink.Attrs().Statistics.RxBytes; got != want {
+					t.Errorf("a sink got %d bytes, want %d", got, want)
+				}
+			})
+		}
+	}
+}
+
+func TestSinksTimeTaggedPackets(t *testing.T) {
+	for _, mode := range []Mode{Plain, Header} {
+		for _, contender := range []Contender{Roamtree, RoamtreeTC} {
+			r := build(t, Config{Shape: Shape{1, 2}, Contender: contender, Watch: true})
+			start := clock.Now()
+			expectCopies(t, r, Load{Mode: mode, Frame: 64, Tag: func(burst int) uint64 { return uint64(burst) }}, 2)
+			seen, err := r.Sinks.Sightings()
+			// Bursts 1 and 2 of each core have one tagged packet, for two sinks.
+			if err != nil || len(seen) != 4*len(r.Cores) {
+				t.Fatalf("%s, %s: %v, %v", mode, contender, seen, err)
+			}
+			for _, s := range seen {
+				if s.Tag > 2 || s.Sink > 1 || s.Time < start || s.Time > clock.Now() {
+					t.Errorf("%s, %s: got %+v of a load that began at %s", mode, contender, s, start)
+				}
+			}
+		}
+	}
+}
