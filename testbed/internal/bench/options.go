@@ -53,7 +53,7 @@ type kind struct {
 
 // RFC 2544 asks for trials of 60 s (section 24), and for latency of 120 s, 20 times (26.2).
 var kinds = []kind{
-	{"throughput", method{20 * time.Millisecond, 25}, method{time.Minute, 3}, []string{"depth", "fanout", "frame", "groups", "cores", "mode", "contender", "burst"}, (*run).throughput},
+	{"throughput", method{20 * time.Millisecond, 21}, method{time.Minute, 3}, []string{"depth", "fanout", "frame", "groups", "cores", "mode", "contender", "burst"}, (*run).throughput},
 	{"latency", method{500 * time.Millisecond, 5}, method{2 * time.Minute, 20}, []string{"depth", "fanout", "frame", "contender", "burst"}, (*run).latency},
 	{"join", method{20 * time.Millisecond, 200}, method{100 * time.Millisecond, 2000}, []string{"fanout"}, (*run).join},
 	{"capacity", method{time.Second, 1}, method{time.Minute, 1}, []string{"depth", "fanout"}, (*run).capacity},

@@ -1,6 +1,7 @@
 package measure
 
 import (
+	"math/rand/v2"
 	"testing"
 	"time"
 

@@ -70,7 +70,7 @@ func (r *rig) move(id scenario.HostID) {
 	r.up(id)
 }
 
-func same[T Receiver | []Handoff | []Drop | []scenario.HostID | [5]int64 | string](t *testing.T, got, want T) {
+func same[T Receiver | Phases | []Handoff | []Drop | []scenario.HostID | [5]int64 | string](t *testing.T, got, want T) {
 	t.Helper()
 	if diff := cmp.Diff(want, got, cmpopts.EquateComparable(netip.Addr{}), cmp.AllowUnexported(Handoff{})); diff != "" {
 		t.Errorf("(-want +got)\n%s", diff)
