@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"image/color"
 	"io"
+	"math"
 	"slices"
 
 	"gonum.org/v1/plot"
@@ -47,6 +48,7 @@ func (r Report) Plot(w io.Writer) error {
 		p.Legend.Add(string(contender), bars)
 	}
 	p.NominalX(labels...)
+	p.Y.Max = math.Ceil(p.Y.Max) // for round ticks
 	svg, err := p.WriterTo(vg.Length(max(len(cases), 6))*7*barWidth, 320, "svg")
 	if err == nil {
 		_, err = svg.WriteTo(w)
