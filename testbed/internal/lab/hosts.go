@@ -39,8 +39,9 @@ func (l *Lab) makeHost(s *stack, host scenario.Host) (err error) {
 	}
 	if host.Kind == scenario.Wired {
 		s.port, err = l.plugIn(s.node, host)
-	} else if s.radio, err = l.newTUN(s.node, host.Name, "wlan0", hostMTU, func(packet []byte) { l.player.FromHost(s.id, packet) }); err == nil {
+	} else if s.radio, err = l.newTUN(s.node, "wlan0", hostMTU); err == nil {
 		s.port = s.radio.Interface
+		err = l.readTUN(s.radio, host.Name, func(packet []byte) { l.player.FromHost(s.id, packet) })
 	}
 	if err != nil {
 		return err

@@ -17,8 +17,7 @@ import (
 )
 
 const (
-	cellName = "cell0"
-	hostMTU  = 1500
+	hostMTU = 1500
 	// linkMTU leaves room for tunnels.Overhead, as routers cannot fragment.
 	linkMTU = 1600
 	// burst is how many packets one descriptor may bring before the others have a turn.
@@ -77,14 +76,27 @@ func (l *Lab) makeRouter(r *router) (err error) {
 		return err
 	}
 	l.closeLater(int(r.meter))
-	r.cell, err = l.newTUN(r.node, r.name, cellName, linkMTU, func(packet []byte) {
-		r.tap.record(packet)
-		l.player.FromRouter(r.id, packet)
-	})
-	if err != nil {
+	if err := l.makeCell(r); err != nil {
+		return err
+	}
+	return l.startStopwatch(r)
+}
+
+func (l *Lab) makeCell(r *router) (err error) {
+	if r.cell, err = l.newTUN(r.node, "cell0", linkMTU); err != nil {
+		return err
+	}
+	if err := r.cell.Bare(); err != nil {
 		return err
 	}
 	r.addPort(r.cell.Interface, dataplane.Cell)
+	return l.readTUN(r.cell, r.name, func(packet []byte) {
+		r.tap.record(packet)
+		l.player.FromRouter(r.id, packet)
+	})
+}
+
+func (l *Lab) startStopwatch(r *router) (err error) {
 	if l.Duration == 0 { // nothing is measured
 		return nil
 	}
@@ -110,19 +122,17 @@ func (l *Lab) ToRouter(id topology.Router, packet []byte) {
 	}
 }
 
-// newTUN makes a TUN whose packets the loop takes.
-func (l *Lab) newTUN(n *node.Node, owner, name string, mtu int, take func(packet []byte)) (*node.TUN, error) {
+func (l *Lab) newTUN(n *node.Node, name string, mtu int) (*node.TUN, error) {
 	t, err := n.TUN(name, mtu)
-	if err != nil {
-		return nil, err
+	if err == nil {
+		l.tuns, l.undo = append(l.tuns, t), append(l.undo, t.Close)
 	}
-	l.tuns, l.undo = append(l.tuns, t), append(l.undo, t.Close)
-	if name == cellName {
-		if err := t.Bare(); err != nil {
-			return nil, err
-		}
-	}
-	return t, l.loop.Watch(t.FD, func() {
+	return t, err
+}
+
+// readTUN has the loop take a TUN's packets.
+func (l *Lab) readTUN(t *node.TUN, owner string, take func(packet []byte)) error {
+	return l.loop.Watch(t.FD, func() {
 		for range burst {
 			packet, err := t.Read(l.buffer[:])
 			if err != nil { // someone has deleted it
