@@ -116,7 +116,7 @@ func TestNothingIsLeftOfARun(t *testing.T) {
 		down           bool
 		status         int
 	}{
-		{name: "finished", duration: "2s"},
+		{name: "finished", duration: "4s"},
 		{name: "Ctrl-C", duration: "1h", signal: syscall.SIGINT, status: 1},
 		{name: "removed", duration: "1h", down: true, status: 1},
 		{name: "stopped and removed", duration: "1h", signal: syscall.SIGSTOP, down: true, status: 1},
