@@ -4,24 +4,16 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/cilium/ebpf/ringbuf"
-
-	"github.com/roamtree/roamtree/internal/clock"
 )
-
-// eventBacklog is the channel's. Behind it, events about packets wait in the kernel's ring.
-const eventBacklog = 64
 
 var eventKinds = map[bpfEventKind]EventKind{
 	bpfEventKindEVENT_MISS:         Miss,
 	bpfEventKindEVENT_FIRST_PACKET: FirstPacket,
 	bpfEventKindEVENT_OVERLAP:      Overlap,
 }
-
-func (e *ebpfEngine) Events() <-chan Event { return e.events }
 
 func (e *ebpfEngine) startEvents() error {
 	ring, err := ringbuf.NewReader(e.objects.Events)
@@ -30,18 +22,6 @@ func (e *ebpfEngine) startEvents() error {
 	}
 	e.onClose(ring.Close)
 	e.workers.Go(func() { e.logFailure("read events", e.sendPacketEvents(ring)) })
-	e.workers.Go(func() { e.whenRung(e.portEvents, "report on ports", e.sendPortEvents) })
-	return nil
-}
-
-func (e *ebpfEngine) send(events ...Event) error {
-	for _, event := range events {
-		select {
-		case <-e.done:
-			return ErrClosed
-		case e.events <- event:
-		}
-	}
 	return nil
 }
 
@@ -83,19 +63,4 @@ func (e *ebpfEngine) translate(raw bpfEvent) (event Event, wanted bool) {
 	}
 	r.unreported &^= bit
 	return event, true
-}
-
-// announce never waits for the reader. One that lags hears only a port's latest down and up.
-func (e *ebpfEngine) announce(kind EventKind, port Port) {
-	e.unsent = slices.DeleteFunc(e.unsent, func(old Event) bool { return old.Kind == kind && old.Port == port })
-	e.unsent = append(e.unsent, Event{Kind: kind, Time: clock.Now(), Port: port})
-	e.portEvents.ring()
-}
-
-func (e *ebpfEngine) sendPortEvents() error {
-	e.mu.Lock()
-	events := e.unsent
-	e.unsent = nil
-	e.mu.Unlock()
-	return e.send(events...)
 }

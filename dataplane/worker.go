@@ -19,7 +19,7 @@ func (d doorbell) ring() {
 }
 
 // whenRung does a job after each ring, until the engine is closed.
-func (e *ebpfEngine) whenRung(bell doorbell, what string, job func() error) {
+func (e *chassis) whenRung(bell doorbell, what string, job func() error) {
 	for {
 		select {
 		case <-e.done:
@@ -30,14 +30,14 @@ func (e *ebpfEngine) whenRung(bell doorbell, what string, job func() error) {
 	}
 }
 
-func (e *ebpfEngine) logFailure(what string, err error) {
+func (e *chassis) logFailure(what string, err error) {
 	if err != nil && !errors.Is(err, ErrClosed) {
 		e.log.Error("failed to "+what, "error", err)
 	}
 }
 
 // pause returns ErrClosed if Close cuts it short.
-func (e *ebpfEngine) pause(d time.Duration) error {
+func (e *chassis) pause(d time.Duration) error {
 	select {
 	case <-e.done:
 		return ErrClosed

@@ -1,0 +1,128 @@
+package dataplane
+
+import (
+	"cmp"
+	"errors"
+	"log/slog"
+	"net/netip"
+	"slices"
+	"sync"
+
+	"github.com/roamtree/roamtree/dataplane/internal/netdev"
+	"github.com/roamtree/roamtree/internal/namespace"
+)
+
+// Config is what an engine needs to start.
+type Config struct {
+	// Address is the IPv4 address where tunnels start and end. Without one there are no tunnels.
+	Address netip.Addr
+	// NoXDP leaves all work to TC, to measure that path or to avoid a driver's fault.
+	NoXDP bool
+	// Log hears of ports' paths, and of failures that no call can return. It may be nil.
+	Log *slog.Logger
+}
+
+// A chassis is what every engine has, however it forwards: a namespace, a lock,
+// workers, a channel of events, and a way to undo it all.
+type chassis struct {
+	address netip.Addr
+	log     *slog.Logger
+	ns      *namespace.Namespace
+	devices *netdev.Devices
+
+	events chan Event
+	posted doorbell
+
+	done      chan struct{}
+	workers   sync.WaitGroup
+	undo      []func() error // what Close does, last first
+	closeOnce sync.Once
+
+	mu     sync.Mutex
+	closed bool
+	unsent []Event
+}
+
+func newChassis(config Config) *chassis {
+	return &chassis{
+		address: config.Address,
+		log:     cmp.Or(config.Log, slog.New(slog.DiscardHandler)),
+		events:  make(chan Event, eventBacklog),
+		posted:  newDoorbell(),
+		done:    make(chan struct{}),
+	}
+}
+
+// start opens the calling thread's namespace, and takes an engine's own steps. After an error it has closed.
+func (e *chassis) start(steps ...func() error) error {
+	if e.address.IsValid() {
+		if err := checkTunnelEnd(e.address); err != nil {
+			return err
+		}
+	}
+	for _, step := range slices.Insert(steps, 0, e.openNamespace) {
+		if err := step(); err != nil {
+			return errors.Join(err, e.Close())
+		}
+	}
+	return nil
+}
+
+func (e *chassis) onClose(undo func() error) { e.undo = append(e.undo, undo) }
+
+func (e *chassis) openNamespace() (err error) {
+	if e.ns, err = namespace.Current(); err != nil {
+		return err
+	}
+	e.onClose(e.ns.Close)
+	if e.devices, err = netdev.Open(); err != nil {
+		return err
+	}
+	e.onClose(e.devices.Close)
+	return nil
+}
+
+// openForWorkers starts the first worker. Close waits for them all before it undoes what came before.
+func (e *chassis) openForWorkers() {
+	e.onClose(func() error {
+		e.workers.Wait()
+		return nil
+	})
+	e.workers.Go(func() { e.whenRung(e.posted, "send events", e.sendPosted) })
+}
+
+// follow reports changes of the namespace's interfaces until Close.
+func (e *chassis) follow(changed func(netdev.Change)) error {
+	watcher, err := netdev.Watch(changed, func(err error) {
+		e.log.Error("no longer following interfaces", "error", err)
+	})
+	if err == nil {
+		e.onClose(watcher.Close)
+	}
+	return err
+}
+
+// locked runs work with the tables to itself, unless the engine is closed.
+func (e *chassis) locked(work func() error) error {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if e.closed {
+		return ErrClosed
+	}
+	return work()
+}
+
+func (e *chassis) Close() (err error) {
+	e.closeOnce.Do(func() {
+		e.mu.Lock()
+		e.closed = true
+		e.mu.Unlock()
+
+		close(e.done)
+		for _, undo := range slices.Backward(e.undo) {
+			err = errors.Join(err, undo())
+		}
+		close(e.events)
+	})
+	return err
+}
