@@ -33,6 +33,8 @@ type Protocol struct {
 type Port struct {
 	Name dataplane.Port `json:"name"`
 	Role dataplane.Role `json:"role"`
+	// Neighbours are, for a cell, the cells of the same router that adjoin it.
+	Neighbours []dataplane.Port `json:"neighbours,omitempty"`
 }
 
 // A Route is a static route.

@@ -40,7 +40,7 @@ routes:
 	hostname, _ := os.Hostname()
 	want := Router{
 		Name: hostname, KeyFile: filepath.Join(filepath.Dir(path), "keys/net"),
-		Ports: []Port{{"in0", dataplane.Link}, {"out0", dataplane.Link}, {"01", dataplane.LAN}},
+		Ports: []Port{{"in0", dataplane.Link, nil}, {"out0", dataplane.Link, nil}, {"01", dataplane.LAN, nil}},
 		Routes: []Route{
 			{Group: addr("239.1.1.1"), From: ports{"in0"}, To: ports{"out0", "01"}},
 			{Group: addr("ff05::1"), From: ports{"in0", "out0"}},
@@ -61,7 +61,7 @@ func TestWhatIsWrittenLoadsTheSame(t *testing.T) {
 		want := Router{
 			Name: name, Address: addr("10.0.0.1"), KeyFile: "/keys/" + name,
 			Protocol: &Protocol{Name: "amtree", Directory: addr("10.1.0.1"), UnicastOnly: true},
-			Ports:    []Port{{port, dataplane.Link}, {"cell", dataplane.Cell}},
+			Ports:    []Port{{port, dataplane.Link, nil}, {"cell", dataplane.Cell, ports{"cell1"}}, {"cell1", dataplane.Cell, nil}},
 			Routes: []Route{
 				{Group: addr("239.1.1.1"), From: ports{port}},
 				{Source: addr("2001:db8::"), Group: addr("ff05::"), From: ports{"cell"}, To: ports{port, "cell"}},
@@ -89,7 +89,12 @@ func numbered(format string, count int) string {
 func TestARefusalNamesFileLineAndCause(t *testing.T) {
 	const top, route = "name: r\nports: [in0, out0]\n", "ports: [in0, out0]\nroutes:\n  - {group: 239.9.9.9, from: in0, to: out0}\n  - "
 	const mobile = top + "address: 10.0.0.1\nkey_file: key\n"
+	const cells = "address: 10.0.0.1\nkey_file: key\nprotocol: {name: amtree, directory: 10.0.0.1}\nports:\n  - eth0\n  - {name: cell0, role: cell}\n  - "
 	for _, c := range [][2]string{
+		{cells + "{name: cell1, role: cell, neighbours: [cel0]}", `did you mean "cell0"`},
+		{cells + "{name: cell1, role: cell, neighbours: [cell0, cell1]}", "its own neighbour"},
+		{cells + "{name: cell1, role: cell, neighbours: [eth0]}", `"eth0" is a link`},
+		{cells + "{name: eth1, neighbours: [cell0]}", "only a cell has neighbours"},
 		{"name: r", `"ports" is missing`},
 		{"name: r\nports: []", "at least one port"},
 		{"name: r\nports: [a, a]", `"a" is given twice`},

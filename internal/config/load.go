@@ -72,7 +72,7 @@ func (r *Router) readPorts(list yamlfile.Node) {
 	for _, n := range list.List() {
 		name, role := n, dataplane.Link
 		if n.IsMapping() {
-			m := n.Mapping("name", "role")
+			m := n.Mapping("name", "role", "neighbours")
 			name = m.Require("name")
 			role = cmp.Or(dataplane.Role(m.Get("role").OneOf(string(dataplane.Link), string(dataplane.LAN), string(dataplane.Cell))), role)
 		}
@@ -89,10 +89,31 @@ func (r *Router) readPorts(list yamlfile.Node) {
 		case role == dataplane.Cell && r.Protocol == nil:
 			name.Errorf("the cell %q needs a `protocol` to serve its mobile hosts", text)
 		}
-		r.Ports = append(r.Ports, Port{dataplane.Port(name.Text()), role})
+		r.Ports = append(r.Ports, Port{Name: dataplane.Port(name.Text()), Role: role})
 	}
 	if len(r.Ports) == 0 {
 		list.Errorf("a router needs at least one port")
+	}
+	for i, n := range list.List() {
+		if n.IsMapping() {
+			r.readNeighbours(&r.Ports[i], n.OpenMapping().Get("neighbours"))
+		}
+	}
+}
+
+func (r *Router) readNeighbours(port *Port, list yamlfile.Node) {
+	if list.Given() && port.Role != dataplane.Cell {
+		list.Errorf("only a cell has neighbours, and %q is a %s", port.Name, port.Role)
+	}
+	port.Neighbours = readPortList(list, r.portNames())
+	for _, other := range r.Ports {
+		switch {
+		case !slices.Contains(port.Neighbours, other.Name):
+		case other.Name == port.Name:
+			list.Errorf("the cell %q cannot be its own neighbour", port.Name)
+		case other.Role != dataplane.Cell:
+			list.Errorf("a cell's neighbours are cells, and %q is a %s", other.Name, other.Role)
+		}
 	}
 }
 

@@ -40,7 +40,8 @@ type Node struct {
 	Kind  string     `json:"kind"`
 	PID   int        `json:"pid"` // of a router's daemon, or 0
 	State State      `json:"state,omitzero"`
-	At    string     `json:"at,omitzero"` // a host's router
+	At    string     `json:"at,omitzero"`   // a host's router
+	Cell  string     `json:"cell,omitzero"` // and its cell, if routers have several
 	IPv4  netip.Addr `json:"ipv4"`
 	IPv6  netip.Addr `json:"ipv6,omitzero"`
 }
@@ -79,7 +80,7 @@ func (a Answer) Print(w io.Writer) error {
 		if n.PID != 0 {
 			pid = table.Number(n.PID)
 		}
-		return []string{n.Name, n.Kind, pid, string(n.State), n.At, n.IPv4.String(), table.Address(n.IPv6)}
+		return []string{n.Name, n.Kind, pid, string(n.State), cmp.Or(n.Cell, n.At), n.IPv4.String(), table.Address(n.IPv6)}
 	})
 }
 

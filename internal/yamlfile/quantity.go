@@ -24,6 +24,21 @@ var quantity = regexp.MustCompile(`^([-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d
 // Quantity reads a number that is not negative, with one of the units in any
 // letter case. Zero needs no unit. Messages show the example.
 func (n Node) Quantity(example string, units ...Unit) float64 {
+	if match := quantity.FindStringSubmatch(n.value.text); match != nil {
+		if number, _ := parseNumber(match[1]); number < 0 {
+			n.Errorf("%s may not be negative, but is %s", n.key, n.value.text)
+			return 0
+		}
+	}
+	return n.Signed(example, units...)
+}
+
+func parseNumber(text string) (float64, error) {
+	return strconv.ParseFloat(strings.ReplaceAll(text, "_", ""), 64)
+}
+
+// Signed is Quantity for a number that may be negative.
+func (n Node) Signed(example string, units ...Unit) float64 {
 	if !n.Given() {
 		return 0
 	}
@@ -32,16 +47,12 @@ func (n Node) Quantity(example string, units ...Unit) float64 {
 		n.expected("a value such as " + example)
 		return 0
 	}
-	number, err := strconv.ParseFloat(strings.ReplaceAll(match[1], "_", ""), 64)
-	if number < 0 {
-		n.Errorf("%s may not be negative, but is %s", n.key, n.value.text)
-		return 0
-	}
+	number, err := parseNumber(match[1])
 	if number == 0 && match[2] == "" {
 		return 0
 	}
 	number *= n.scale(match[2], example, units)
-	if err != nil || number >= math.MaxInt64 {
+	if err != nil || math.Abs(number) >= math.MaxInt64 {
 		n.Errorf("%s is too large: %s", n.key, n.value.text)
 		return 0
 	}

@@ -85,17 +85,18 @@ func (r *run) star(protocol string, loaded bool) *scenario.Scenario {
 	s := &scenario.Scenario{
 		Name: "bench", Seed: 1, Duration: r.Trial + 2*rest, Protocol: scenario.Protocol{Name: protocol}, Graph: topology.Star(first + leaves),
 		Hosts: []scenario.Host{
-			{Name: "camera", Kind: scenario.Light, Home: 1},
-			{Name: "phone", Kind: scenario.Light, Home: first, Join: []netip.Addr{watched}},
-			{Name: "anchor", Kind: scenario.Light, Home: 2, Join: []netip.Addr{watched}},
+			{Name: "camera", Kind: scenario.Light, Home: 1, Start: 1},
+			{Name: "phone", Kind: scenario.Light, Home: first, Start: first, Join: []netip.Addr{watched}},
+			{Name: "anchor", Kind: scenario.Light, Home: 2, Start: 2, Join: []netip.Addr{watched}},
 		},
 		Streams: []scenario.Stream{{From: camera, Group: watched, Rate: float64(rate), Size: 200}},
 	}
+	s.Cells = scenario.OneCellEach(s.Graph)
 	for i := range s.Graph.Links {
 		s.Graph.Links[i].Delay = r.Delay
 	}
 	for n := 1; time.Duration(n+1)*rest <= s.Duration; n++ {
-		s.Events = append(s.Events, scenario.Event{At: time.Duration(n) * rest, Action: scenario.Move, Host: phone, Router: topology.Router(first + n%leaves)})
+		s.Events = append(s.Events, scenario.Event{At: time.Duration(n) * rest, Action: scenario.Move, Host: phone, Cell: scenario.CellID(first + n%leaves)})
 	}
 	if loaded {
 		s.Streams = append(s.Streams, scenario.Stream{From: camera, Group: other, Rate: float64(load), Size: 200})

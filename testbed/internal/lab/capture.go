@@ -16,10 +16,8 @@ import (
 	"github.com/gopacket/gopacket/pcapgo"
 
 	"github.com/roamtree/roamtree/internal/labs"
-	"github.com/roamtree/roamtree/internal/spelling"
 	"github.com/roamtree/roamtree/internal/usage"
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
-	"github.com/roamtree/roamtree/testbed/internal/topology"
 )
 
 const flushInterval = 100 * time.Millisecond
@@ -27,11 +25,11 @@ const flushInterval = 100 * time.Millisecond
 // A Capture is a link or a cell to be recorded.
 type Capture struct {
 	link int // -1 for a cell
-	cell topology.Router
+	cell scenario.CellID
 	base string // of the file's path
 }
 
-// ParseCapture reads "ROUTER" as its cell, and "ROUTER,ROUTER" as their link.
+// ParseCapture reads the name of a cell or a router as that cell, and "ROUTER,ROUTER" as their link.
 func ParseCapture(s *scenario.Scenario, place, dir string) (Capture, error) {
 	if info, err := os.Stat(dir); err != nil || !info.IsDir() {
 		return Capture{}, usage.Errorf("--pcap-dir: %s is not a folder", dir)
@@ -43,8 +41,8 @@ func ParseCapture(s *scenario.Scenario, place, dir string) (Capture, error) {
 		return filepath.Join(dir, strings.Join(names, "-"))
 	}
 	g := s.Graph
-	if r, ok := g.Find(place); ok {
-		return Capture{link: -1, cell: r, base: base(s.Name, place)}, nil
+	if cell, ok := s.FindCell(place); ok {
+		return Capture{link: -1, cell: cell, base: base(s.Name, place)}, nil
 	}
 	unknown := place
 	for i, c := range place { // a name may hold a comma too
@@ -64,7 +62,7 @@ func ParseCapture(s *scenario.Scenario, place, dir string) (Capture, error) {
 			return Capture{}, usage.Errorf("--pcap: no link joins %q and %q", first, second)
 		}
 	}
-	return Capture{}, usage.Errorf("--pcap: there is no router %q%s", unknown, spelling.Hint(unknown, g.Routers))
+	return Capture{}, usage.Errorf("--pcap: there is no %s", s.NoSuchPlace(unknown))
 }
 
 // A tap writes a pcap file. A nil one records nothing.
@@ -76,7 +74,7 @@ type tap struct {
 
 func (l *Lab) openCaptures() error {
 	for _, c := range l.Captures {
-		place, kind := &l.routers[c.cell].tap, layers.LinkTypeRaw
+		place, kind := &l.cells[c.cell].tap, layers.LinkTypeRaw
 		if c.link >= 0 {
 			place, kind = &l.links[c.link].tap, layers.LinkTypeEthernet
 		}

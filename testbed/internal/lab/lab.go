@@ -29,6 +29,7 @@ type Lab struct {
 	loop    *eventloop.Loop
 	player  *play.Player
 	routers []*router
+	cells   []*cell
 	links   []*link
 	stacks  []*stack // by host; nil for a light one
 	relay   *relay   // nil if no link needs it
@@ -73,7 +74,7 @@ func (l *Lab) build() (err error) {
 	if err := secret.Write(l.Claim.Path(keyFile), key); err != nil {
 		return err
 	}
-	if err := l.steps(l.makeRouters, l.makeHosts); err != nil {
+	if err := l.steps(l.makeRouters, l.makeCells, l.makeHosts); err != nil {
 		return err
 	}
 	l.player = play.New(play.Config{

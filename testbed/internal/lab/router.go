@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"net/netip"
 	"sync/atomic"
-	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -12,7 +11,6 @@ import (
 	"github.com/roamtree/roamtree/internal/config"
 	"github.com/roamtree/roamtree/testbed/internal/daemon"
 	"github.com/roamtree/roamtree/testbed/internal/node"
-	"github.com/roamtree/roamtree/testbed/internal/probes"
 	"github.com/roamtree/roamtree/testbed/internal/topology"
 )
 
@@ -32,31 +30,26 @@ var anySource = []node.Setting{{Path: "ipv4/conf/all/rp_filter", Value: "0"}, {P
 var routerSettings = append([]node.Setting{node.WithoutIPv6, {Path: "ipv4/ip_forward", Value: "1"}}, anySource...)
 
 type router struct {
-	id        topology.Router
-	name      string
-	address   netip.Addr
-	node      *node.Node
-	ports     []config.Port
-	linkEnds  []node.Interface
-	cell      *node.TUN
-	meter     meter
-	stopwatch *probes.Stopwatch
+	id       topology.Router
+	name     string
+	address  netip.Addr
+	node     *node.Node
+	ports    []config.Port
+	linkEnds []node.Interface
+	meter    meter
 
 	daemon  atomic.Pointer[daemon.Daemon]
 	crashed atomic.Bool // by the scenario
 
-	// These belong to the loop.
-	off bool // it has crashed, though that may be yet to take effect
-	tap *tap
+	off bool // it has crashed, though that may be yet to take effect; it belongs to the loop
 
 	routes []int // by router: the link that the kernel's table has, or -1
 	counts counts
-	fed    map[dataplane.Flow][]time.Duration // when each route gained the cell
 }
 
 func (l *Lab) makeRouters() error {
 	for id, name := range l.Graph.Routers {
-		r := &router{id: topology.Router(id), name: name, address: l.RouterAddress[id], fed: map[dataplane.Flow][]time.Duration{}}
+		r := &router{id: topology.Router(id), name: name, address: l.RouterAddress[id]}
 		l.routers = append(l.routers, r)
 		if err := l.makeRouter(r); err != nil {
 			return fmt.Errorf("router %s: %w", name, err)
@@ -76,50 +69,12 @@ func (l *Lab) makeRouter(r *router) (err error) {
 		return err
 	}
 	l.closeLater(int(r.meter))
-	if err := l.makeCell(r); err != nil {
-		return err
-	}
-	return l.startStopwatch(r)
-}
-
-func (l *Lab) makeCell(r *router) (err error) {
-	if r.cell, err = l.newTUN(r.node, "cell0", linkMTU); err != nil {
-		return err
-	}
-	if err := r.cell.Bare(); err != nil {
-		return err
-	}
-	r.addPort(r.cell.Interface, dataplane.Cell)
-	return l.readTUN(r.cell, r.name, func(packet []byte) {
-		r.tap.record(packet)
-		l.player.FromRouter(r.id, packet)
-	})
-}
-
-func (l *Lab) startStopwatch(r *router) (err error) {
-	if l.Duration == 0 { // nothing is measured
-		return nil
-	}
-	if r.stopwatch, err = probes.NewStopwatch(r.cell.Interface); err != nil {
-		return err
-	}
-	l.undo = append(l.undo, func() { r.stopwatch.Close() })
-	return l.Claim.AddMap(r.stopwatch.Map)
+	r.ports = l.CellPorts(r.id)
+	return nil
 }
 
 func (r *router) addPort(i node.Interface, role dataplane.Role) {
 	r.ports = append(r.ports, config.Port{Name: dataplane.Port(i.Name), Role: role})
-}
-
-// ToRouter implements play.Network.
-func (l *Lab) ToRouter(id topology.Router, packet []byte) {
-	r := l.routers[id]
-	r.tap.record(packet)
-	if r.off {
-		l.lost[routerDown]++
-	} else if r.cell.Write(packet) != nil {
-		l.dropped++
-	}
 }
 
 func (l *Lab) newTUN(n *node.Node, name string, mtu int) (*node.TUN, error) {

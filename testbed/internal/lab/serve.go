@@ -57,8 +57,9 @@ func (l *Lab) nodes() (nodes []labs.Node) {
 		nodes = append(nodes, n)
 	}
 	for id, host := range l.Hosts {
-		at, identity := l.player.At(scenario.HostID(id)), l.Identity[id]
-		nodes = append(nodes, labs.Node{Name: host.Name, Kind: string(host.Kind), At: l.Graph.Routers[at], IPv4: identity.IPv4, IPv6: identity.IPv6})
+		n := labs.Node{Name: host.Name, Kind: string(host.Kind), IPv4: l.Identity[id].IPv4, IPv6: l.Identity[id].IPv6}
+		n.At, n.Cell = l.Place(l.player.At(scenario.HostID(id)))
+		nodes = append(nodes, n)
 	}
 	return nodes
 }
@@ -89,18 +90,18 @@ func (l *Lab) nodeNamed(name string) (*node.Node, error) {
 func (l *Lab) move(m labs.Move) (labs.Move, error) {
 	hosts := l.hostNames()
 	id := scenario.HostID(slices.Index(hosts, m.Host))
-	to, found := l.Graph.Find(m.To)
+	to, found := l.FindCell(m.To)
 	switch {
 	case id < 0:
 		return m, usage.Errorf("there is no host %q%s", m.Host, spelling.Hint(m.Host, hosts))
 	case !found:
-		return m, usage.Errorf("there is no router %q%s", m.To, spelling.Hint(m.To, l.Graph.Routers))
+		return m, usage.Errorf("there is no %s", l.NoSuchPlace(m.To))
 	case l.Hosts[id].Kind == scenario.Wired:
 		return m, usage.Errorf("%q is a wired host, which cannot move", m.Host)
 	}
 	var accepted bool
 	err := l.await(func(done func()) {
-		m.From = l.Graph.Routers[l.player.At(id)]
+		m.From = l.Cells[l.player.At(id)].Name
 		l.player.Move(id, to)
 		l.player.AwaitRegistration(id, registerLimit, func(ok bool) {
 			accepted = ok

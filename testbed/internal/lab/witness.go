@@ -9,32 +9,33 @@ import (
 	"github.com/roamtree/roamtree/internal/admin"
 	"github.com/roamtree/roamtree/internal/clock"
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
-	"github.com/roamtree/roamtree/testbed/internal/topology"
 )
 
 // onLoopClock converts a reading of CLOCK_MONOTONIC.
 func (l *Lab) onLoopClock(t time.Duration) time.Duration { return t - clock.Of(l.loop.Started()) }
 
 // Forwarded implements play.Network.
-func (l *Lab) Forwarded(r topology.Router, packet []byte) (time.Duration, bool) {
-	at, seen := l.routers[r].stopwatch.Left(packet)
+func (l *Lab) Forwarded(into scenario.CellID, packet []byte) (time.Duration, bool) {
+	at, seen := l.cells[into].stopwatch.Left(packet)
 	return l.onLoopClock(at), seen
 }
 
-// noteWrites keeps the times at which a daemon's routes gained the cell.
+// noteWrites keeps the times at which a daemon's routes gained each of its cells.
 func (l *Lab) noteWrites(r *router, writes []admin.Write) {
-	feeds := map[dataplane.Flow]bool{}
-	for _, w := range writes {
-		before := feeds[w.Flow]
-		if feeds[w.Flow] = slices.Contains(w.To, dataplane.Port(r.cell.Name)); feeds[w.Flow] && !before {
-			r.fed[w.Flow] = append(r.fed[w.Flow], l.onLoopClock(w.Time))
+	for _, id := range l.CellsOf[r.id] {
+		c, feeds := l.cells[id], map[dataplane.Flow]bool{}
+		for _, w := range writes {
+			before := feeds[w.Flow]
+			if feeds[w.Flow] = slices.Contains(w.To, l.Cells[id].Port); feeds[w.Flow] && !before {
+				c.fed[w.Flow] = append(c.fed[w.Flow], l.onLoopClock(w.Time))
+			}
 		}
 	}
 }
 
 // Fed implements measure.Witness.
-func (l *Lab) Fed(r topology.Router, stream scenario.Stream, by time.Duration) (time.Duration, bool) {
-	times := l.routers[r].fed[dataplane.Flow{Source: l.Identity[stream.From].AddressFor(stream.Group), Group: stream.Group}]
+func (l *Lab) Fed(cell scenario.CellID, stream scenario.Stream, by time.Duration) (time.Duration, bool) {
+	times := l.cells[cell].fed[dataplane.Flow{Source: l.Identity[stream.From].AddressFor(stream.Group), Group: stream.Group}]
 	if n := sort.Search(len(times), func(i int) bool { return times[i] > by }); n > 0 {
 		return times[n-1], true
 	}

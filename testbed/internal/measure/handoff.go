@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
-	"github.com/roamtree/roamtree/testbed/internal/topology"
 )
 
 // never is the time of what has not happened.
@@ -41,20 +40,22 @@ type outage struct {
 }
 
 // LinkDown says that a host has left its cell for another, at a time of the scenario.
-func (r *Recorder) LinkDown(id scenario.HostID, from, to topology.Router, at time.Duration) {
+func (r *Recorder) LinkDown(id scenario.HostID, from, to scenario.CellID, at time.Duration) {
 	if r.endless() {
 		return
 	}
-	host, routers := &r.hosts[id], r.scenario.Graph.Routers
+	host := &r.hosts[id]
 	if host.handoff != nil {
 		for _, a := range host.handoff.arrivals {
 			a.sentThere.end = a.stream.sent
 		}
 	}
 	h := &handoff{
-		Handoff: Handoff{Host: r.scenario.Hosts[id].Name, From: routers[from], To: routers[to], At: at.Seconds()},
-		linkUp:  never, heard: never, steps: steps{router: to, origin: r.Origin, signalled: never, forwarded: never},
+		Handoff: Handoff{Host: r.scenario.Hosts[id].Name, At: at.Seconds()},
+		linkUp:  never, heard: never, steps: steps{cell: to, origin: r.Origin, signalled: never, forwarded: never},
 	}
+	h.From, h.FromCell = r.scenario.Place(from)
+	h.To, h.ToCell = r.scenario.Place(to)
 	host.handoff, r.handoffs = h, append(r.handoffs, h)
 	for _, rc := range host.receivers {
 		h.interrupt(rc, 0)

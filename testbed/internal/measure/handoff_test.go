@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
-	"github.com/roamtree/roamtree/testbed/internal/topology"
 )
 
 // costs is the handoffs without who moved where and when.
@@ -38,7 +37,7 @@ func TestAReceiverIsRestoredByItsFirstNewPacket(t *testing.T) {
 
 type fedAt time.Duration
 
-func (at fedAt) Fed(topology.Router, scenario.Stream, time.Duration) (time.Duration, bool) {
+func (at fedAt) Fed(scenario.CellID, scenario.Stream, time.Duration) (time.Duration, bool) {
 	return time.Duration(at), true
 }
 

@@ -4,7 +4,6 @@ import (
 	"time"
 
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
-	"github.com/roamtree/roamtree/testbed/internal/topology"
 )
 
 // Phases are the steps of a handoff, in microseconds from link-up. One that did not happen, or was not seen, is nil.
@@ -18,13 +17,13 @@ type Phases struct {
 
 // A Witness is what can see into routers. Its times are on the recorder's clock.
 type Witness interface {
-	// Fed is when a router's route for a stream last gained its cell, up to a time.
-	Fed(r topology.Router, stream scenario.Stream, by time.Duration) (time.Duration, bool)
+	// Fed is when a router's route for a stream last gained a cell, up to a time.
+	Fed(cell scenario.CellID, stream scenario.Stream, by time.Duration) (time.Duration, bool)
 }
 
 // steps are what a handoff's Phases are made from.
 type steps struct {
-	router               topology.Router
+	cell                 scenario.CellID
 	origin               time.Duration // time 0
 	signalled, forwarded time.Duration
 	first                *stream // that was heard
@@ -57,7 +56,7 @@ func (h *handoff) phases(w Witness) (p Phases) {
 		SignalSent: since(h.signalled), FirstForwarded: since(h.forwarded), FirstDelivered: since(h.heard),
 	}
 	if h.first != nil && w != nil {
-		if at, ok := w.Fed(h.router, h.first.Stream, h.heard+writeSlack); ok && at >= h.linkUp {
+		if at, ok := w.Fed(h.cell, h.first.Stream, h.heard+writeSlack); ok && at >= h.linkUp {
 			p.TableWritten = since(at)
 		}
 	}

@@ -2,6 +2,7 @@ package measure
 
 import (
 	"bufio"
+	"cmp"
 	"fmt"
 	"io"
 	"slices"
@@ -48,7 +49,7 @@ func (h Handoff) row() []string {
 	} else if h.idle {
 		restore = ""
 	}
-	return []string{fmt.Sprintf("%.3f s", h.At), h.Host, h.From, h.To, restore, table.Number(h.Lost), table.Number(h.Duplicates)}
+	return []string{fmt.Sprintf("%.3f s", h.At), h.Host, cmp.Or(h.FromCell, h.From), cmp.Or(h.ToCell, h.To), restore, table.Number(h.Lost), table.Number(h.Duplicates)}
 }
 
 func (r Receiver) row() []string {

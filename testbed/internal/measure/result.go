@@ -52,6 +52,8 @@ type Handoff struct {
 	Host       string  `json:"host"`
 	From       string  `json:"from"`
 	To         string  `json:"to"`
+	FromCell   string  `json:"from_cell,omitzero"`
+	ToCell     string  `json:"to_cell,omitzero"`
 	At         float64 `json:"at_s"`
 	Restore    *int64  `json:"restore_us"`
 	Lost       int64   `json:"lost"`

@@ -33,6 +33,7 @@ func newRig(members ...scenario.HostID) *rig {
 	r := &rig{Recorder: New(&scenario.Scenario{
 		Name: "rig", Seed: 7, Duration: time.Second, Protocol: scenario.Protocol{Name: "amtree"},
 		Graph:   &topology.Graph{Routers: []string{"a", "b"}},
+		Cells:   []scenario.Cell{{Name: "a"}, {Name: "b", Router: 1}},
 		Hosts:   []scenario.Host{{Name: "camera"}, {Name: "phone"}, {Name: "laptop"}},
 		Streams: []scenario.Stream{{From: camera, Group: group, Size: 20}},
 	})}

@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/roamtree/roamtree/controlplane/protocol"
+	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/internal/config"
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
 	"github.com/roamtree/roamtree/testbed/internal/topology"
 )
@@ -15,10 +17,11 @@ import (
 // A Plan is a scenario, and what follows from it before anything is built.
 type Plan struct {
 	*scenario.Scenario
-	RouterAddress []netip.Addr      // by router
-	Identity      []protocol.Host   // by host
-	Directory     []topology.Router // by router: where it finds the location directory
-	Paths         [][]topology.Path // while no link is cut
+	RouterAddress []netip.Addr        // by router
+	Identity      []protocol.Host     // by host
+	CellsOf       [][]scenario.CellID // by router, in the order of their ports
+	Directory     []topology.Router   // by router: where it finds the location directory
+	Paths         [][]topology.Path   // while no link is cut
 }
 
 // New numbers router i 10.i.0.1, and its hosts from 10.i.0.2 and 2001:db8:i::2.
@@ -35,7 +38,7 @@ func New(s *scenario.Scenario) *Plan {
 		return netip.AddrFrom4(a)
 	}
 
-	p := &Plan{Scenario: s, Directory: directories(s), Paths: s.Graph.Paths(nil)}
+	p := &Plan{Scenario: s, CellsOf: s.CellsByRouter(), Directory: directories(s), Paths: s.Graph.Paths(nil)}
 	for r := range topology.Router(routers) {
 		p.RouterAddress = append(p.RouterAddress, ipv4(r, 1))
 	}
@@ -70,6 +73,20 @@ func directories(s *scenario.Scenario) []topology.Router {
 		}
 	}
 	return all
+}
+
+// CellPorts are a router's cells as its config has them, each with those of the others that adjoin it.
+func (p *Plan) CellPorts(r topology.Router) (ports []config.Port) {
+	for _, id := range p.CellsOf[r] {
+		port := config.Port{Name: p.Cells[id].Port, Role: dataplane.Cell}
+		for _, neighbour := range p.Cells[id].Neighbours {
+			if cell := p.Cells[neighbour]; cell.Router == r {
+				port.Neighbours = append(port.Neighbours, cell.Port)
+			}
+		}
+		ports = append(ports, port)
+	}
+	return ports
 }
 
 // Connected reports whether two hosts start in one component.

@@ -10,13 +10,12 @@ import (
 	"github.com/roamtree/roamtree/testbed/internal/measure"
 	"github.com/roamtree/roamtree/testbed/internal/medium"
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
-	"github.com/roamtree/roamtree/testbed/internal/topology"
 )
 
 type host struct {
 	id    scenario.HostID
 	stack Stack
-	at    topology.Router // or where it is going, during a gap
+	at    scenario.CellID // or where it is going, during a gap
 
 	// A wired host has none of these.
 	agent   *agent.Agent
@@ -27,7 +26,7 @@ type host struct {
 
 func (p *Player) newHost(id scenario.HostID) *host {
 	c := p.config
-	h := &host{id: id, stack: c.Network.Stack(id), at: c.Hosts[id].Home}
+	h := &host{id: id, stack: c.Network.Stack(id), at: c.Hosts[id].Start}
 	light := h.stack == nil
 	if !light && c.Hosts[id].Kind == scenario.Wired {
 		return h
@@ -61,8 +60,8 @@ func (p *Player) newHost(id scenario.HostID) *host {
 	return h
 }
 
-// At is the router where a host is, or to which it is on its way.
-func (p *Player) At(id scenario.HostID) topology.Router { return p.hosts[id].at }
+// At is the cell where a host is, or to which it is on its way.
+func (p *Player) At(id scenario.HostID) scenario.CellID { return p.hosts[id].at }
 
 // registered reports whether the host's router has accepted all that it wants.
 func (h *host) registered() bool { return h.agent == nil || h.agent.Registered() }
@@ -81,8 +80,8 @@ func (p *Player) AwaitRegistration(id scenario.HostID, patience time.Duration, s
 	})
 }
 
-// Move hands a mobile host off, even to the router that it is at.
-func (p *Player) Move(id scenario.HostID, to topology.Router) {
+// Move hands a mobile host off, even to the cell that it is in.
+func (p *Player) Move(id scenario.HostID, to scenario.CellID) {
 	h := p.hosts[id]
 	p.recorder.LinkDown(id, h.at, to, p.config.Timers.Now()-p.origin)
 	h.at = to

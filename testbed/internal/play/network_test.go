@@ -14,7 +14,6 @@ import (
 	"github.com/roamtree/roamtree/testbed/internal/measure"
 	"github.com/roamtree/roamtree/testbed/internal/plan"
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
-	"github.com/roamtree/roamtree/testbed/internal/topology"
 )
 
 const crossing = 2500 * time.Microsecond
@@ -44,7 +43,7 @@ func newFlood(t *testing.T, text string) *flood {
 	return f
 }
 
-func (f *flood) ToRouter(_ topology.Router, packet []byte) {
+func (f *flood) ToRouter(_ scenario.CellID, packet []byte) {
 	if _, to := datagram.Addresses(packet); !datagram.Routable(to) {
 		return
 	}
@@ -52,16 +51,16 @@ func (f *flood) ToRouter(_ topology.Router, packet []byte) {
 	packet[7] -= 2 // IPv6's hop limit, at two routers
 	for range f.copies {
 		f.clock.After(crossing, func() {
-			for r := range f.config.Graph.Routers {
-				f.FromRouter(topology.Router(r), packet)
+			for id := range f.config.Cells {
+				f.FromRouter(scenario.CellID(id), packet)
 			}
 		})
 	}
 }
 
-func (f *flood) Forwarded(topology.Router, []byte) (time.Duration, bool) { return 0, false }
+func (f *flood) Forwarded(scenario.CellID, []byte) (time.Duration, bool) { return 0, false }
 
-func (f *flood) Fed(topology.Router, scenario.Stream, time.Duration) (time.Duration, bool) {
+func (f *flood) Fed(scenario.CellID, scenario.Stream, time.Duration) (time.Duration, bool) {
 	return 0, false
 }
 

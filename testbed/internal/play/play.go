@@ -12,7 +12,6 @@ import (
 	"github.com/roamtree/roamtree/testbed/internal/medium"
 	"github.com/roamtree/roamtree/testbed/internal/plan"
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
-	"github.com/roamtree/roamtree/testbed/internal/topology"
 )
 
 // tooLate is the median lateness from which a run is not the scenario that was asked for.
@@ -20,14 +19,14 @@ const tooLate = 5 * time.Millisecond
 
 // A Network is the routers that a scenario is played on.
 type Network interface {
-	// ToRouter hands a router an IP packet from its cell.
-	ToRouter(r topology.Router, packet []byte)
+	// ToRouter hands a router an IP packet from one of its cells.
+	ToRouter(from scenario.CellID, packet []byte)
 	// Fault cuts or heals a link, or crashes or restarts a router.
 	Fault(scenario.Event)
 	// Stack is a host's own IP stack, or nil if it is to have a light one.
 	Stack(scenario.HostID) Stack
-	// Forwarded is when a router sent a recent packet into its cell, if that is known.
-	Forwarded(r topology.Router, packet []byte) (time.Duration, bool)
+	// Forwarded is when a router sent a recent packet into a cell, if that is known.
+	Forwarded(into scenario.CellID, packet []byte) (time.Duration, bool)
 	measure.Witness
 }
 
@@ -70,8 +69,8 @@ type Player struct {
 func New(c Config) *Player {
 	p := &Player{config: c, recorder: measure.New(c.Scenario), payload: make([]byte, 1<<16), lateness: measure.NewDurations(3)}
 	p.Medium = medium.New(medium.Config{Timers: c.Timers, Rand: c.Rand, Due: p.due})
-	for r, name := range c.Graph.Routers {
-		p.cells = append(p.cells, p.Medium.Cell(name, c.Radio.Quality, func(packet []byte) { c.Network.ToRouter(topology.Router(r), packet) }))
+	for id, cell := range c.Cells {
+		p.cells = append(p.cells, p.Medium.Cell(cell.Name, c.Radio.Quality, func(packet []byte) { c.Network.ToRouter(scenario.CellID(id), packet) }))
 	}
 	for id := range c.Hosts {
 		p.hosts = append(p.hosts, p.newHost(scenario.HostID(id)))
@@ -86,9 +85,9 @@ func (p *Player) due(at time.Duration) {
 	}
 }
 
-// FromRouter takes an IP packet that a router sends into its cell.
-func (p *Player) FromRouter(r topology.Router, packet []byte) {
-	p.cells[r].FromRouter(p.config.Clock(), packet)
+// FromRouter takes an IP packet that a router sends into one of its cells.
+func (p *Player) FromRouter(into scenario.CellID, packet []byte) {
+	p.cells[into].FromRouter(p.config.Clock(), packet)
 }
 
 // FromHost takes an IP packet that a mobile host's own stack sends.

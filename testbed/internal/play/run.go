@@ -45,7 +45,7 @@ func (p *Player) scheduleEvent() {
 func (p *Player) act(e scenario.Event) {
 	switch e.Action {
 	case scenario.Move:
-		p.Move(e.Host, e.Router)
+		p.Move(e.Host, e.Cell)
 	case scenario.Join:
 		p.join(p.hosts[e.Host], e.Group)
 	case scenario.Leave:

@@ -68,7 +68,7 @@ func (p *Player) probe() (unsettled []string) {
 	}
 	for _, h := range p.hosts {
 		if !h.registered() {
-			unsettled = append(unsettled, fmt.Sprintf("%s was not registered at %s", c.Hosts[h.id].Name, c.Graph.Routers[h.at]))
+			unsettled = append(unsettled, fmt.Sprintf("%s was not registered at %s", c.Hosts[h.id].Name, c.Cells[h.at].Name))
 		}
 	}
 	return unsettled

@@ -46,7 +46,7 @@ func (r *reader) readEvent(n yamlfile.Node) []Event {
 	switch e.Action {
 	case Move:
 		n.Mapping("at", action, "to")
-		e.Host, e.Router = r.mobileHost(object), r.router(m.Require("to"))
+		e.Host, e.Cell = r.mobileHost(object), r.place(m.Require("to"))
 	case Join, Leave:
 		n.Mapping("at", action, "host")
 		return r.membershipEvents(e, m.Require("host"), object)

@@ -13,6 +13,7 @@ import (
 func (r *reader) readHosts(list yamlfile.Node) {
 	// A host that chance put on an island of the topology would hear nothing.
 	mainland := r.Graph.LargestComponent()
+	cells := r.CellsByRouter()
 	for item := range items(list) {
 		if !item.IsMapping() {
 			item.Errorf("a host needs keys with values, as in {name: phone, at: r1}")
@@ -24,12 +25,15 @@ func (r *reader) readHosts(list yamlfile.Node) {
 		host.Dwell = r.dwell(m.Get("mobility"), host.Kind)
 		at := m.Get("at")
 		if at.Given() {
-			host.Home = r.router(at)
+			host.Start = r.place(at)
 		}
 		for _, host.Name = range names {
 			if !at.Given() {
-				host.Home = mainland[r.Rand("home of "+host.Name).IntN(len(mainland))]
+				random := r.Rand("home of " + host.Name)
+				home := cells[mainland[random.IntN(len(mainland))]]
+				host.Start = home[random.IntN(len(home))]
 			}
+			host.Home = r.Cells[host.Start].Router
 			if r.addHost(item, host); item.Err() != nil {
 				return
 			}
@@ -74,9 +78,11 @@ func (r *reader) dwell(mobility yamlfile.Node, kind Kind) time.Duration {
 func (r *reader) addHost(at yamlfile.Node, host Host) {
 	r.loads[host.Home].homed++
 	r.joins += len(host.Join)
-	switch {
+	switch _, isCell := r.cells[host.Name]; {
 	case r.routers.has(host.Name):
 		at.Errorf("the host %q has the name of a router", host.Name)
+	case isCell:
+		at.Errorf("the host %q has the name of a cell", host.Name)
 	case r.hosts.has(host.Name):
 		at.Errorf("two hosts have the name %q", host.Name)
 	case len(r.Hosts) == MaxHosts:

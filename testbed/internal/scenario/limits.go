@@ -4,17 +4,20 @@ import "time"
 
 // The limits of a scenario, beside those of its topology.
 const (
-	MaxPorts      = 250   // of a router: its links and its wired hosts
+	MaxPorts      = 250   // of a router: its links, its wired hosts and its cells after the first
 	MaxHomedHosts = 4000  // with one router as their home
 	MaxHosts      = 65536 // in all
 	MaxStreams    = 4096
 
+	maxCells      = 65536
 	maxJoins      = 1_000_000 // of all hosts at time 0
 	maxNameLength = 255       // characters
 
 	maxTime  = 365 * 24 * time.Hour // a duration, a dwell, the time of an event
 	maxDelay = time.Minute          // a delay, a jitter, the radio's gap
 	minDwell = time.Millisecond
+
+	minLength = 0.001 // metres
 
 	minBitRate, maxBitRate       = 1e3, 1e12
 	minPacketRate, maxPacketRate = 0.001, 1_000_000

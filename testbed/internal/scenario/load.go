@@ -40,6 +40,7 @@ type reader struct {
 	*Scenario
 	routers       nameIndex[topology.Router]
 	hosts         nameIndex[HostID]
+	cells         map[string]CellID
 	links         map[[2]topology.Router]int // by topology.Pair
 	loads         []load                     // by router
 	joins         int                        // of all hosts at time 0
@@ -51,9 +52,10 @@ func read(root yamlfile.Node, path string, options Options) (*Scenario, error) {
 	// A newer format has keys that we don't know, which are not the mistake.
 	root.OpenMapping().Format(newestFormat)
 	top := root.Mapping("format", "name", "seed", "duration", "protocol", "lossless",
-		"topology", "radio", "hosts", "streams", "events")
+		"topology", "cells", "radio", "hosts", "streams", "events")
 	r := &reader{
 		Scenario:      &Scenario{Graph: &topology.Graph{}},
+		cells:         map[string]CellID{},
 		links:         map[[2]topology.Router]int{},
 		lightListener: map[netip.Addr]HostID{},
 	}
@@ -67,6 +69,7 @@ func read(root yamlfile.Node, path string, options Options) (*Scenario, error) {
 		return nil, err
 	}
 	r.readProtocol(top.Get("protocol"), options.Protocols)
+	r.readCells(top.Get("cells"))
 	r.readRadio(top.Get("radio"))
 	r.readHosts(top.Get("hosts"))
 	r.readEvents(top.Get("events"))

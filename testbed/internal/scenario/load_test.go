@@ -15,6 +15,7 @@ import (
 
 	"github.com/roamtree/roamtree/internal/usage"
 	"github.com/roamtree/roamtree/internal/yamlfile"
+	"github.com/roamtree/roamtree/testbed/internal/space"
 	"github.com/roamtree/roamtree/testbed/internal/topology"
 )
 
@@ -63,6 +64,7 @@ func TestEveryKey(t *testing.T) {
 		t.Fatal(err)
 	}
 	const depot, hall, north, south = 0, 1, 2, 3
+	got.Cells = nil // which have their own tests
 	expectEqual(t, got, &Scenario{
 		Name: "Central station", Seed: 42, Duration: 90 * time.Second,
 		Protocol: Protocol{Name: "remote-subscription", Directory: new(topology.Router(north))},
@@ -77,14 +79,14 @@ func TestEveryKey(t *testing.T) {
 		UnicastOnly: []topology.Router{south},
 		Radio:       Radio{Gap: 20 * ms, Quality: topology.Quality{Delay: 2 * ms, Jitter: ms, Loss: 0.005, Rate: 54e6}},
 		Hosts: []Host{
-			{Name: "board", Kind: Wired, Home: hall},
-			{Name: "guard", Kind: Linux, Home: north, Join: []netip.Addr{news, music}},
-			{Name: "rider1", Kind: Light, Home: south, Join: []netip.Addr{news}, Dwell: 2 * time.Second},
-			{Name: "rider2", Kind: Light, Home: south, Join: []netip.Addr{news}, Dwell: 2 * time.Second},
+			{Name: "board", Kind: Wired, Home: hall, Start: hall},
+			{Name: "guard", Kind: Linux, Home: north, Start: north, Join: []netip.Addr{news, music}},
+			{Name: "rider1", Kind: Light, Home: south, Start: south, Join: []netip.Addr{news}, Dwell: 2 * time.Second},
+			{Name: "rider2", Kind: Light, Home: south, Start: south, Join: []netip.Addr{news}, Dwell: 2 * time.Second},
 		},
 		Streams: []Stream{{From: 0, Group: news, Rate: 1000, Size: 200}, {From: 0, Group: music, Rate: 12.5, Size: 9000}},
 		Events: []Event{
-			{At: 1000 * ms, Action: Move, Host: 1, Router: depot},
+			{At: 1000 * ms, Action: Move, Host: 1, Cell: depot},
 			{At: 2000 * ms, Action: Cut, Link: 1},
 			{At: 2000 * ms, Action: Crash, Router: north},
 			{At: 2500 * ms, Action: Restart, Router: north},
@@ -99,6 +101,7 @@ func TestEveryKey(t *testing.T) {
 func TestDefaults(t *testing.T) {
 	expectEqual(t, mustParse(t, "topology: {routers: alone}"), &Scenario{
 		Name: "lab", Seed: 1, Protocol: Protocol{Name: "amtree"}, Graph: &topology.Graph{Routers: []string{"alone"}},
+		Cells: []Cell{{Name: "alone", Port: "cell0", Position: &space.Point{}}},
 	})
 }
 
@@ -128,7 +131,7 @@ func TestNamesAreFreeText(t *testing.T) {
 topology: {links: [["=<b>\"x", "Cafe\u0301"], [01, no]]}
 hosts: [{name: 電話 📱, at: Café}]`)
 	expectEqual(t, s.Graph.Routers, []string{`=<b>"x`, "Café", "01", "no"})
-	expectEqual(t, s.Hosts, []Host{{Name: "電話 📱", Kind: Light, Home: 1}})
+	expectEqual(t, s.Hosts, []Host{{Name: "電話 📱", Kind: Light, Home: 1, Start: 1}})
 }
 
 func TestGenerators(t *testing.T) {

@@ -14,13 +14,9 @@ func (r *reader) readRadio(n yamlfile.Node) {
 	m := n.Mapping(withQuality("gap", "range")...)
 	r.Radio = Radio{Gap: timeUpTo(m.Get("gap"), maxDelay), Quality: quality(m, topology.Quality{})}
 	checkJitter(m.Get("jitter"), r.Radio.Quality)
-	// A range is checked and not kept, for cells have no positions.
-	if reach := m.Get("range"); reach.Given() && reach.Quantity("75m", lengthUnits...) == 0 {
-		reach.Errorf("range must be above 0")
-	}
+	// A range is checked and not kept.
+	positiveLength(m.Get("range"))
 }
-
-var lengthUnits = []yamlfile.Unit{{Name: "m", Scale: 1}, {Name: "km", Scale: 1000}}
 
 // withQuality adds the keys that quality reads.
 func withQuality(keys ...string) []string {

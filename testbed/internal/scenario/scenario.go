@@ -16,6 +16,7 @@ type Scenario struct {
 	Protocol    Protocol
 	Graph       *topology.Graph
 	UnicastOnly []topology.Router // they serve their hosts, but route no multicast
+	Cells       []Cell
 	Radio       Radio
 	Hosts       []Host
 	Streams     []Stream
@@ -28,7 +29,7 @@ type Protocol struct {
 	Directory *topology.Router // where the location directory is; nil leaves it to the lab
 }
 
-// Radio is what lies between a router and the hosts in its cell.
+// Radio is what lies between a router and the hosts in its cells.
 type Radio struct {
 	Gap time.Duration // how long a handoff keeps a host out of all cells
 	topology.Quality
@@ -51,7 +52,8 @@ type HostID int
 type Host struct {
 	Name  string
 	Kind  Kind
-	Home  topology.Router // where it starts
+	Home  topology.Router // which gives its addresses
+	Start CellID          // a cell of its home
 	Join  []netip.Addr
 	Dwell time.Duration // of its cell-walk; 0 if it has none
 }
@@ -72,7 +74,7 @@ type Action string
 
 // The actions, with the fields of Event that each uses.
 const (
-	Move    Action = "move"    // Host, Router
+	Move    Action = "move"    // Host, Cell
 	Join    Action = "join"    // Host, Group
 	Leave   Action = "leave"   // Host, Group
 	Cut     Action = "cut"     // Link
@@ -86,6 +88,7 @@ type Event struct {
 	At     time.Duration
 	Action Action
 	Host   HostID
+	Cell   CellID
 	Router topology.Router
 	Group  netip.Addr
 	Link   int // an index into the graph's Links

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/roamtree/roamtree/internal/timers"
-	"github.com/roamtree/roamtree/testbed/internal/topology"
 )
 
 // settleTime is what a walker's last handoff is given to finish in while streams still run.
@@ -16,7 +15,7 @@ const settleTime = 250 * time.Millisecond
 // scripted ones first at equal times. It is the same on every pass and under
 // every protocol. It has no end if Duration is 0 and a host has somewhere to walk.
 //
-// A scripted move may name the router that its host is at already.
+// A scripted move may name the cell that its host is in already.
 func (s *Scenario) Timeline() (next func() (Event, bool)) { return newPlan(s).next }
 
 func (p *plan) next() (Event, bool) {
@@ -35,13 +34,13 @@ func (p *plan) next() (Event, bool) {
 // A plan is one pass over a timeline.
 type plan struct {
 	clock   timers.Queue
-	ports   [][]topology.Port
+	cells   []Cell
 	walkers map[HostID]*walker
 	due     []Event // at the clock's time
 }
 
 func newPlan(s *Scenario) *plan {
-	p := &plan{ports: s.Graph.Ports(), walkers: map[HostID]*walker{}}
+	p := &plan{cells: s.Cells, walkers: map[HostID]*walker{}}
 	for _, e := range s.Events {
 		p.clock.At(e.At, func() { p.happen(e) })
 	}
@@ -57,7 +56,7 @@ func newPlan(s *Scenario) *plan {
 func (p *plan) happen(e Event) {
 	p.due = append(p.due, e)
 	if w := p.walkers[e.Host]; w != nil && e.Action == Move {
-		w.at = e.Router
+		w.at = e.Cell
 		p.schedule(w)
 	}
 }
@@ -75,19 +74,19 @@ func (p *plan) schedule(w *walker) {
 	}
 }
 
-// step leaves a walker on an isolated router without a timer, until a scripted
+// step leaves a walker in an isolated cell without a timer, until a scripted
 // move fetches it: an endless timeline must not spin with nothing to yield.
 func (p *plan) step(w *walker) {
 	w.beat += w.dwell
-	if ports := p.ports[w.at]; len(ports) > 0 {
-		p.happen(Event{At: p.clock.Now(), Action: Move, Host: w.host, Router: ports[w.rand.IntN(len(ports))].Peer})
+	if around := p.cells[w.at].Neighbours; len(around) > 0 {
+		p.happen(Event{At: p.clock.Now(), Action: Move, Host: w.host, Cell: around[w.rand.IntN(len(around))]})
 	}
 }
 
 // A walker is a host that moves to a neighbouring cell on a steady beat.
 type walker struct {
 	host  HostID
-	at    topology.Router
+	at    CellID
 	rand  *rand.Rand
 	dwell time.Duration
 	beat  time.Duration // when it may next move
@@ -97,7 +96,7 @@ type walker struct {
 
 func newWalker(s *Scenario, id HostID) *walker {
 	host := s.Hosts[id]
-	w := &walker{host: id, at: host.Home, rand: s.Rand("walk of " + host.Name), dwell: host.Dwell}
+	w := &walker{host: id, at: host.Start, rand: s.Rand("walk of " + host.Name), dwell: host.Dwell}
 	w.beat = w.dwell - time.Duration(w.rand.Int64N(int64(w.dwell)))
 	w.end = math.MaxInt64 - w.dwell // short of overflow
 	if s.Duration > 0 {

@@ -6,8 +6,6 @@ import (
 	"strings"
 	"testing"
 	"time"
-
-	"github.com/roamtree/roamtree/testbed/internal/topology"
 )
 
 const walkers = `
@@ -39,9 +37,9 @@ func take(s *Scenario, most int) []Event {
 func expectPlayable(t *testing.T, s *Scenario, events []Event) map[HostID][]time.Duration {
 	t.Helper()
 	var now time.Duration
-	var places []topology.Router
+	var places []CellID
 	for _, host := range s.Hosts {
-		places = append(places, host.Home)
+		places = append(places, host.Start)
 	}
 	script, walks := s.Events, map[HostID][]time.Duration{}
 	for _, e := range events {
@@ -51,13 +49,13 @@ func expectPlayable(t *testing.T, s *Scenario, events []Event) map[HostID][]time
 		case len(script) > 0 && script[0].At <= e.At:
 			expectEqual(t, e, script[0])
 			script = script[1:]
-		case e.Action != Move || !slices.Contains(s.Graph.Neighbours(places[e.Host]), e.Router):
+		case e.Action != Move || !slices.Contains(s.Cells[places[e.Host]].Neighbours, e.Cell):
 			t.Fatalf("%+v is neither scripted nor a move to a neighbour", e)
 		default:
 			walks[e.Host] = append(walks[e.Host], e.At)
 		}
 		if now = e.At; e.Action == Move {
-			places[e.Host] = e.Router
+			places[e.Host] = e.Cell
 		}
 	}
 	return walks
@@ -108,7 +106,7 @@ hosts: {name: a, at: r0, mobility: {model: cell-walk, dwell: 1h}}`)
 	s.Duration = 0
 	var visits [5]int
 	for _, e := range take(s, 8000) {
-		visits[e.Router]++
+		visits[e.Cell]++
 	}
 	// Each leaf expects 1000, with a standard deviation under 28.
 	if visits[0] != 4000 || slices.Min(visits[1:]) < 890 {
@@ -124,7 +122,7 @@ events: [{at: 8000h, move: castaway, to: a}, {at: 8000h3ms, move: castaway, to: 
 	var route []string
 	events := slices.Collect(timeline(s)) // it ends, though there is no duration
 	for _, e := range events {
-		route = append(route, s.Graph.Routers[e.Router])
+		route = append(route, s.Graph.Routers[e.Cell])
 	}
 	expectPlayable(t, s, events)
 	expectEqual(t, route, []string{"a", "b", "a", "b", "island"})

@@ -73,6 +73,7 @@ func (r *reader) adopt(g *topology.Graph, m yamlfile.Mapping, source string) {
 	q := quality(m, topology.Quality{})
 	checkJitter(m.Get("jitter"), q)
 	at := m.Get(source)
+	r.Graph.Cols = g.Cols
 	for _, name := range g.Routers {
 		r.addRouter(at, name)
 	}
@@ -104,10 +105,10 @@ func (r *reader) addLink(at yamlfile.Node, link topology.Link) {
 }
 
 // A load is what counts against the limits of one router.
-type load struct{ ports, homed int }
+type load struct{ ports, homed, extraCells int }
 
 func (r *reader) addPort(at yamlfile.Node, router topology.Router) {
 	if r.loads[router].ports++; r.loads[router].ports > MaxPorts {
-		at.Errorf("the router %q has more than the limit of %d ports (links and wired hosts)", r.Graph.Routers[router], MaxPorts)
+		at.Errorf("the router %q has more than the limit of %d ports (links, wired hosts and further cells)", r.Graph.Routers[router], MaxPorts)
 	}
 }

@@ -5,12 +5,12 @@ import "strconv"
 // Line makes n routers, each linked to the one before. Like every generator, it
 // names its routers r0, r1 and so on, and leaves limits to its caller.
 func Line(n int) *Graph {
-	return rooted(n, func(r int) int { return r - 1 })
+	return Grid(1, n)
 }
 
 // Ring makes a line of n routers whose last is linked to r0.
 func Ring(n int) *Graph {
-	g := Line(n)
+	g := rooted(n, func(r int) int { return r - 1 })
 	if n > 2 {
 		g.link(n-1, 0)
 	}
@@ -42,6 +42,7 @@ func TreeSize(depth, fanout int) float64 {
 // beside, above and below it.
 func Grid(rows, cols int) *Graph {
 	g := numbered(rows * cols)
+	g.Cols = cols
 	for r := range g.Routers {
 		if (r+1)%cols != 0 {
 			g.link(r, r+1)

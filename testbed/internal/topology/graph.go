@@ -20,6 +20,7 @@ type Router int
 type Graph struct {
 	Routers []string // their names
 	Links   []Link
+	Cols    int // how many routers make a row, if its shape says
 }
 
 // A Link joins two routers, and is alike in both directions.

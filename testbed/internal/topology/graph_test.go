@@ -53,7 +53,11 @@ func TestGenerators(t *testing.T) {
 		"grid":        {Grid(2, 3), 6, links{{0, 1}, {0, 3}, {1, 2}, {1, 4}, {2, 5}, {3, 4}, {4, 5}}},
 		"one column":  {Grid(3, 1), 3, links{{0, 1}, {1, 2}}},
 	} {
-		t.Run(name, func(t *testing.T) { expectEqual(t, test.got, graphOf(test.routers, test.links...)) })
+		t.Run(name, func(t *testing.T) {
+			want := graphOf(test.routers, test.links...)
+			expectEqual(t, test.got.Routers, want.Routers)
+			expectEqual(t, test.got.Links, want.Links)
+		})
 	}
 	expectEqual(t, Line(3).Routers, []string{"r0", "r1", "r2"})
 }

@@ -1,0 +1,34 @@
+package main
+
+import (
+	"testing"
+
+	"github.com/roamtree/roamtree/controlplane"
+)
+
+func TestRoutersWithSeveralCells(t *testing.T) {
+	for _, protocol := range controlplane.Protocols() {
+		t.Run(protocol, func(t *testing.T) {
+			result := rootShell(t).run(`
+duration: 900ms
+topology: {links: [[a, b]]}
+cells: {layout: hexagonal, per_router: 7}
+hosts:
+  - {name: camera, at: a/cell1}
+  - {name: desk, at: a/cell2, join: [239.1.1.1]}
+  - {name: laptop, at: a, kind: linux, join: [239.1.1.1]}
+streams: [{from: camera, group: 239.1.1.1}]
+events:
+  - {at: 200ms, move: laptop, to: a/cell4}
+  - {at: 400ms, move: laptop, to: b/cell3}
+  - {at: 600ms, move: laptop, to: b}
+`, "--protocol", protocol)
+			expectSeamless(t, result)
+			for i, want := range [][4]string{{"a", "a/cell0", "a", "a/cell4"}, {"a", "a/cell4", "b", "b/cell3"}, {"b", "b/cell3", "b", "b/cell0"}} {
+				if h := result.Handoffs[i]; [4]string{h.From, h.FromCell, h.To, h.ToCell} != want || h.Phases.FirstForwarded == nil {
+					t.Errorf("got %+v, want %v", h, want)
+				}
+			}
+		})
+	}
+}

@@ -1,0 +1,66 @@
+package lab
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/testbed/internal/node"
+	"github.com/roamtree/roamtree/testbed/internal/probes"
+	"github.com/roamtree/roamtree/testbed/internal/scenario"
+)
+
+// A cell is a TUN interface of its router.
+type cell struct {
+	router    *router
+	tun       *node.TUN
+	stopwatch *probes.Stopwatch
+	tap       *tap
+	fed       map[dataplane.Flow][]time.Duration // when each route gained it
+}
+
+func (l *Lab) makeCells() error {
+	for id, declared := range l.Cells {
+		c := &cell{router: l.routers[declared.Router], fed: map[dataplane.Flow][]time.Duration{}}
+		l.cells = append(l.cells, c)
+		if err := l.steps(func() error { return l.makeCell(c, scenario.CellID(id)) }, func() error { return l.startStopwatch(c) }); err != nil {
+			return fmt.Errorf("cell %s: %w", declared.Name, err)
+		}
+	}
+	return nil
+}
+
+func (l *Lab) makeCell(c *cell, id scenario.CellID) (err error) {
+	if c.tun, err = l.newTUN(c.router.node, string(l.Cells[id].Port), linkMTU); err != nil {
+		return err
+	}
+	if err := c.tun.Bare(); err != nil {
+		return err
+	}
+	return l.readTUN(c.tun, l.Cells[id].Name, func(packet []byte) {
+		c.tap.record(packet)
+		l.player.FromRouter(id, packet)
+	})
+}
+
+func (l *Lab) startStopwatch(c *cell) (err error) {
+	if l.Duration == 0 { // nothing is measured
+		return nil
+	}
+	if c.stopwatch, err = probes.NewStopwatch(c.tun.Interface); err != nil {
+		return err
+	}
+	l.undo = append(l.undo, func() { c.stopwatch.Close() })
+	return l.Claim.AddMap(c.stopwatch.Map)
+}
+
+// ToRouter implements play.Network.
+func (l *Lab) ToRouter(from scenario.CellID, packet []byte) {
+	c := l.cells[from]
+	c.tap.record(packet)
+	if c.router.off {
+		l.lost[routerDown]++
+	} else if c.tun.Write(packet) != nil {
+		l.dropped++
+	}
+}
