@@ -9,8 +9,14 @@ import (
 )
 
 const (
-	maxTunnels  = 1024 // of one route
-	maxNameSize = 15   // IFNAMSIZ, less the terminator
+	maxTunnels     = 1024 // of one route
+	maxFromRouters = 4
+	maxNameSize    = 15 // IFNAMSIZ, less the terminator
+)
+
+var (
+	errNoPort     = errors.New("it is not a port")
+	errRoutesFull = fmt.Errorf("%w: a router takes %d routes", ErrFull, MaxRoutes)
 )
 
 // check refuses what the kernel would refuse as an interface's name.
@@ -31,6 +37,10 @@ func (r Role) check() error {
 // check refuses a flow that no forwarded packet could belong to.
 func (f Flow) check() error {
 	switch {
+	case f == Flow{}:
+		return nil
+	case f.Leg >= legs:
+		return errors.New("there is no such leg")
 	case !f.Group.IsMulticast() || !isPlain(f.Group):
 		return errors.New("the group is not a plain multicast address")
 	case !leavesItsLink(f.Group):
@@ -67,15 +77,20 @@ func checkTunnelEnd(a netip.Addr) error {
 
 // check looks at all but the ports, for a router whose own address is local.
 func (r Route) check(local netip.Addr) error {
+	remotes := slices.Concat(r.Tunnels, r.Downlinks)
 	switch {
-	case !local.IsValid() && (r.FromTunnels || len(r.Tunnels) > 0):
+	case !local.Is4() && (r.FromTunnels || len(remotes) > 0):
 		return errors.New("tunnels need the router to have an address")
-	case len(r.Tunnels) > maxTunnels:
-		return fmt.Errorf("%d tunnels, where a route takes %d", len(r.Tunnels), maxTunnels)
-	case slices.Contains(r.Tunnels, local):
+	case len(remotes) > maxTunnels:
+		return fmt.Errorf("%d tunnels, where a route takes %d", len(remotes), maxTunnels)
+	case slices.Contains(remotes, local):
 		return fmt.Errorf("a tunnel to %s, which is this router", local)
+	case len(r.FromRouters) > maxFromRouters:
+		return fmt.Errorf("tunnels from %d routers, where a route can name %d", len(r.FromRouters), maxFromRouters)
+	case r.Leg == Downlink && len(r.From) > 0:
+		return errors.New("the downlink leg takes packets from tunnels, and from no port")
 	}
-	for _, remote := range r.Tunnels {
+	for _, remote := range append(remotes, r.FromRouters...) {
 		if err := checkTunnelEnd(remote); err != nil {
 			return err
 		}
@@ -83,15 +98,39 @@ func (r Route) check(local netip.Addr) error {
 	return r.Flow.check()
 }
 
+// checkRoute is all that an engine asks of a route, but for room.
+func checkRoute[P any](r Route, local netip.Addr, ports map[Port]*P) error {
+	if err := r.check(local); err != nil {
+		return err
+	}
+	for _, name := range slices.Concat(r.From, r.To) {
+		if ports[name] == nil {
+			return fmt.Errorf("%q is not a port", name)
+		}
+	}
+	return nil
+}
+
+// checkPort is what an engine asks of one more port.
+func checkPort[P any](name Port, role Role, ports map[Port]*P) error {
+	switch err := errors.Join(name.check(), role.check()); {
+	case err != nil:
+		return err
+	case ports[name] != nil:
+		return errors.New("it is a port already")
+	case len(ports) == MaxPorts:
+		return fmt.Errorf("%w: a router takes %d ports", ErrFull, MaxPorts)
+	}
+	return nil
+}
+
 func (r Route) clone() Route {
-	r.From, r.To, r.Tunnels = slices.Clone(r.From), slices.Clone(r.To), slices.Clone(r.Tunnels)
+	r.From, r.To = slices.Clone(r.From), slices.Clone(r.To)
+	r.FromRouters, r.Tunnels, r.Downlinks = slices.Clone(r.FromRouters), slices.Clone(r.Tunnels), slices.Clone(r.Downlinks)
 	return r
 }
 
-func (r Route) equal(s Route) bool {
-	return r.Flow == s.Flow && r.FromTunnels == s.FromTunnels && r.Number == s.Number && r.Watch == s.Watch &&
-		slices.Equal(r.From, s.From) && slices.Equal(r.To, s.To) && slices.Equal(r.Tunnels, s.Tunnels)
-}
+func (r Route) hasTunnels() bool { return len(r.Tunnels)+len(r.Downlinks) > 0 }
 
 func (r Route) names(port Port) bool {
 	return slices.Contains(r.From, port) || slices.Contains(r.To, port)

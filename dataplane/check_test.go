@@ -16,7 +16,7 @@ func refused(t testing.TB, err error, saying string) {
 
 func TestBadFlowsAreRefused(t *testing.T) {
 	for _, c := range [][3]string{
-		{"", "", "not a plain multicast"},
+		{"10.0.0.1", "", "not a plain multicast"},
 		{"", "10.0.0.1", "not a plain multicast"},
 		{"", "::ffff:239.1.1.1", "not a plain multicast"},
 		{"", "ff0e::1%eth0", "not a plain multicast"},
@@ -30,7 +30,7 @@ func TestBadFlowsAreRefused(t *testing.T) {
 	} {
 		source, _ := netip.ParseAddr(c[0])
 		group, _ := netip.ParseAddr(c[1])
-		refused(t, Flow{source, group}.check(), c[2])
+		refused(t, Flow{Source: source, Group: group}.check(), c[2])
 	}
 }
 

@@ -77,6 +77,7 @@ var countedDrops = [bpfDropDROP_REASONS]Drop{
 	bpfDropDROP_NO_ROUTE:         DropNoRoute,
 	bpfDropDROP_WRONG_PORT:       DropWrongPort,
 	bpfDropDROP_WRONG_TUNNEL:     DropWrongTunnel,
+	bpfDropDROP_NOT_DESIGNATED:   DropNotDesignated,
 	bpfDropDROP_TUNNEL_FROM_HOST: DropTunnelFromHost,
 	bpfDropDROP_TTL_EXPIRED:      DropTTLExpired,
 	bpfDropDROP_DUPLICATE:        DropDuplicate,

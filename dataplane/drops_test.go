@@ -18,7 +18,7 @@ func withByte(packet []byte, at int, value byte) []byte {
 func TestEachBadPacketHasItsReason(t *testing.T) {
 	onEveryPath(t, func(r *router, in *wire, flow Flow) {
 		out, stranger, lan := r.plug("out", xdpVeth, Link), r.plug("stranger", in.kind, Link), r.plug("lan", in.kind, LAN)
-		idle, closed := Flow{flow.Source, flow.Group.Next()}, Flow{flow.Source, flow.Group.Prev()}
+		idle, closed := Flow{Source: flow.Source, Group: flow.Group.Next()}, Flow{Source: flow.Source, Group: flow.Group.Prev()}
 		r.set(Route{Flow: flow, From: ports(in), FromTunnels: true, To: ports(out)})
 		r.set(Route{Flow: idle, From: ports(in)})
 		r.set(Route{Flow: closed, From: ports(in), To: ports(out)})
@@ -39,9 +39,9 @@ func TestEachBadPacketHasItsReason(t *testing.T) {
 			{DropMalformed, in, withByte(wrap(good.bytes()), 5, 99)},
 			{DropMalformed, in, wrap(nil)},
 			{DropMalformed, in, wrap(good.bytes()[:10])},
-			{DropMalformed, in, wrap(udp(Flow{there, here}, 1).bytes())},
+			{DropMalformed, in, wrap(udp(Flow{Source: there, Group: here}, 1).bytes())},
 			{DropHeaderVersion, in, withByte(good.numbered(7).bytes(), header+2, 0x25)},
-			{DropNoRoute, in, udp(Flow{flow.Source.Next(), flow.Group}, 1).bytes()},
+			{DropNoRoute, in, udp(Flow{Source: flow.Source.Next(), Group: flow.Group}, 1).bytes()},
 			{DropWrongPort, stranger, good.bytes()},
 			{DropWrongPort, out, good.numbered(7).bytes()},
 			{DropWrongTunnel, in, wrap(udp(closed, 1).bytes())},
@@ -125,7 +125,7 @@ func TestTheRoutersOwnTrafficReachesItsStack(t *testing.T) {
 		configure(t, r.ns, "above", netlink.LinkSetAllmulticastOn)
 
 		control := func(source, destination string) []byte {
-			d := udp(Flow{netip.MustParseAddr(source), netip.MustParseAddr(destination)}, 1)
+			d := udp(Flow{Source: netip.MustParseAddr(source), Group: netip.MustParseAddr(destination)}, 1)
 			d.port = 7438
 			return d.bytes()
 		}

@@ -47,17 +47,18 @@ const (
 	bpfDropDROP_NO_ROUTE         bpfDrop = 3
 	bpfDropDROP_WRONG_PORT       bpfDrop = 4
 	bpfDropDROP_WRONG_TUNNEL     bpfDrop = 5
-	bpfDropDROP_TUNNEL_FROM_HOST bpfDrop = 6
-	bpfDropDROP_TTL_EXPIRED      bpfDrop = 7
-	bpfDropDROP_DUPLICATE        bpfDrop = 8
-	bpfDropDROP_TOO_OLD          bpfDrop = 9
-	bpfDropDROP_FLOW_TABLE_FULL  bpfDrop = 10
-	bpfDropDROP_NO_OUTPUTS       bpfDrop = 11
-	bpfDropDROP_TOO_BIG          bpfDrop = 12
-	bpfDropDROP_NO_UNICAST_ROUTE bpfDrop = 13
-	bpfDropDROP_NO_ROOM          bpfDrop = 14
-	bpfDropDROP_TRANSMIT_FAILED  bpfDrop = 15
-	bpfDropDROP_REASONS          bpfDrop = 16
+	bpfDropDROP_NOT_DESIGNATED   bpfDrop = 6
+	bpfDropDROP_TUNNEL_FROM_HOST bpfDrop = 7
+	bpfDropDROP_TTL_EXPIRED      bpfDrop = 8
+	bpfDropDROP_DUPLICATE        bpfDrop = 9
+	bpfDropDROP_TOO_OLD          bpfDrop = 10
+	bpfDropDROP_FLOW_TABLE_FULL  bpfDrop = 11
+	bpfDropDROP_NO_OUTPUTS       bpfDrop = 12
+	bpfDropDROP_TOO_BIG          bpfDrop = 13
+	bpfDropDROP_NO_UNICAST_ROUTE bpfDrop = 14
+	bpfDropDROP_NO_ROOM          bpfDrop = 15
+	bpfDropDROP_TRANSMIT_FAILED  bpfDrop = 16
+	bpfDropDROP_REASONS          bpfDrop = 17
 )
 
 type bpfEvent struct {

@@ -6,6 +6,7 @@ package dataplane
 import (
 	"errors"
 	"net/netip"
+	"slices"
 	"time"
 )
 
@@ -70,38 +71,18 @@ const (
 	LAN Role = "lan"
 )
 
-// A Flow is (S,G), or (*,G) if Source is the zero Addr. An (S,G) route goes before a (*,G) route.
-type Flow struct {
-	Source netip.Addr `json:"source,omitzero"`
-	Group  netip.Addr `json:"group"`
-}
-
-// String writes the flow as in "(*, 239.1.1.1)".
-func (f Flow) String() string {
-	source := "*"
-	if f.Source.IsValid() {
-		source = f.Source.String()
-	}
-	return "(" + source + ", " + f.Group.String() + ")"
-}
-
-// Compare orders flows by group, then by source.
-func (f Flow) Compare(g Flow) int {
-	if order := f.Group.Compare(g.Group); order != 0 {
-		return order
-	}
-	return f.Source.Compare(g.Source)
-}
-
 // A Route says what to do with a flow's packets. Those with a mobility header
 // pass a duplicate window, so a route may have several feeds at once.
 type Route struct {
 	Flow
 	From        []Port       `json:"from"`         // the ports that it is accepted from
 	FromTunnels bool         `json:"from_tunnels"` // accept it from tunnels too
+	FromRouters []netip.Addr `json:"from_routers"` // unless empty, only from the tunnels of these; at most 4
 	To          []Port       `json:"to"`           // no copy goes back where it came from, except into a Cell
 	Tunnels     []netip.Addr `json:"tunnels"`      // routers that get a copy by unicast
+	Downlinks   []netip.Addr `json:"downlinks"`    // routers that get one for their Downlink leg, each time they are listed
 	Number      bool         `json:"number"`       // add the mobility header where it is missing
+	Unfiltered  bool         `json:"unfiltered"`   // neither consult nor enter a duplicate window
 
 	// Watch, unless zero, asks for one FirstPacket and one Overlap event, which
 	// carry it. A replacement with the same Watch repeats neither; one with
@@ -109,11 +90,19 @@ type Route struct {
 	Watch uint32 `json:"-"`
 }
 
+// Equal reports whether two routes say the same, in the same order.
+func (r Route) Equal(s Route) bool {
+	return r.Flow == s.Flow && r.Watch == s.Watch && r.Number == s.Number && r.Unfiltered == s.Unfiltered &&
+		slices.Equal(r.From, s.From) && r.FromTunnels == s.FromTunnels && slices.Equal(r.FromRouters, s.FromRouters) &&
+		slices.Equal(r.To, s.To) && slices.Equal(r.Tunnels, s.Tunnels) && slices.Equal(r.Downlinks, s.Downlinks)
+}
+
 // An EventKind says what an Event is about.
 type EventKind string
 
 const (
-	// Miss is a packet with no route. A flow has at most ten a second.
+	// Miss is a packet with no route, or one from a LAN that a main route for
+	// any source refused. A flow has at most ten a second.
 	Miss EventKind = "miss"
 	// FirstPacket is the first packet that a watched route accepted.
 	FirstPacket EventKind = "first-packet"

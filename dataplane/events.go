@@ -57,10 +57,6 @@ func (e *ebpfEngine) translate(raw bpfEvent) (event Event, wanted bool) {
 	if event.Kind == Miss {
 		return event, true
 	}
-	r, bit := e.routes[event.Flow], uint32(1)<<raw.Kind
-	if r == nil || r.Watch != raw.Watch || r.unreported&bit == 0 {
-		return event, false
-	}
-	r.unreported &^= bit
-	return event, true
+	r := e.routes[event.Flow]
+	return event, r != nil && r.Watch == raw.Watch && r.unreported.take(raw.Kind)
 }

@@ -129,7 +129,7 @@ func TestNumbering(t *testing.T) {
 func TestASourcesRouteGoesBeforeItsGroups(t *testing.T) {
 	onEveryPath(t, func(r *router, in *wire, flow Flow) {
 		shared, own := r.plug("shared", xdpVeth, Link), r.plug("own", xdpVeth, Link)
-		other := Flow{flow.Source.Next(), flow.Group}
+		other := Flow{Source: flow.Source.Next(), Group: flow.Group}
 		leaves := func(f Flow, by *wire) {
 			r.Helper()
 			for id := range uint32(2) { // the second goes by the hint
@@ -200,5 +200,5 @@ func TestAll256Ports(t *testing.T) {
 }
 
 func nthGroup(n int) Flow {
-	return Flow{flow4.Source, netip.AddrFrom4([4]byte{239, 7, byte(n >> 8), byte(n)})}
+	return Flow{Source: flow4.Source, Group: netip.AddrFrom4([4]byte{239, 7, byte(n >> 8), byte(n)})}
 }

@@ -52,15 +52,11 @@ func (e *ebpfEngine) AddPort(name Port, role Role) error {
 }
 
 func (e *ebpfEngine) addPort(name Port, role Role) error {
-	switch err := errors.Join(name.check(), role.check()); {
-	case err != nil:
-		return err
-	case name == helperXDPEnd || name == helperTCEnd:
+	if name == helperXDPEnd || name == helperTCEnd {
 		return errors.New("the interface is the engine's own")
-	case e.portNamed[name] != nil:
-		return errors.New("it is a port already")
-	case len(e.ports) == MaxPorts:
-		return fmt.Errorf("%w: a router takes %d ports", ErrFull, MaxPorts)
+	}
+	if err := checkPort(name, role, e.portNamed); err != nil {
+		return err
 	}
 
 	p := &port{name: name, role: role, id: e.freePortID(), noXDP: e.noXDP, ingress: None}
@@ -93,7 +89,7 @@ func (e *ebpfEngine) RemovePort(name Port) error {
 func (e *ebpfEngine) removePort(name Port) error {
 	p := e.portNamed[name]
 	if p == nil {
-		return errors.New("it is not a port")
+		return errNoPort
 	}
 	for _, r := range e.routes {
 		if r.names(name) {

@@ -189,7 +189,7 @@ func TestAMulticastFilterIsOpenedWhileItIsAPort(t *testing.T) {
 	must(t, r.engine.RemovePort("nic"))
 	configure(t, r.ns, "nic", netlink.LinkSetDown, netlink.LinkSetUp)
 	above := &wire{t: t, name: "nic", file: openPacketSocket(t, r.ns, "nic")}
-	broadcast := udp(Flow{there, here}, 1).bytes()
+	broadcast := udp(Flow{Source: there, Group: here}, 1).bytes()
 	below.send(udp(flow4, 1).bytes(), broadcast)
 	above.expect(broadcast)
 }

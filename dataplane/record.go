@@ -69,7 +69,7 @@ func (t *recordTable) setCacheable(rec *record, cacheable bool) error {
 
 // newRecord writes a record that no packet can find yet. If a table is full,
 // it waits for the room that retired records hold.
-func (e *ebpfEngine) newRecord(r *route, want Route, unreported uint32) (*record, error) {
+func (e *ebpfEngine) newRecord(r *route, want Route, unreported watched) (*record, error) {
 	rec := &record{route: r}
 	err := e.allocate(rec, want)
 	for errors.Is(err, ErrFull) && len(e.records.retired) > 0 {
@@ -81,7 +81,7 @@ func (e *ebpfEngine) newRecord(r *route, want Route, unreported uint32) (*record
 		return nil, err
 	}
 	e.compile(rec, want)
-	rec.value.Unreported = unreported
+	rec.value.Unreported = uint32(unreported)
 	if err := e.records.write(rec); err != nil {
 		return nil, errors.Join(err, e.retire(rec))
 	}

@@ -17,8 +17,8 @@ var (
 	here  = netip.MustParseAddr("10.1.0.1")
 	there = netip.MustParseAddr("10.3.0.1")
 
-	flow4 = Flow{netip.MustParseAddr("10.9.0.7"), netip.MustParseAddr("239.129.2.3")}
-	flow6 = Flow{netip.MustParseAddr("2001:db8::7"), netip.MustParseAddr("ff3e::8001:203")}
+	flow4 = Flow{Source: netip.MustParseAddr("10.9.0.7"), Group: netip.MustParseAddr("239.129.2.3")}
+	flow6 = Flow{Source: netip.MustParseAddr("2001:db8::7"), Group: netip.MustParseAddr("ff3e::8001:203")}
 )
 
 // A router is an engine in a namespace of its own. Its wires end in another.

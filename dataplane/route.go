@@ -3,7 +3,6 @@ package dataplane
 import (
 	"errors"
 	"fmt"
-	"slices"
 
 	"github.com/cilium/ebpf"
 )
@@ -14,11 +13,9 @@ type route struct {
 	record     *record
 	retired    []*record   // not yet reclaimed, oldest first
 	past       routeCounts // what reclaimed records counted
-	unreported uint32      // a bit for each kind of event that Watch still asks for
-	stale      error       // why the record is behind the ports, if it is
+	unreported watched
+	stale      error // why the record is behind the ports, if it is
 }
-
-const watchedEvents = 1<<bpfEventKindEVENT_FIRST_PACKET | 1<<bpfEventKindEVENT_OVERLAP
 
 func (e *ebpfEngine) SetRoute(want Route) error {
 	if err := e.locked(func() error { return e.setRoute(want) }); err != nil {
@@ -28,18 +25,16 @@ func (e *ebpfEngine) SetRoute(want Route) error {
 }
 
 func (e *ebpfEngine) setRoute(want Route) error {
-	if err := want.check(e.address); err != nil {
+	if err := checkRoute(want, e.address, e.portNamed); err != nil {
 		return err
 	}
-	for _, name := range slices.Concat(want.From, want.To) {
-		if e.portNamed[name] == nil {
-			return fmt.Errorf("%q is not a port", name)
-		}
+	if want.Leg != Main || !want.Group.IsValid() || want.Unfiltered || len(want.Downlinks)+len(want.FromRouters) > 0 {
+		return errors.ErrUnsupported
 	}
 	switch r := e.routes[want.Flow]; {
 	case r == nil:
 		return e.addRoute(want.clone())
-	case r.equal(want) && r.stale == nil && r.record.fanout.noDevmap == nil:
+	case r.Equal(want) && r.stale == nil && r.record.fanout.noDevmap == nil:
 		return nil
 	default:
 		return e.install(r, want.clone())
@@ -48,7 +43,7 @@ func (e *ebpfEngine) setRoute(want Route) error {
 
 func (e *ebpfEngine) addRoute(want Route) error {
 	if len(e.routes) == MaxRoutes {
-		return fmt.Errorf("%w: a router takes %d routes", ErrFull, MaxRoutes)
+		return errRoutesFull
 	}
 	r := &route{}
 	err := e.countSource(want.Flow, +1)
@@ -65,12 +60,7 @@ func (e *ebpfEngine) addRoute(want Route) error {
 
 // install writes a new record aside and then switches to it.
 func (e *ebpfEngine) install(r *route, want Route) error {
-	unreported := r.unreported
-	if want.Watch == 0 {
-		unreported = 0
-	} else if want.Watch != r.Watch {
-		unreported = watchedEvents
-	}
+	unreported := r.unreported.after(r.Watch, want.Watch)
 	next, err := e.newRecord(r, want, unreported)
 	if err != nil {
 		return err
@@ -122,6 +112,6 @@ func (e *ebpfEngine) countSource(flow Flow, change int) error {
 
 // setCacheable lets packets find a route by a hint, unless they must look for an (S,G) route first.
 func (e *ebpfEngine) setCacheable(r *route) error {
-	r.record.value.Unreported = r.unreported
+	r.record.value.Unreported = uint32(r.unreported)
 	return e.records.setCacheable(r.record, r.Source.IsValid() || e.sources[r.Group] == 0)
 }

@@ -65,7 +65,7 @@ func (h *host) open(listen func(*net.Interface) (*net.UDPConn, error)) *host {
 }
 
 func (r *router) newReceiver(name Port, kind wireKind, flow Flow) *host {
-	h := r.newHost(name, kind, LAN, Flow{flow.Source.Next(), flow.Group})
+	h := r.newHost(name, kind, LAN, Flow{Source: flow.Source.Next(), Group: flow.Group})
 	return h.open(func(nic *net.Interface) (*net.UDPConn, error) {
 		return net.ListenMulticastUDP(network(flow.Group), nic, net.UDPAddrFromAddrPort(netip.AddrPortFrom(flow.Group, testPort)))
 	})
@@ -183,7 +183,7 @@ func TestSocketsThroughATunnel(t *testing.T) {
 
 // newTunnelHead is a neighbour that tunnels from a socket.
 func (r *router) newTunnelHead(kind wireKind) *host {
-	h := r.newSender(kind, Link, Flow{here.Next(), flow4.Group})
+	h := r.newSender(kind, Link, Flow{Source: here.Next(), Group: flow4.Group})
 	configure(r, h.ns, h.name, addNeighbour(here, attrsOf(r, r.ns, h.name).HardwareAddr))
 	h.setOption(unix.IPPROTO_IP, unix.IP_TTL, 255)
 	return h

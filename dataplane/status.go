@@ -1,14 +1,15 @@
 package dataplane
 
-// A Path is where in the kernel work is done.
+// A Path is where work is done.
 type Path string
 
 // The paths of a port or a route.
 const (
-	XDP   Path = "xdp"
-	TC    Path = "tc"
-	Mixed Path = "xdp+tc"
-	None  Path = "none" // a port with no interface, or a route with no output
+	XDP       Path = "xdp"
+	TC        Path = "tc"
+	Mixed     Path = "xdp+tc"
+	Userspace Path = "userspace"
+	None      Path = "none" // a port with no interface, or a route with no output
 )
 
 // RouteStatus is a route, how its copies are made, and its counts.
@@ -19,7 +20,7 @@ type RouteStatus struct {
 	Packets   uint64 `json:"packets"`
 	Bytes     uint64 `json:"bytes"`
 	XDPCopies uint64 `json:"xdp_copies"`
-	TCCopies  uint64 `json:"tc_copies"`
+	TCCopies  uint64 `json:"tc_copies"` // those made one by one, so also a Forwarder's
 }
 
 // PortStatus is a port, how it is served, and its counts.
@@ -49,6 +50,7 @@ const (
 	DropNoRoute        Drop = "no_route"
 	DropWrongPort      Drop = "wrong_port"
 	DropWrongTunnel    Drop = "wrong_tunnel"
+	DropNotDesignated  Drop = "not_designated"
 	DropTunnelFromHost Drop = "tunnel_from_host"
 	DropTTLExpired     Drop = "ttl_expired"
 	DropDuplicate      Drop = "duplicate"

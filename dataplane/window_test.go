@@ -28,7 +28,7 @@ func TestTwoFeedsGiveOneCopy(t *testing.T) {
 
 		passes(udp(flow, 4).numbered(7))
 		passes(udp(flow, 5).numbered(8))
-		passes(udp(Flow{flow.Source.Next(), flow.Group}, 5).numbered(7))
+		passes(udp(Flow{Source: flow.Source.Next(), Group: flow.Group}, 5).numbered(7))
 		passes(udp(flow, 4096).numbered(7))
 		in.send(udp(flow, 6).numbered(7).bytes())
 		r.dropped(tally{DropDuplicate: 1, DropTooOld: 1})

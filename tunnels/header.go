@@ -1,27 +1,20 @@
 package tunnels
 
 import (
-	"encoding/binary"
 	"errors"
+
+	"github.com/roamtree/roamtree/internal/multicast"
 )
 
 // HeaderSize is how many bytes AddHeader adds.
-const HeaderSize = 16
-
-const (
-	protocolMobility = 254 // for experiments (RFC 3692)
-	headerVersion    = 1
-	lengthUnit       = 8
-)
+const HeaderSize = multicast.HeaderSize
 
 // ErrNoHeader is returned by RemoveHeader for a sound packet that has none.
 var ErrNoHeader = errors.New("no mobility header")
 
 var (
 	errHasHeader = errors.New("the packet has a mobility header already")
-	errTooBig    = errors.New("the datagram is too big for a mobility header")
-	errVersion   = errors.New("unknown version of the mobility header")
-	errBadHeader = errors.New("malformed mobility header")
+	errMalformed = errors.New("malformed IP packet")
 )
 
 // A Header names one packet of a flow. It follows the fixed IP header, as protocol 254:
@@ -49,27 +42,15 @@ type Header struct {
 
 // AddHeader appends the IP datagram to dst, with h in it. The two must not
 // overlap. After an error dst is as it was.
-func AddHeader(dst, datagram []byte, h Header) ([]byte, error) {
-	p, err := parseIP(datagram)
+func AddHeader(dst, packet []byte, h Header) ([]byte, error) {
+	p, err := parseIP(packet)
 	switch {
 	case err != nil:
 		return dst, err
-	case p.protocol() == protocolMobility:
+	case p.HasHeader():
 		return dst, errHasHeader
-	case len(p)+HeaderSize > maxPacket:
-		return dst, errTooBig
 	}
-
-	start, was := len(dst), p.layout()
-	dst = append(dst, p[:p.fixedSize()]...)
-	dst = append(dst, was.protocol, HeaderSize/lengthUnit-1, headerVersion<<4|was.ihl, h.Hops)
-	dst = binary.BigEndian.AppendUint32(dst, h.Incarnation)
-	dst = binary.BigEndian.AppendUint32(dst, h.Sequence)
-	dst = binary.BigEndian.AppendUint16(dst, was.fragment)
-	dst = binary.BigEndian.AppendUint16(dst, was.optionsSum)
-	dst = append(dst, p[p.fixedSize():]...)
-	ipPacket(dst[start:]).rewrite(layout{protocol: protocolMobility, ihl: ipv4Size / 4, fragment: dontFragment})
-	return dst, nil
+	return p.AddHeader(dst, h.Incarnation, h.Sequence, h.Hops)
 }
 
 // RemoveHeader appends the application's datagram to dst, with the packet's
@@ -79,41 +60,21 @@ func RemoveHeader(dst, packet []byte) ([]byte, Header, error) {
 	if err != nil {
 		return dst, Header{}, err
 	}
-	h, err := findHeader(p)
+	if !p.HasHeader() {
+		return dst, Header{}, ErrNoHeader
+	}
+	h, err := p.Header()
 	if err != nil {
 		return dst, Header{}, err
 	}
-
-	start := len(dst)
-	dst = append(dst, p[:p.fixedSize()]...)
-	dst = append(dst, p[p.fixedSize()+len(h):]...)
-	ipPacket(dst[start:]).rewrite(layout{
-		protocol:   h[0],
-		ihl:        h[2] & 0x0f,
-		fragment:   binary.BigEndian.Uint16(h[12:]),
-		optionsSum: binary.BigEndian.Uint16(h[14:]),
-	})
-	return dst, Header{
-		Incarnation: binary.BigEndian.Uint32(h[4:]),
-		Sequence:    binary.BigEndian.Uint32(h[8:]),
-		Hops:        h[3],
-	}, nil
+	return p.RemoveHeader(dst, h), Header{h.Incarnation(), h.Sequence(), h.Hops()}, nil
 }
 
-// findHeader returns the header's bytes, extensions included.
-func findHeader(p ipPacket) ([]byte, error) {
-	h := p[p.fixedSize():]
-	switch {
-	case p.protocol() != protocolMobility:
-		return nil, ErrNoHeader
-	case len(h) < HeaderSize || !p.isV6() && p.ihl() != ipv4Size/4:
-		return nil, errBadHeader
-	case h[2]>>4 != headerVersion:
-		return nil, errVersion
+// parseIP checks a packet and cuts off any padding.
+func parseIP(b []byte) (multicast.Packet, error) {
+	p, whole := multicast.Load(b)
+	if !whole || !p.IsSound() {
+		return nil, errMalformed
 	}
-	size := (int(h[1]) + 1) * lengthUnit
-	if size < HeaderSize || size > len(h) || !p.isV6() && !fitsIHL(h[2]&0x0f, len(p)-size) {
-		return nil, errBadHeader
-	}
-	return h[:size], nil
+	return p[:p.Size()], nil
 }

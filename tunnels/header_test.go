@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/roamtree/roamtree/internal/multicast"
 )
 
 func fromHex(s string) []byte {
@@ -72,11 +74,11 @@ func TestRemoveHeaderRefuses(t *testing.T) {
 		"plain IPv6":        {plain6, ErrNoHeader},
 		"a bad checksum":    {edit(numbered4, "1234", "1235"), errMalformed},
 		"a cut packet":      {edit(numbered6, "6869", ""), errMalformed},
-		"version 2":         {edit(numbered4, "11011503", "11012503"), errVersion},
-		"a length of 8":     {edit(numbered4, "11011503", "11001503"), errBadHeader},
-		"a length past end": {edit(numbered6, "11011003", "11031003"), errBadHeader},
-		"an IHL of 4":       {edit(numbered4, "11011503", "11011403"), errBadHeader},
-		"an IHL past end":   {edit(numbered4, "11011503", "11011803"), errBadHeader},
+		"version 2":         {edit(numbered4, "11011503", "11012503"), multicast.ErrVersion},
+		"a length of 8":     {edit(numbered4, "11011503", "11001503"), multicast.ErrBadHeader},
+		"a length past end": {edit(numbered6, "11011003", "11031003"), multicast.ErrBadHeader},
+		"an IHL of 4":       {edit(numbered4, "11011503", "11011403"), multicast.ErrBadHeader},
+		"an IHL past end":   {edit(numbered4, "11011503", "11011803"), multicast.ErrBadHeader},
 	} {
 		if got, _, err := RemoveHeader(nil, fromHex(c.packet)); !errors.Is(err, c.want) || got != nil {
 			t.Errorf("%s: got %x, %v; want %v", name, got, err, c.want)
@@ -95,7 +97,7 @@ func TestAddHeaderRefuses(t *testing.T) {
 		{fromHex(numbered4), errHasHeader},
 		{fromHex(plain4)[:19], errMalformed},
 		{ofSize(65535 - 16), nil},
-		{ofSize(65535 - 15), errTooBig},
+		{ofSize(65535 - 15), multicast.ErrTooBig},
 	} {
 		if _, err := AddHeader(nil, c.datagram, example); !errors.Is(err, c.want) {
 			t.Errorf("case %d: got %v, want %v", i, err, c.want)

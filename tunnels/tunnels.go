@@ -7,13 +7,16 @@
 // and starts with a TTL of 255, from which the far end learns its length.
 package tunnels
 
+import "github.com/roamtree/roamtree/internal/multicast"
+
 const (
 	// Port is the UDP port that tunnels are sent to.
 	Port = 7437
 
+	// DownlinkPort is that of downlinks: the tunnels from a multicast home agent to a foreign agent.
+	DownlinkPort = 7436
+
 	// Overhead is the most that a datagram grows by between routers. A link's
 	// MTU must be this much above the hosts', as routers cannot fragment.
-	Overhead = HeaderSize + ipv4Size + udpSize
-
-	udpSize = 8
+	Overhead = HeaderSize + multicast.TunnelSize
 )

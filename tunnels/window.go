@@ -15,17 +15,21 @@ type Window struct {
 // Admit reports whether a packet is new, and notes it. One that is too old to
 // tell is refused.
 func (w *Window) Admit(sequence uint32) bool {
-	slot := &w.slots[sequence/slotBits%windowSlots]
-	block, bit := sequence-sequence%slotBits, uint32(1)<<(sequence%slotBits)
-
-	ahead := int32(block - slot.block) // RFC 1982
-	if ahead < 0 && slot.seen != 0 {
+	if w.TooOld(sequence) {
 		return false
 	}
-	if ahead != 0 {
+	slot := &w.slots[sequence/slotBits%windowSlots]
+	if block := sequence - sequence%slotBits; block != slot.block {
 		slot.block, slot.seen = block, 0
 	}
+	bit := uint32(1) << (sequence % slotBits)
 	isNew := slot.seen&bit == 0
 	slot.seen |= bit
 	return isNew
+}
+
+// TooOld reports whether the window has moved past a sequence number.
+func (w *Window) TooOld(sequence uint32) bool {
+	slot := &w.slots[sequence/slotBits%windowSlots]
+	return slot.seen != 0 && int32(sequence-sequence%slotBits-slot.block) < 0 // RFC 1982
 }

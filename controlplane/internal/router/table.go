@@ -18,7 +18,7 @@ const (
 func (r *Router) SetRoute(route dataplane.Route) {
 	r.cancelRewrite(route.Flow)
 	old, stands := r.routes[route.Flow]
-	if r.static[route.Flow] || stands && sameRoute(old, route) {
+	if r.static[route.Flow] || stands && old.Equal(route) {
 		return
 	}
 	if err := r.config.Table.SetRoute(route); err != nil {
@@ -56,11 +56,6 @@ func (r *Router) rewriteLater(flow dataplane.Flow, err error, write func()) {
 func (r *Router) cancelRewrite(flow dataplane.Flow) {
 	r.rewrites[flow].Stop()
 	delete(r.rewrites, flow)
-}
-
-func sameRoute(a, b dataplane.Route) bool {
-	return slices.Equal(a.From, b.From) && a.FromTunnels == b.FromTunnels && slices.Equal(a.To, b.To) &&
-		slices.Equal(a.Tunnels, b.Tunnels) && a.Number == b.Number && a.Watch == b.Watch
 }
 
 // countBranches counts the links that a route gained or lost as outputs.

@@ -1,0 +1,152 @@
+// Package multicast reads and edits a multicast packet of either family, byte
+// for byte as bpf/ip.h and bpf/header.h do.
+package multicast
+
+import "encoding/binary"
+
+// The fixed headers of IPv4 (RFC 791) and IPv6 (RFC 8200), and offsets in them.
+const (
+	ipv4Size        = 20
+	ipv4Length      = 2
+	ipv4Fragment    = 6
+	ipv4TTL         = 8
+	ipv4Protocol    = 9
+	ipv4Checksum    = 10
+	ipv4Source      = 12
+	ipv4Destination = 16
+
+	ipv6Size        = 40
+	ipv6Length      = 4
+	ipv6NextHeader  = 6
+	ipv6HopLimit    = 7
+	ipv6Source      = 8
+	ipv6Destination = 24
+
+	dontFragment = 0x4000
+	fragmentBits = 0x3fff // more fragments, and the offset
+	maxSize      = 0xffff
+
+	protocolIGMP = 2
+	protocolUDP  = 17
+)
+
+// A Packet has at least its fixed IP header. Padding may follow its datagram, and edits keep it.
+type Packet []byte
+
+// Load takes whatever is not IPv6 for IPv4. It is false if b is too short.
+func Load(b []byte) (Packet, bool) {
+	return b, len(b) >= ipv4Size && len(b) >= Packet(b).fixedSize()
+}
+
+// IsSound checks the version, the lengths and the IPv4 checksum. That of a
+// header with options is left to the receiver: every edit preserves an error in it.
+func (p Packet) IsSound() bool {
+	switch {
+	case p.Size() > len(p):
+		return false
+	case p.isV6():
+		return true
+	}
+	return p[0]>>4 == 4 && fitsIHL(p.ihl(), p.Size()) && (p.ihl() > ipv4Size/4 || p.sum(0) == 0xffff)
+}
+
+// IsRoutable reports whether it is multicast data that may leave its link, unlike IGMP and MLD.
+func (p Packet) IsRoutable() bool {
+	if !p.isV6() {
+		const lastLocalGroup = 0xe00000ff
+		group := binary.BigEndian.Uint32(p[ipv4Destination:])
+		return group>>28 == 0xe && group > lastLocalGroup && p.protocol() != protocolIGMP
+	}
+	const linkScope = 2
+	source, group := [16]byte(p[ipv6Source:]), p[ipv6Destination:]
+	linkLocal := source[0] == 0xfe && source[1]&0xc0 == 0x80
+	return group[0] == 0xff && group[1]&0x0f > linkScope && !linkLocal && source != [16]byte{}
+}
+
+// Size is that of the datagram, by its own account.
+func (p Packet) Size() int {
+	if p.isV6() {
+		return ipv6Size + int(binary.BigEndian.Uint16(p[ipv6Length:]))
+	}
+	return int(binary.BigEndian.Uint16(p[ipv4Length:]))
+}
+
+// TTL is the time to live, or the hop limit.
+func (p Packet) TTL() uint8 {
+	if p.isV6() {
+		return p[ipv6HopLimit]
+	}
+	return p[ipv4TTL]
+}
+
+// LowerTTL mends the checksum by equation 4 of RFC 1624.
+func (p Packet) LowerTTL(hops uint8) {
+	if p.isV6() {
+		p[ipv6HopLimit] -= hops
+		return
+	}
+	p[ipv4TTL] -= hops
+	sum := uint32(binary.BigEndian.Uint16(p[ipv4Checksum:])) + uint32(hops)<<8
+	binary.BigEndian.PutUint16(p[ipv4Checksum:], uint16(sum%0xffff))
+}
+
+// fitsIHL reports whether an IPv4 datagram of that size can have that header length.
+func fitsIHL(ihl byte, size int) bool { return ihl >= ipv4Size/4 && int(ihl)*4 <= size }
+
+func (p Packet) isV6() bool { return p[0]>>4 == 6 }
+
+func (p Packet) ihl() byte { return p[0] & 0x0f }
+
+func (p Packet) fixedSize() int {
+	if p.isV6() {
+		return ipv6Size
+	}
+	return ipv4Size
+}
+
+func (p Packet) protocol() byte {
+	if p.isV6() {
+		return p[ipv6NextHeader]
+	}
+	return p[ipv4Protocol]
+}
+
+// sum adds the fixed IPv4 header to start, in ones' complement (RFC 1071).
+func (p Packet) sum(start uint16) uint16 {
+	sum := uint32(start)
+	for i := 0; i < ipv4Size; i += 2 {
+		sum += uint32(binary.BigEndian.Uint16(p[i:]))
+	}
+	sum = sum&0xffff + sum>>16
+	return uint16(sum + sum>>16)
+}
+
+// layout is what the mobility header displaces from the IP header. IPv6 has only the protocol.
+type layout struct {
+	protocol   byte
+	ihl        byte
+	fragment   uint16
+	optionsSum uint16
+}
+
+func (p Packet) layout() layout {
+	if p.isV6() {
+		return layout{protocol: p.protocol()}
+	}
+	return layout{p.protocol(), p.ihl(), binary.BigEndian.Uint16(p[ipv4Fragment:]), ^p.sum(0)}
+}
+
+// rewrite makes the fixed header agree with l and with the datagram's new size.
+func (p Packet) rewrite(size int, l layout) {
+	if p.isV6() {
+		p[ipv6NextHeader] = l.protocol
+		binary.BigEndian.PutUint16(p[ipv6Length:], uint16(size-ipv6Size))
+		return
+	}
+	p[0] = 4<<4 | l.ihl
+	p[ipv4Protocol] = l.protocol
+	binary.BigEndian.PutUint16(p[ipv4Length:], uint16(size))
+	binary.BigEndian.PutUint16(p[ipv4Fragment:], l.fragment)
+	binary.BigEndian.PutUint16(p[ipv4Checksum:], 0)
+	binary.BigEndian.PutUint16(p[ipv4Checksum:], ^p.sum(l.optionsSum))
+}

@@ -1,0 +1,68 @@
+package multicast
+
+import "encoding/binary"
+
+// TunnelSize is that of a tunnel's outer IPv4 and UDP headers.
+const TunnelSize = ipv4Size + udpSize
+
+const (
+	udpSize        = 8
+	udpSource      = ipv4Size
+	udpDestination = ipv4Size + 2
+	udpLength      = ipv4Size + 4
+
+	tunnelTTL      = 255
+	ephemeralPorts = 0xc000
+)
+
+// A Tunnel is a packet with the outer headers that bpf/tunnel.h describes.
+type Tunnel []byte
+
+// LoadTunnel is false unless b is a whole UDP datagram in unicast IPv4, without options.
+func LoadTunnel(b []byte) (Tunnel, bool) {
+	if len(b) < TunnelSize {
+		return nil, false
+	}
+	p := Packet(b)
+	to := binary.BigEndian.Uint32(p[ipv4Destination:])
+	return b, !p.isV6() && to != 0 && to>>28 != 0xe && p.protocol() == protocolUDP && p.ihl() == ipv4Size/4 &&
+		binary.BigEndian.Uint16(p[ipv4Fragment:])&fragmentBits == 0
+}
+
+// From is the router where the tunnel starts.
+func (t Tunnel) From() [4]byte { return [4]byte(t[ipv4Source:]) }
+
+// To is the router where it ends.
+func (t Tunnel) To() [4]byte { return [4]byte(t[ipv4Destination:]) }
+
+// Port is the UDP port that it is sent to.
+func (t Tunnel) Port() uint16 { return binary.BigEndian.Uint16(t[udpDestination:]) }
+
+// IsSound checks the outer checksum and TTL.
+func (t Tunnel) IsSound() bool { return Packet(t).sum(0) == 0xffff && t[ipv4TTL] != 0 }
+
+// Crossed is how many routers it has passed through.
+func (t Tunnel) Crossed() uint8 { return tunnelTTL - t[ipv4TTL] }
+
+// Payload is all that follows the outer headers.
+func (t Tunnel) Payload() []byte { return t[TunnelSize:] }
+
+// Wrap puts the packet into a tunnel, in the space of buffer. Aim completes it.
+// It is false if the packet is too big.
+func (p Packet) Wrap(buffer []byte, from [4]byte) (Tunnel, bool) {
+	var outer [TunnelSize]byte
+	flow := p.Flow()
+	outer[ipv4TTL] = tunnelTTL
+	copy(outer[ipv4Source:], from[:])
+	binary.BigEndian.PutUint16(outer[udpSource:], uint16(ephemeralPorts|flow.Hash()>>18))
+	binary.BigEndian.PutUint16(outer[udpLength:], uint16(udpSize+p.Size()))
+	return append(append(buffer[:0], outer[:]...), p...), TunnelSize+p.Size() <= maxSize
+}
+
+// Aim says where a tunnel from Wrap ends. It may be called again.
+func (t Tunnel) Aim(to [4]byte, port uint16) {
+	copy(t[ipv4Destination:], to[:])
+	binary.BigEndian.PutUint16(t[udpDestination:], port)
+	size := ipv4Size + int(binary.BigEndian.Uint16(t[udpLength:]))
+	Packet(t).rewrite(size, layout{protocol: protocolUDP, ihl: ipv4Size / 4, fragment: dontFragment})
+}
