@@ -11,31 +11,35 @@ import (
 	"github.com/roamtree/roamtree/controlplane/internal/daemon"
 	"github.com/roamtree/roamtree/controlplane/internal/plain"
 	"github.com/roamtree/roamtree/controlplane/internal/remotesub"
+	"github.com/roamtree/roamtree/controlplane/internal/virtual"
 	"github.com/roamtree/roamtree/controlplane/internal/wire"
 	"github.com/roamtree/roamtree/controlplane/protocol"
+	"github.com/roamtree/roamtree/internal/catalog"
 	"github.com/roamtree/roamtree/internal/config"
 	"github.com/roamtree/roamtree/internal/privilege"
 	"github.com/roamtree/roamtree/internal/secret"
+	"github.com/roamtree/roamtree/internal/simulated"
 )
 
 // Port is the UDP port on which routers signal each other.
 const Port = wire.RouterPort
 
-var protocols = []protocol.Definition{amtree.Definition, remotesub.Definition}
+var protocols = catalog.Catalog{amtree.Definition, remotesub.Definition}
 
-// Protocols names those that a config or a scenario may choose.
-func Protocols() []string {
-	names := make([]string, len(protocols))
-	for i, p := range protocols {
-		names[i] = p.Name
-	}
-	return names
-}
+// Protocols are those that every config and scenario may choose.
+func Protocols() []protocol.Definition { return slices.Clone(protocols) }
+
+// Simulate starts a router in virtual time. It is the testbed's, and its types are not public.
+func Simulate(c simulated.Config) (simulated.Router, error) { return virtual.New(c, nil) }
 
 // Run is `vrouter run`: it routes in the process's network namespace, as a config
-// file says, until the context ends.
-func Run(ctx context.Context, configFile string, log *slog.Logger) error {
-	c, err := config.Load(configFile, Protocols())
+// file says, until the context ends. The file may also name one of the extra protocols.
+func Run(ctx context.Context, configFile string, log *slog.Logger, extra ...protocol.Definition) error {
+	known, err := protocols.With(extra...)
+	if err != nil {
+		return err
+	}
+	c, err := config.Load(configFile, known.Names())
 	if err != nil {
 		return err
 	}
@@ -49,5 +53,6 @@ func Run(ctx context.Context, configFile string, log *slog.Logger) error {
 	if err != nil {
 		return err
 	}
-	return daemon.Run(ctx, c, protocols[slices.Index(Protocols(), c.Protocol.Name)], key, log)
+	definition, _ := known.Find(c.Protocol.Name)
+	return daemon.Run(ctx, c, definition, key, log)
 }

@@ -5,6 +5,7 @@ import (
 	"io"
 
 	"github.com/roamtree/roamtree/controlplane"
+	"github.com/roamtree/roamtree/internal/catalog"
 	"github.com/roamtree/roamtree/internal/spelling"
 	"github.com/roamtree/roamtree/internal/table"
 	"github.com/roamtree/roamtree/internal/usage"
@@ -42,7 +43,7 @@ func load(file string, o Options, needDuration bool) (*scenario.Scenario, error)
 	if o.Lossless {
 		return nil, usage.Errorf("--lossless is not available")
 	}
-	return scenario.Load(file, scenario.Options{Protocols: controlplane.Protocols(), Protocol: o.Protocol, Seed: o.Seed, NeedDuration: needDuration})
+	return scenario.Load(file, scenario.Options{Protocols: catalog.Catalog(controlplane.Protocols()).Names(), Protocol: o.Protocol, Seed: o.Seed, NeedDuration: needDuration})
 }
 
 func outline(s *scenario.Scenario) Outline {

@@ -2,12 +2,10 @@ package main
 
 import (
 	"testing"
-
-	"github.com/roamtree/roamtree/controlplane"
 )
 
 func TestRoutersWithSeveralCells(t *testing.T) {
-	for _, protocol := range controlplane.Protocols() {
+	for _, protocol := range protocols {
 		t.Run(protocol, func(t *testing.T) {
 			result := rootShell(t).run(`
 duration: 900ms

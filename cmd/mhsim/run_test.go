@@ -25,7 +25,7 @@ func TestEveryKindReachesEveryKind(t *testing.T) {
 		streams += fmt.Sprintf("  - {from: %s, group: 239.1.1.1, size: 1472}\n  - {from: %[1]s, group: ff05::1:1, size: 1452}\n", kind)
 	}
 	hops := map[string]float64{"light linux": 1, "linux light": 1, "linux wired": 1, "wired linux": 1, "light wired": 2, "wired light": 2}
-	for _, protocol := range controlplane.Protocols() {
+	for _, protocol := range protocols {
 		t.Run(protocol, func(t *testing.T) {
 			result := rootShell(t).run(scenario+streams, "--protocol", protocol)
 			if len(result.Receivers) != 12 || result.Protocol != protocol || result.Engine != "ebpf" {
@@ -80,7 +80,7 @@ func expectSeamless(t *testing.T, result testbed.Result) {
 }
 
 func TestHandoffs(t *testing.T) {
-	for _, protocol := range controlplane.Protocols() {
+	for _, protocol := range protocols {
 		t.Run(protocol, func(t *testing.T) {
 			result := rootShell(t).run(`
 duration: 1600ms

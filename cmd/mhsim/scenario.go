@@ -12,6 +12,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/roamtree/roamtree/controlplane"
+	"github.com/roamtree/roamtree/internal/catalog"
 	"github.com/roamtree/roamtree/internal/command"
 	"github.com/roamtree/roamtree/internal/detach"
 	"github.com/roamtree/roamtree/internal/labs"
@@ -19,8 +20,10 @@ import (
 	"github.com/roamtree/roamtree/testbed"
 )
 
+var protocols = catalog.Catalog(controlplane.Protocols()).Names()
+
 var scenarioFlags = []cli.Flag{
-	&cli.StringFlag{Name: "protocol", Usage: "use this `PROTOCOL`: " + strings.Join(controlplane.Protocols(), ", ")},
+	&cli.StringFlag{Name: "protocol", Usage: "use this `PROTOCOL`: " + strings.Join(protocols, ", ")},
 	&cli.StringFlag{Name: "engine", Value: "ebpf", Usage: "the `ENGINE` that forwards"},
 	&cli.StringFlag{Name: "seed", Usage: "make the random choices from this `NUMBER`"},
 	&cli.BoolFlag{Name: "lossless", Hidden: true},

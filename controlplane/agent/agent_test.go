@@ -14,6 +14,7 @@ import (
 	"github.com/roamtree/roamtree/controlplane/internal/wire"
 	"github.com/roamtree/roamtree/controlplane/protocol"
 	"github.com/roamtree/roamtree/internal/datagram"
+	"github.com/roamtree/roamtree/internal/igmp"
 	"github.com/roamtree/roamtree/tunnels"
 )
 
@@ -288,7 +289,7 @@ func TestQuerierLearnsTheKernelsGroups(t *testing.T) {
 		r := newRig(t, true)
 		r.LinkUp()
 		for _, filter := range []protocol.Filter{testnet.AnySource, {}} {
-			r.FromHost(testnet.Report(host, group, filter, true))
+			r.FromHost(igmp.Report(host, group, filter, true))
 			if got := r.last(); got.Group != group || !got.Filter.Equal(filter) || len(r.sent) > 0 {
 				t.Errorf("registered %+v and sent %x, want %s of %s and no report on the radio", got, r.sent, filter, group)
 			}

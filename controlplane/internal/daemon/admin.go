@@ -29,7 +29,7 @@ func (d *daemon) answer(ctx context.Context, topic admin.Topic, send func(admin.
 	case admin.Hosts:
 		err = d.loop.Call(func() { a.Hosts = d.router.Hosts() })
 	case admin.Writes:
-		err = d.loop.Call(func() { a.Writes = append([]admin.Write{}, d.journal.writes...) })
+		err = d.loop.Call(func() { a.Writes = d.journal.Writes() })
 	case admin.Status:
 		err = d.loop.Call(func() { a.Status = d.router.Summary() })
 	case admin.Events:

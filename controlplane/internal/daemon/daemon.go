@@ -17,6 +17,7 @@ import (
 	"github.com/roamtree/roamtree/controlplane/protocol"
 	"github.com/roamtree/roamtree/dataplane"
 	"github.com/roamtree/roamtree/internal/admin"
+	"github.com/roamtree/roamtree/internal/clock"
 	"github.com/roamtree/roamtree/internal/config"
 	"github.com/roamtree/roamtree/internal/eventloop"
 	"github.com/roamtree/roamtree/internal/rpc"
@@ -32,7 +33,7 @@ type daemon struct {
 	log     *slog.Logger
 	loop    *eventloop.Loop
 	engine  dataplane.Engine
-	journal journal
+	journal router.Journal
 	router  *router.Router
 
 	unicast  *unicastTable
@@ -91,7 +92,7 @@ func (d *daemon) open(definition protocol.Definition, key []byte) (err error) {
 		}
 		d.ports[p.Name] = &port{role: p.Role, socket: -1}
 	}
-	d.journal.Engine = d.engine
+	d.journal = router.Journal{Table: d.engine, Now: clock.Now}
 	d.router, err = router.New(router.Config{
 		Router: d.config, Definition: definition, Key: key, Boot: uint64(time.Now().UnixNano()),
 		Timers: &d.loop.Timers, World: d, Table: &d.journal,

@@ -12,6 +12,7 @@ import (
 	"github.com/roamtree/roamtree/controlplane/protocol"
 	"github.com/roamtree/roamtree/dataplane"
 	"github.com/roamtree/roamtree/internal/datagram"
+	"github.com/roamtree/roamtree/internal/igmp"
 	"github.com/roamtree/roamtree/tunnels"
 )
 
@@ -105,7 +106,7 @@ func (h *Host) SetFilter(group netip.Addr, filter protocol.Filter) *Host {
 		h.Agent.SetFilter(group, filter)
 	} else {
 		h.filters[group] = filter
-		h.router.FromHosts(LAN, Report(h.Host, group, filter, true))
+		h.router.FromHosts(LAN, igmp.Report(h.Host, group, filter, true))
 	}
 	return h
 }
@@ -140,7 +141,7 @@ func (h *Host) hearRouter(heard []byte) {
 	for _, group := range slices.SortedFunc(maps.Keys(h.filters), netip.Addr.Compare) {
 		h.net.after(0, func() {
 			if !h.filters[group].Empty() {
-				r.FromHosts(LAN, Report(h.Host, group, h.filters[group], false))
+				r.FromHosts(LAN, igmp.Report(h.Host, group, h.filters[group], false))
 			}
 		})
 	}

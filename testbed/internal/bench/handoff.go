@@ -6,6 +6,7 @@ import (
 
 	"github.com/roamtree/roamtree/controlplane"
 	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/internal/catalog"
 	"github.com/roamtree/roamtree/testbed/internal/measure"
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
 	"github.com/roamtree/roamtree/testbed/internal/topology"
@@ -52,7 +53,7 @@ func (r *run) handoff() error {
 	var rows []Handoff
 	rate, _ := r.rates()
 	for _, loaded := range []bool{false, true} {
-		for _, protocol := range or(r.Protocols, controlplane.Protocols()...) {
+		for _, protocol := range or(r.Protocols, catalog.Catalog(controlplane.Protocols()).Names()...) {
 			// Links are served by XDP, and cells by TC.
 			rows = append(rows, Handoff{Protocol: protocol, Attach: dataplane.Mixed, Loaded: loaded, Rate: rate, Delay: r.Delay.Microseconds()})
 		}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/roamtree/roamtree/controlplane"
 	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/internal/catalog"
 	"github.com/roamtree/roamtree/internal/spelling"
 	"github.com/roamtree/roamtree/internal/usage"
 	"github.com/roamtree/roamtree/testbed/internal/cores"
@@ -89,7 +90,7 @@ func (o Options) Check() error {
 		k.within("groups", o.Groups, 1, dataplane.MaxRoutes), k.within("cores", o.Cores, 1, len(cores.Allowed())),
 		k.within("burst", slices.DeleteFunc([]int{o.Burst}, func(n int) bool { return n == 0 }), 1, rig.MaxBurst),
 		among(k, "mode", o.Modes, rig.Modes), among(k, "contender", o.Contenders, rig.Contenders),
-		among(k, "protocol", o.Protocols, controlplane.Protocols()), k.accepts("delay", o.Delay != 0), o.checkSizes(),
+		among(k, "protocol", o.Protocols, catalog.Catalog(controlplane.Protocols()).Names()), k.accepts("delay", o.Delay != 0), o.checkSizes(),
 	)
 }
 

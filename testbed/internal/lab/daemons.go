@@ -2,11 +2,9 @@ package lab
 
 import (
 	"fmt"
-	"slices"
 	"sync"
 
 	"github.com/roamtree/roamtree/internal/admin"
-	"github.com/roamtree/roamtree/internal/config"
 	"github.com/roamtree/roamtree/internal/labs"
 	"github.com/roamtree/roamtree/testbed/internal/cores"
 	"github.com/roamtree/roamtree/testbed/internal/daemon"
@@ -33,12 +31,9 @@ func (l *Lab) startDaemons() error {
 }
 
 func (l *Lab) startDaemon(r *router) (*daemon.Daemon, error) {
-	d, err := daemon.Start(l.Vrouter, r.node, config.Router{
-		Name: r.name, Address: r.address, KeyFile: keyFile, Ports: r.ports,
-		Protocol: &config.Protocol{
-			Name: l.Protocol.Name, Directory: l.RouterAddress[l.Directory[r.id]], UnicastOnly: slices.Contains(l.UnicastOnly, r.id),
-		},
-	}, l.Claim.Path(fmt.Sprintf("%d-%s", r.id, labs.FileName(r.name))))
+	c := l.RouterConfig(r.id, r.ports)
+	c.KeyFile = keyFile
+	d, err := daemon.Start(l.Vrouter, r.node, c, l.Claim.Path(fmt.Sprintf("%d-%s", r.id, labs.FileName(r.name))))
 	if err == nil {
 		r.daemon.Store(d)
 	}

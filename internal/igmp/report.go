@@ -1,4 +1,5 @@
-package testnet
+// Package igmp is what a host that has no kernel needs of IGMPv3 and MLDv2.
+package igmp
 
 import (
 	"encoding/binary"

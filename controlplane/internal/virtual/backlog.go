@@ -1,0 +1,40 @@
+package virtual
+
+import (
+	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/internal/timers"
+)
+
+const (
+	// maxBacklog is about what a daemon's socket holds.
+	maxBacklog = 1 << 14
+
+	backlogFull dataplane.Drop = "control_queue_full"
+)
+
+// A backlog is the work that waits for the daemon. Its timer runs while there is any.
+type backlog struct {
+	jobs  []func()
+	timer *timers.Timer
+}
+
+func (r *Router) enqueue(job func()) {
+	b := &r.backlog
+	if len(b.jobs) == maxBacklog {
+		r.router.Refuse(backlogFull)
+		return
+	}
+	if b.jobs = append(b.jobs, job); len(b.jobs) == 1 {
+		timers.Set(b.timer, r.timers.Now()+r.config.ServiceTime)
+	}
+}
+
+// serve does a job at the end of its service time.
+func (r *Router) serve() {
+	b := &r.backlog
+	job := b.jobs[0]
+	if b.jobs[0], b.jobs = nil, b.jobs[1:]; len(b.jobs) > 0 {
+		timers.Set(b.timer, r.timers.Now()+r.config.ServiceTime)
+	}
+	job()
+}
