@@ -12,6 +12,7 @@ struct copying {
 	__u32 excluded; /* a port's id */
 	__u32 record;   /* whose counters to use */
 	__u32 packets;
+	bool plain;     /* the mobility header is off */
 };
 
 static __always_inline __u32 largest_datagram(const struct packet *p, const struct datagram *d)
@@ -27,15 +28,19 @@ static __always_inline bool current_datagram(const struct packet *p, struct data
 	return datagram_load(p, d);
 }
 
-/* These two are global, so that the verifier walks each once. */
-__noinline enum drop copy_to_port(struct __sk_buff *skb, __u32 ifindex, __u32 mtu, bool plain)
+/* These three are global, so that the verifier walks each once. */
+__noinline enum drop make_plain(struct __sk_buff *skb)
+{
+	struct packet p = TC_PACKET(skb);
+
+	return header_remove(&p);
+}
+
+__noinline enum drop copy_to_port(struct __sk_buff *skb, __u32 ifindex, __u32 mtu)
 {
 	struct packet p = TC_PACKET(skb);
 	struct datagram d;
-	enum drop why = plain ? header_remove(&p) : DROP_NONE;
 
-	if (why)
-		return why;
 	if (!current_datagram(&p, &d))
 		return DROP_MALFORMED;
 	if (largest_datagram(&p, &d) > mtu)
@@ -44,7 +49,7 @@ __noinline enum drop copy_to_port(struct __sk_buff *skb, __u32 ifindex, __u32 mt
 }
 
 /* Leaves the packet as it found it. */
-__noinline enum drop copy_to_tunnel(struct __sk_buff *skb, __be32 remote)
+__noinline enum drop copy_to_tunnel(struct __sk_buff *skb, __be32 remote, __u16 port)
 {
 	struct packet p = TC_PACKET(skb);
 	struct tunnel_header outer;
@@ -57,7 +62,7 @@ __noinline enum drop copy_to_tunnel(struct __sk_buff *skb, __be32 remote)
 
 	struct flow flow = datagram_flow(&d);
 
-	tunnel_fill(&outer, remote, datagram_size(&d), flow_hash(&flow));
+	tunnel_fill(&outer, remote, port, datagram_size(&d), flow_hash(&flow));
 	if (!tunnel_add(&p, d.is_v6, &outer))
 		return DROP_NO_ROOM;
 
@@ -77,6 +82,18 @@ static __always_inline void count_copy(const struct copying *c, const struct cop
 		port->tc_copies += c->packets;
 }
 
+/* Only once: the datagram within may claim to have a header of its own. */
+static __always_inline enum drop prepare(struct copying *c, const struct copy *copy)
+{
+	if (copy->kind != COPY_LAN || c->plain)
+		return DROP_NONE;
+
+	enum drop why = make_plain(c->skb);
+
+	c->plain = !why;
+	return why;
+}
+
 /* A failed copy is counted, and the loop goes on. */
 static long copy_one(__u32 index, struct copying *c)
 {
@@ -89,11 +106,11 @@ static long copy_one(__u32 index, struct copying *c)
 		return 1;
 	}
 	if (copy->kind == COPY_TUNNEL)
-		why = copy_to_tunnel(c->skb, copy->remote);
+		why = copy_to_tunnel(c->skb, copy->remote, copy->remote_port);
 	else if (copy->port == c->excluded && copy->kind != COPY_CELL)
 		return copy->last != 0;
 	else
-		why = copy_to_port(c->skb, copy->ifindex, copy->mtu, copy->kind == COPY_LAN);
+		why = prepare(c, copy) ?: copy_to_port(c->skb, copy->ifindex, copy->mtu);
 
 	if (why)
 		count_drop(why);

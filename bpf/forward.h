@@ -2,7 +2,7 @@
 #pragma once
 
 #include "checksum.h"
-#include "route.h"
+#include "feed.h"
 #include "tunnel.h"
 #include "window.h"
 
@@ -12,26 +12,6 @@ enum verdict {
 	FORWARD,
 	FLATTEN, /* TC only: have the kernel segment it and finish its checksum first */
 };
-
-/* What is known of a packet on its way through the router. */
-struct transit {
-	__u32 ifindex;
-	bool flat;      /* one datagram, with a checksum that can be trusted */
-	bool tunnelled;
-	__u8 hops;      /* this router, and those that a tunnel passed through */
-
-	/* Set for FORWARD. */
-	struct route *route;
-	__u32 record;
-	__u32 packets; /* more than one in a GSO packet */
-	__u32 bytes;
-	const struct port *port; /* NULL if the route's from_ifindex took it */
-};
-
-static __always_inline const struct port *port_at(__u32 ifindex)
-{
-	return bpf_map_lookup_elem(&ports, &ifindex);
-}
 
 static __always_inline enum verdict discard(enum drop reason)
 {
@@ -47,25 +27,13 @@ static __always_inline enum verdict refuse(const struct transit *t, const struct
 	return t->tunnelled || has_header(d) ? DISCARD : PASS;
 }
 
-static __always_inline enum drop check_feed(struct transit *t)
-{
-	const struct route *route = t->route;
-
-	if (__builtin_expect(!t->tunnelled && t->ifindex == route->from_ifindex, true))
-		return DROP_NONE;
-	t->port = port_at(t->ifindex);
-	if (!t->port)
-		return DROP_WRONG_PORT;
-	if (t->tunnelled)
-		return route->flags & ROUTE_FROM_TUNNELS ? DROP_NONE : DROP_WRONG_TUNNEL;
-	return has_port(&route->from_ports, t->port->id) ? DROP_NONE : DROP_WRONG_PORT;
-}
-
-static __always_inline enum drop filter_duplicates(const struct transit *t, const struct datagram *d,
+static __always_inline enum drop filter_duplicates(const struct transit *t, struct window_key *key,
 						   const struct mobility_header *h)
 {
-	struct window_key key = { datagram_flow(d), h->incarnation };
-	enum drop why = check_window(&key, bpf_ntohl(h->sequence));
+	key->flow = on_leg(key->flow, t->leg);
+	key->incarnation = h->incarnation;
+
+	enum drop why = check_window(key, bpf_ntohl(h->sequence));
 
 	/* Two feeds have met: from here on, one of them is enough. */
 	if (why == DROP_DUPLICATE)
@@ -78,12 +46,13 @@ static __always_inline enum drop update_header(struct packet *p, const struct tr
 					       struct datagram *d)
 {
 	struct mobility_header h;
-	struct flow flow = datagram_flow(d);
-	enum drop why = has_header(d) ? header_load(p, d, &h) : number(&flow, &h) ?: header_add(p, d, &h);
+	struct window_key key = { .flow = datagram_flow(d) };
+	enum drop why = has_header(d) ? header_load(p, d, &h) :
+					number(&key.flow, &h) ?: header_add(p, d, &h);
 
 	/* A packet numbered here enters the window too, in case it comes round again. */
-	if (!why)
-		why = filter_duplicates(t, d, &h);
+	if (!why && !(t->route->flags & ROUTE_UNFILTERED))
+		why = filter_duplicates(t, &key, &h);
 	if (why)
 		return why;
 	h.hops += t->hops;
@@ -115,17 +84,7 @@ static __always_inline enum verdict route_datagram(struct packet *p, struct tran
 	if (datagram_ttl(&d) <= t->hops)
 		return refuse(t, &d, DROP_TTL_EXPIRED);
 
-	struct flow flow = datagram_flow(&d);
-
-	t->route = find_route(&flow, &t->record);
-	if (!t->route) {
-		struct flow missed = flow; /* or `flow` would live on the stack for every packet */
-
-		report_miss(&missed, t->ifindex);
-		return refuse(t, &d, DROP_NO_ROUTE);
-	}
-
-	enum drop why = check_feed(t);
+	enum drop why = choose_route(t, datagram_flow(&d));
 
 	if (why)
 		return refuse(t, &d, why);
@@ -176,6 +135,8 @@ static __always_inline enum verdict leave_tunnel(struct packet *p, struct transi
 		return discard(DROP_MALFORMED);
 	t->tunnelled = t->flat = true;
 	t->hops += TUNNEL_TTL - outer.ip.ttl;
+	t->sender = outer.ip.saddr;
+	t->leg = outer.udp.dest == bpf_htons(DOWNLINK_PORT) ? LEG_DOWNLINK : LEG_MAIN;
 	return FORWARD;
 }
 

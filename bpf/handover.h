@@ -10,30 +10,24 @@
 #include "packet.h"
 
 #define MAC_LOCAL 0x02
-#define MAC_FLAG_BITS 2
 
 struct handover {
-	__u8 excluded_high; /* above the bits that make it a local unicast address */
-	__u8 excluded_low;
+	__u8 mac_flags : 2; /* they make it a local unicast address */
+	__u8 leg : 2;
+	__u16 excluded : 12; /* a port's id, or NO_PORT */
 	__u32 list;
 } __attribute__((packed));
 
-static __always_inline bool hand_over(struct xdp_md *frame, __u32 list, __u32 excluded)
+static __always_inline bool hand_over(struct xdp_md *frame, __u32 list, __u32 excluded, enum leg leg)
 {
 	struct handover *note = frame_at(frame, ETH_ALEN, sizeof(*note));
 
 	if (note)
-		*note = (struct handover){ excluded >> 8 << MAC_FLAG_BITS | MAC_LOCAL, excluded, list };
+		*note = (struct handover){ MAC_LOCAL, leg, excluded, list };
 	return note;
 }
 
-static __always_inline bool take_over(struct __sk_buff *skb, __u32 *list, __u32 *excluded)
+static __always_inline bool take_over(struct __sk_buff *skb, struct handover *note)
 {
-	struct handover note;
-
-	if (bpf_skb_load_bytes(skb, ETH_ALEN, &note, sizeof(note)))
-		return false;
-	*list = note.list;
-	*excluded = note.excluded_high >> MAC_FLAG_BITS << 8 | note.excluded_low;
-	return true;
+	return !bpf_skb_load_bytes(skb, ETH_ALEN, note, sizeof(*note));
 }

@@ -7,19 +7,10 @@
 
 /*
  * The record that each flow hash last led to. A lookup in a hash map costs as
- * much as the rest of forwarding; one in an array is inlined. A hint is never
+ * much as the rest of forwarding; one in an array is a load. A hint is never
  * trusted: the record must match the packet.
  */
-struct hints {
-	__u16 record[1 << HINT_BITS];
-};
-
-struct {
-	__uint(type, BPF_MAP_TYPE_ARRAY);
-	__uint(max_entries, 1);
-	__type(key, __u32);
-	__type(value, struct hints);
-} hints SEC(".maps");
+static volatile __u16 hints[1 << HINT_BITS];
 
 static __always_inline bool serves(const struct route *route, const struct flow *flow)
 {
@@ -36,19 +27,11 @@ static __always_inline struct route *record_at(__u32 index)
 	return bpf_map_lookup_elem(&records, &index);
 }
 
-/* Returns the (S,G) route, or else the (*,G) route, and its index in `records`. */
-static __always_inline struct route *find_route(const struct flow *flow, __u32 *index)
+/* The record of the (S,G) route, or else (*,G), or else (*,*); MAX_RECORDS for none. */
+__noinline __u32 look_up(const struct flow *flow, enum leg leg)
 {
-	struct hints *all = bpf_map_lookup_elem(&hints, &(__u32){ 0 });
-
-	if (!all)
-		return NULL;
-
-	__u16 *hint = &all->record[flow_hash(flow) >> (32 - HINT_BITS)];
-	struct route *route = record_at(*index = *(volatile __u16 *)hint);
-
-	if (__builtin_expect(route && route->flags & ROUTE_CACHEABLE && serves(route, flow), true))
-		return route;
+	if (!flow)
+		return MAX_RECORDS;
 
 	struct flow key = *flow;
 	const struct route_entry *found = bpf_map_lookup_elem(&routes, &key);
@@ -56,11 +39,34 @@ static __always_inline struct route *find_route(const struct flow *flow, __u32 *
 	if (!found) {
 		key.source[0] = key.source[1] = 0;
 		found = bpf_map_lookup_elem(&routes, &key);
-		if (!found)
-			return NULL;
 	}
-	*hint = *index = found->record;
-	route = record_at(*index);
+	if (!found && leg == LEG_MAIN) {
+		key.group[0] = key.group[1] = 0;
+		found = bpf_map_lookup_elem(&routes, &key);
+	}
+
+	__u32 index = found ? *(volatile __u32 *)&found->record : MAX_RECORDS;
+	const struct route *route = record_at(index);
+
 	/* An entry that was deleted just now may belong to another flow already. */
-	return route && serves(route, flow) ? route : NULL;
+	return route && serves(route, &key) ? index : MAX_RECORDS;
+}
+
+/* Returns a flow's route on one leg, and its index in `records`. */
+static __always_inline struct route *find_route(struct flow flow, enum leg leg, __u32 *index)
+{
+	flow = on_leg(flow, leg);
+
+	volatile __u16 *hint = &hints[flow_hash(&flow) >> (32 - HINT_BITS)];
+	struct route *route = record_at(*index = *hint);
+
+	if (__builtin_expect(route && route->flags & ROUTE_CACHEABLE && serves(route, &flow), true))
+		return route;
+
+	struct flow key = flow; /* or `flow` would live on the stack for every packet */
+
+	route = record_at(*index = look_up(&key, leg));
+	if (route)
+		*hint = *index;
+	return route;
 }

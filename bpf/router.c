@@ -61,7 +61,7 @@ int xdp_forward(struct xdp_md *frame)
 	bool all_by_tc = !t.route->xdp_mtu || takes_detour(t.route, packet_size(&p));
 	__u32 rest = all_by_tc ? t.route->all_copies : t.route->tc_copies;
 
-	if (rest && !hand_over(frame, rest, excluded_port(&t))) {
+	if (rest && !hand_over(frame, rest, excluded_port(&t), t.route->leg)) {
 		count_drop(DROP_NO_ROOM);
 		return XDP_DROP;
 	}
@@ -90,18 +90,17 @@ SEC("tc")
 int tc_copy(struct __sk_buff *skb)
 {
 	struct packet p = TC_PACKET(skb);
-	struct copying c = { .skb = skb, .packets = 1 };
+	struct handover note;
 	struct datagram d;
 
-	if (!take_over(skb, &c.list, &c.excluded) || !current_datagram(&p, &d) ||
-	    !address_to_group(&p, &d)) {
+	if (!take_over(skb, &note) || !current_datagram(&p, &d) || !address_to_group(&p, &d)) {
 		count_drop(DROP_NO_ROOM);
 		return TC_ACT_SHOT;
 	}
 
-	struct flow flow = datagram_flow(&d);
+	struct copying c = { .skb = skb, .list = note.list, .excluded = note.excluded, .packets = 1 };
 
-	if (!find_route(&flow, &c.record)) /* only for its counters */
+	if (!find_route(datagram_flow(&d), note.leg, &c.record)) /* only for its counters */
 		c.record = MAX_RECORDS;
 	make_copies(c);
 	return TC_ACT_SHOT;
@@ -134,7 +133,7 @@ static __always_inline int forward_by_tc(struct packet *p, struct transit *t)
 		counters->looped += t->packets;
 		count_arrival(t, counters);
 	}
-	make_copies((struct copying){ skb, t->route->all_copies, excluded_port(t), t->record, t->packets });
+	make_copies((struct copying){ skb, t->route->all_copies, excluded_port(t), t->record, t->packets, false });
 	return TC_ACT_SHOT;
 }
 

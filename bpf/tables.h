@@ -14,6 +14,7 @@
 #define MAX_DEVMAPS 4096
 #define MAX_COPIES 65536
 #define MAX_FLOWS 16384
+#define MAX_FROM_ROUTERS 4
 
 /* Set once, before the programs are loaded. */
 struct settings {
@@ -24,15 +25,32 @@ struct settings {
 };
 volatile const struct settings settings;
 
-/* IPv4 addresses are IPv4-mapped. The source of a (*,G) route is all zero. */
+/* IPv4 addresses are IPv4-mapped. A route's star is all zero. */
 struct flow {
 	__u64 source[2];
 	__u64 group[2];
 };
 
+enum leg {
+	LEG_MAIN,
+	LEG_REVERSE,
+	LEG_DOWNLINK,
+};
+
+/*
+ * A group's first byte is all ones or all zeros, so it has room for the leg.
+ * To the tables and the hints, another leg is then just another group.
+ */
+static __always_inline struct flow on_leg(struct flow flow, enum leg leg)
+{
+	flow.group[0] ^= leg; /* little-endian, as the objects are built */
+	return flow;
+}
+
 enum port_flag {
 	PORT_LAYER3 = 1 << 0, /* its packets have no Ethernet header */
 	PORT_HOSTS = 1 << 1,  /* a cell or a LAN */
+	PORT_LAN = 1 << 2,
 };
 
 struct port {
@@ -51,6 +69,7 @@ enum route_flag {
 	ROUTE_FROM_TUNNELS = 1 << 3,
 	ROUTE_TO_TUNNELS = 1 << 4,
 	ROUTE_ONE_OUTPUT = 1 << 5, /* its devmap has one entry */
+	ROUTE_UNFILTERED = 1 << 6,
 };
 
 /*
@@ -58,7 +77,7 @@ enum route_flag {
  * a packet sees the old route or the new one, even if XDP and TC share the work.
  */
 struct route {
-	struct flow flow;
+	struct flow flow; /* on its leg */
 	enum route_flag flags;
 	__u32 from_ifindex; /* an accepted port that is no output: spares a lookup */
 	__u32 devmap;       /* the XDP outputs, and the helper if TC has any */
@@ -70,6 +89,8 @@ struct route {
 	__u64 detour_until; /* written by the programs: see detour.h */
 	struct port_set from_ports;
 	struct port_set no_echo_ports; /* XDP outputs that get no copy of their own packets */
+	__be32 from_routers[MAX_FROM_ROUTERS]; /* all zero for any; else repeated to fill it */
+	enum leg leg;
 };
 
 /* Port counts follow from these, which keeps the XDP path to one counter. */
@@ -106,7 +127,8 @@ struct copy {
 	__u32 mtu;
 	__u32 port;
 	__be32 remote; /* the far end of a tunnel */
-	__u32 last;    /* of its list */
+	__u16 remote_port;
+	__u16 last;    /* of its list */
 };
 
 /* ifindex -> port */

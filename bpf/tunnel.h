@@ -5,6 +5,7 @@
 #include "report.h"
 
 #define TUNNEL_PORT 7437
+#define DOWNLINK_PORT 7436
 #define TUNNEL_TTL 255
 #define EPHEMERAL_PORTS 0xc000
 #define AF_INET 2
@@ -21,7 +22,7 @@ static __always_inline bool tunnel_load(const struct packet *p, struct tunnel_he
 {
 	return packet_load(p, 0, outer) && outer->ip.protocol == IPPROTO_UDP && outer->ip.ihl == 5 &&
 	       !(outer->ip.frag_off & bpf_htons(IPV4_FRAGMENT_BITS)) &&
-	       outer->udp.dest == bpf_htons(TUNNEL_PORT);
+	       (outer->udp.dest == bpf_htons(TUNNEL_PORT) || outer->udp.dest == bpf_htons(DOWNLINK_PORT));
 }
 
 static __always_inline bool tunnel_remove(struct packet *p, bool inner_v6)
@@ -45,7 +46,7 @@ static __always_inline bool tunnel_add(struct packet *p, bool inner_v6,
 }
 
 /* The source port differs by flow, which spreads tunnels over receive queues. */
-static __always_inline void tunnel_fill(struct tunnel_header *outer, __be32 remote,
+static __always_inline void tunnel_fill(struct tunnel_header *outer, __be32 remote, __u16 port,
 					__u32 inner_size, __u32 hash)
 {
 	*outer = (struct tunnel_header){
@@ -61,7 +62,7 @@ static __always_inline void tunnel_fill(struct tunnel_header *outer, __be32 remo
 		},
 		.udp = {
 			.source = bpf_htons(EPHEMERAL_PORTS | hash >> 18),
-			.dest = bpf_htons(TUNNEL_PORT),
+			.dest = bpf_htons(port),
 			.len = bpf_htons(sizeof(outer->udp) + inner_size),
 		},
 	};

@@ -13,7 +13,7 @@
 #define SWAP_TRIES 8
 
 struct window_key {
-	struct flow flow;
+	struct flow flow; /* on the downlink leg, or else on the main leg */
 	__u64 incarnation;
 };
 

@@ -55,6 +55,9 @@ func (e *ebpfEngine) enrol(p *port) error {
 	if p.role != Link {
 		entry.Flags |= bpfPortFlagPORT_HOSTS
 	}
+	if p.role == LAN {
+		entry.Flags |= bpfPortFlagPORT_LAN
+	}
 	if err := e.objects.Ports.Put(uint32(p.device.Index), &entry); err != nil {
 		return fmt.Errorf("write the port table: %w", err)
 	}

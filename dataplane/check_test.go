@@ -3,6 +3,7 @@ package dataplane
 import (
 	"errors"
 	"net/netip"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -31,6 +32,22 @@ func TestBadFlowsAreRefused(t *testing.T) {
 		source, _ := netip.ParseAddr(c[0])
 		group, _ := netip.ParseAddr(c[1])
 		refused(t, Flow{Source: source, Group: group}.check(), c[2])
+	}
+}
+
+func TestBadRoutesAreRefused(t *testing.T) {
+	many := func(n int) []netip.Addr { return slices.Repeat([]netip.Addr{there}, n) }
+	must(t, Route{Flow: flow4, FromRouters: many(4), Tunnels: many(24), Downlinks: many(1000)}.check(here))
+	for saying, route := range map[string]Route{
+		"no such leg":                   {Flow: flow4.on(Downlink + 1)},
+		"not a plain multicast":         {Flow: Flow{Leg: Reverse}},
+		"and from no port":              {Flow: flow4.on(Downlink), From: []Port{"in"}},
+		"1025 tunnels":                  {Flow: flow4, Tunnels: many(25), Downlinks: many(1000)},
+		"which is this router":          {Flow: flow4, Downlinks: []netip.Addr{here}},
+		"tunnels from 5 routers":        {Flow: flow4, FromRouters: many(5)},
+		"needs an IPv4 unicast address": {Flow: flow4, FromRouters: []netip.Addr{flow6.Source}},
+	} {
+		refused(t, route.check(here), saying)
 	}
 }
 

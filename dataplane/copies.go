@@ -3,7 +3,6 @@ package dataplane
 import (
 	"errors"
 	"fmt"
-	"net/netip"
 
 	"github.com/cilium/ebpf"
 )
@@ -20,7 +19,7 @@ type copyTable struct {
 }
 
 // listCopies puts LANs last, as their copies lose the header for good.
-func listCopies(ports []*port, tunnels []netip.Addr) []bpfCopy {
+func listCopies(ports []*port, tunnels []remote) []bpfCopy {
 	var first, last []bpfCopy
 	for _, p := range ports {
 		c := bpfCopy{Kind: copyKinds[p.role], Ifindex: uint32(p.device.Index), Mtu: uint32(p.device.MTU), Port: uint32(p.id)}
@@ -30,13 +29,13 @@ func listCopies(ports []*port, tunnels []netip.Addr) []bpfCopy {
 			first = append(first, c)
 		}
 	}
-	for _, remote := range tunnels {
-		first = append(first, bpfCopy{Kind: bpfCopyKindCOPY_TUNNEL, Remote: kernelAddress(remote)})
+	for _, to := range tunnels {
+		first = append(first, bpfCopy{Kind: bpfCopyKindCOPY_TUNNEL, Remote: kernelAddress(to.router), RemotePort: to.port})
 	}
 	return append(first, last...)
 }
 
-func (t *copyTable) add(ports []*port, tunnels []netip.Addr) (copyList, error) {
+func (t *copyTable) add(ports []*port, tunnels []remote) (copyList, error) {
 	copies := listCopies(ports, tunnels)
 	if len(copies) == 0 {
 		return copyList{}, nil

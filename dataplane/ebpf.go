@@ -1,7 +1,5 @@
 package dataplane
 
-import "net/netip"
-
 // ebpfEngine keeps the kernel's tables, which bpf/tables.h describes, in step
 // with the routes that it is given and the interfaces that it finds.
 type ebpfEngine struct {
@@ -19,7 +17,7 @@ type ebpfEngine struct {
 	portAt      map[int]*port // by ifindex, while attached
 	attachments int
 	routes      map[Flow]*route
-	sources     map[netip.Addr]int // how many (S,G) routes each group has
+	sources     map[Flow]int // how many (S,G) routes go before each (*,G)
 	records     recordTable
 	fanouts     fanoutTable
 }
@@ -35,7 +33,7 @@ func NewEBPF(config Config) (Engine, error) {
 		portNamed:  map[Port]*port{},
 		portAt:     map[int]*port{},
 		routes:     map[Flow]*route{},
-		sources:    map[netip.Addr]int{},
+		sources:    map[Flow]int{},
 	}
 	if err := e.start(e.load, e.startWorkers); err != nil {
 		return nil, err

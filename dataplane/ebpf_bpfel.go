@@ -14,13 +14,14 @@ import (
 )
 
 type bpfCopy struct {
-	_       structs.HostLayout
-	Kind    bpfCopyKind
-	Ifindex uint32
-	Mtu     uint32
-	Port    uint32
-	Remote  uint32
-	Last    uint32
+	_          structs.HostLayout
+	Kind       bpfCopyKind
+	Ifindex    uint32
+	Mtu        uint32
+	Port       uint32
+	Remote     uint32
+	RemotePort uint16
+	Last       uint16
 }
 
 type bpfCopyKey struct {
@@ -85,10 +86,13 @@ type bpfFlow struct {
 	Group  [2]uint64
 }
 
-type bpfHints struct {
-	_      structs.HostLayout
-	Record [65536]uint16
-}
+type bpfLeg uint32
+
+const (
+	bpfLegLEG_MAIN     bpfLeg = 0
+	bpfLegLEG_REVERSE  bpfLeg = 1
+	bpfLegLEG_DOWNLINK bpfLeg = 2
+)
 
 type bpfOrigin struct {
 	_            structs.HostLayout
@@ -115,6 +119,7 @@ type bpfPortFlag uint32
 const (
 	bpfPortFlagPORT_LAYER3 bpfPortFlag = 1
 	bpfPortFlagPORT_HOSTS  bpfPortFlag = 2
+	bpfPortFlagPORT_LAN    bpfPortFlag = 4
 )
 
 type bpfRoute struct {
@@ -137,6 +142,9 @@ type bpfRoute struct {
 		_    structs.HostLayout
 		Bits [4]uint64
 	}
+	FromRouters [4]uint32
+	Leg         bpfLeg
+	_           [4]byte
 }
 
 type bpfRouteCounters struct {
@@ -167,6 +175,7 @@ const (
 	bpfRouteFlagROUTE_FROM_TUNNELS bpfRouteFlag = 8
 	bpfRouteFlagROUTE_TO_TUNNELS   bpfRouteFlag = 16
 	bpfRouteFlagROUTE_ONE_OUTPUT   bpfRouteFlag = 32
+	bpfRouteFlagROUTE_UNFILTERED   bpfRouteFlag = 64
 )
 
 type bpfSettings struct {
@@ -197,7 +206,6 @@ const (
 	bpfMapDevmaps      = "devmaps"
 	bpfMapDrops        = "drops"
 	bpfMapEvents       = "events"
-	bpfMapHints        = "hints"
 	bpfMapMisses       = "misses"
 	bpfMapOrigins      = "origins"
 	bpfMapPortCounts   = "port_counts"
@@ -269,7 +277,6 @@ type bpfMapSpecs struct {
 	Devmaps      *ebpf.MapSpec `ebpf:"devmaps"`
 	Drops        *ebpf.MapSpec `ebpf:"drops"`
 	Events       *ebpf.MapSpec `ebpf:"events"`
-	Hints        *ebpf.MapSpec `ebpf:"hints"`
 	Misses       *ebpf.MapSpec `ebpf:"misses"`
 	Origins      *ebpf.MapSpec `ebpf:"origins"`
 	PortCounts   *ebpf.MapSpec `ebpf:"port_counts"`
@@ -311,7 +318,6 @@ type bpfMaps struct {
 	Devmaps      *ebpf.Map `ebpf:"devmaps"`
 	Drops        *ebpf.Map `ebpf:"drops"`
 	Events       *ebpf.Map `ebpf:"events"`
-	Hints        *ebpf.Map `ebpf:"hints"`
 	Misses       *ebpf.Map `ebpf:"misses"`
 	Origins      *ebpf.Map `ebpf:"origins"`
 	PortCounts   *ebpf.Map `ebpf:"port_counts"`
@@ -328,7 +334,6 @@ func (m *bpfMaps) Close() error {
 		m.Devmaps,
 		m.Drops,
 		m.Events,
-		m.Hints,
 		m.Misses,
 		m.Origins,
 		m.PortCounts,

@@ -3,8 +3,6 @@ package dataplane
 import (
 	"encoding/binary"
 	"errors"
-	"net/netip"
-	"slices"
 
 	"github.com/cilium/ebpf"
 )
@@ -36,9 +34,8 @@ func newFanoutTable(objects *bpfObjects, devmaps *devmapPool, helper int) fanout
 	return fanoutTable{copyTable{copies: objects.Copies}, objects.XdpToLan, devmaps, helper, map[string]*fanout{}}
 }
 
-// acquire returns the fanout for ports that are up, in order, and tunnels.
-func (t *fanoutTable) acquire(ports []*port, tunnels []netip.Addr) (*fanout, error) {
-	tunnels = slices.Compact(slices.SortedFunc(slices.Values(tunnels), netip.Addr.Compare))
+// acquire returns the fanout for ports that are up and for tunnels, both in order.
+func (t *fanoutTable) acquire(ports []*port, tunnels []remote) (*fanout, error) {
 	key := fanoutKey(ports, tunnels)
 	f := t.byKey[key]
 	if f == nil {
@@ -54,7 +51,7 @@ func (t *fanoutTable) acquire(ports []*port, tunnels []netip.Addr) (*fanout, err
 	return f, nil
 }
 
-func fanoutKey(ports []*port, tunnels []netip.Addr) string {
+func fanoutKey(ports []*port, tunnels []remote) string {
 	key := binary.AppendUvarint(nil, uint64(len(ports)))
 	for _, p := range ports {
 		state := p.state()
@@ -62,13 +59,14 @@ func fanoutKey(ports []*port, tunnels []netip.Addr) string {
 		key = binary.AppendUvarint(key, uint64(state.mtu))
 		key = append(key, state.egress[0])
 	}
-	for _, remote := range tunnels {
-		key = binary.BigEndian.AppendUint32(key, kernelAddress(remote))
+	for _, to := range tunnels {
+		key = binary.BigEndian.AppendUint32(key, kernelAddress(to.router))
+		key = binary.BigEndian.AppendUint16(key, to.port)
 	}
 	return string(key)
 }
 
-func (t *fanoutTable) build(f *fanout, ports []*port, tunnels []netip.Addr) (err error) {
+func (t *fanoutTable) build(f *fanout, ports []*port, tunnels []remote) (err error) {
 	if f.all, err = t.copies.add(ports, tunnels); err != nil {
 		return err
 	}

@@ -140,7 +140,7 @@ func (e *ebpfEngine) outputPaths(r *route, why *reasons) (out paths) {
 			out.add(None, why, p, p.whyDown())
 		}
 	}
-	if len(r.Tunnels) > 0 {
+	if r.hasTunnels() {
 		out.tc = true
 		why.add("TC makes the copies for tunnels")
 	}

@@ -7,6 +7,8 @@ import (
 
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/link"
+
+	"github.com/roamtree/roamtree/internal/multicast"
 )
 
 func loadPrograms(settings bpfSettings) (*bpfObjects, error) {
@@ -52,26 +54,24 @@ func kernelAddress(a netip.Addr) uint32 {
 	return binary.NativeEndian.Uint32(a.AsSlice())
 }
 
+// kernelFlow has the leg in the first byte of the group, as on_leg in bpf/tables.h puts it.
 func kernelFlow(f Flow) bpfFlow {
-	words := func(a netip.Addr) [2]uint64 {
-		b := a.As16()
+	words := func(b [16]byte) [2]uint64 {
 		return [2]uint64{binary.NativeEndian.Uint64(b[:8]), binary.NativeEndian.Uint64(b[8:])}
 	}
-	return bpfFlow{Source: words(f.Source), Group: words(f.Group)}
+	key := f.key()
+	key.Group[0] ^= byte(f.Leg)
+	return bpfFlow{Source: words(key.Source), Group: words(key.Group)}
 }
 
 func (f bpfFlow) flow() Flow {
-	address := func(words [2]uint64) netip.Addr {
-		var b [16]byte
+	address := func(words [2]uint64) (b [16]byte) {
 		binary.NativeEndian.PutUint64(b[:8], words[0])
 		binary.NativeEndian.PutUint64(b[8:], words[1])
-		return netip.AddrFrom16(b)
+		return b
 	}
-	flow := Flow{Source: address(f.Source), Group: address(f.Group).Unmap()}
-	if flow.Source.IsUnspecified() {
-		flow.Source = netip.Addr{}
-	} else if flow.Group.Is4() {
-		flow.Source = flow.Source.Unmap()
-	}
-	return flow
+	key := multicast.Flow{Source: address(f.Source), Group: address(f.Group)}
+	leg := min(key.Group[0], ^key.Group[0])
+	key.Group[0] ^= leg
+	return flowOf(key, Leg(leg))
 }

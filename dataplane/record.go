@@ -92,7 +92,7 @@ func (e *ebpfEngine) allocate(rec *record, want Route) (err error) {
 	if rec.index, err = e.records.take(); err != nil {
 		return err
 	}
-	if rec.fanout, err = e.fanouts.acquire(e.upPorts(want.To), want.Tunnels); err != nil {
+	if rec.fanout, err = e.fanouts.acquire(e.upPorts(want.To), want.remotes()); err != nil {
 		e.records.free = append(e.records.free, rec.index)
 	}
 	return err
@@ -112,8 +112,13 @@ func (e *ebpfEngine) upPorts(names []Port) []*port {
 
 func (e *ebpfEngine) compile(rec *record, want Route) {
 	rec.value = rec.fanout.outputs()
-	rec.value.Flow, rec.value.Watch = kernelFlow(want.Flow), want.Watch
+	rec.value.Flow, rec.value.Leg, rec.value.Watch = kernelFlow(want.Flow), bpfLeg(want.Leg), want.Watch
 	rec.value.Flags |= routeFlags(want)
+	if n := len(want.FromRouters); n > 0 {
+		for i := range rec.value.FromRouters {
+			rec.value.FromRouters[i] = kernelAddress(want.FromRouters[i%n])
+		}
+	}
 	for _, name := range want.From {
 		// A port that is down is accepted too, since packets come before the news that it is up.
 		p := e.portNamed[name]
@@ -134,8 +139,11 @@ func routeFlags(r Route) (flags bpfRouteFlag) {
 	if r.FromTunnels {
 		flags |= bpfRouteFlagROUTE_FROM_TUNNELS
 	}
-	if len(r.Tunnels) > 0 {
+	if r.hasTunnels() {
 		flags |= bpfRouteFlagROUTE_TO_TUNNELS
+	}
+	if r.Unfiltered {
+		flags |= bpfRouteFlagROUTE_UNFILTERED
 	}
 	return flags
 }

@@ -123,8 +123,13 @@ type tally = map[Drop]uint64
 
 func (r *router) drops() tally {
 	r.Helper()
-	drops, err := r.engine.Drops()
-	must(r, err)
+	return tallyOf(r, r.engine.Drops)
+}
+
+func tallyOf(t testing.TB, read func() ([]DropCount, error)) tally {
+	t.Helper()
+	drops, err := read()
+	must(t, err)
 	counts := tally{}
 	for _, drop := range drops {
 		if drop.Packets > 0 {

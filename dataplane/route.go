@@ -28,9 +28,6 @@ func (e *ebpfEngine) setRoute(want Route) error {
 	if err := checkRoute(want, e.address, e.portNamed); err != nil {
 		return err
 	}
-	if want.Leg != Main || !want.Group.IsValid() || want.Unfiltered || len(want.Downlinks)+len(want.FromRouters) > 0 {
-		return errors.ErrUnsupported
-	}
 	switch r := e.routes[want.Flow]; {
 	case r == nil:
 		return e.addRoute(want.clone())
@@ -101,10 +98,11 @@ func (e *ebpfEngine) countSource(flow Flow, change int) error {
 	if !flow.Source.IsValid() {
 		return nil
 	}
-	if e.sources[flow.Group] += change; e.sources[flow.Group] == 0 {
-		delete(e.sources, flow.Group)
+	anySource := Flow{Group: flow.Group, Leg: flow.Leg}
+	if e.sources[anySource] += change; e.sources[anySource] == 0 {
+		delete(e.sources, anySource)
 	}
-	if r := e.routes[Flow{Group: flow.Group}]; r != nil {
+	if r := e.routes[anySource]; r != nil {
 		return e.setCacheable(r)
 	}
 	return nil
@@ -113,5 +111,5 @@ func (e *ebpfEngine) countSource(flow Flow, change int) error {
 // setCacheable lets packets find a route by a hint, unless they must look for an (S,G) route first.
 func (e *ebpfEngine) setCacheable(r *route) error {
 	r.record.value.Unreported = uint32(r.unreported)
-	return e.records.setCacheable(r.record, r.Source.IsValid() || e.sources[r.Group] == 0)
+	return e.records.setCacheable(r.record, r.Source.IsValid() || e.sources[r.Flow] == 0)
 }
