@@ -53,7 +53,7 @@ func TestEveryTableIsShownBothWays(t *testing.T) {
 	r.host("in0", 1).withGRO()
 	r.run(static + "  - {group: 239.2.2.2, from: in0, to: []}")
 	want := map[string]struct{ text, json string }{
-		"routes":  {"* 239.1.1.1 in0 out0,out1 none 0 0 0 0", `"from": ["in0"], "from_tunnels": false, "to": [], "tunnels": []`},
+		"routes":  {"* 239.1.1.1 in0 out0,out1 none 0 0 0 0", `"from": ["in0"], "from_tunnels": false, "from_routers": [], "to": [], "tunnels": [], "downlinks": []`},
 		"ports":   {"veth up 1500 xdp xdp 0 0 0 - out0 link 0 - missing", `{"name": "in0", "role": "link", "ifindex":`},
 		"drops":   {"no_route 0", `{"reason": "no_route", "packets": 0}`},
 		"status":  {"edge1 - none 0 0 0", `{"status": {"name": "edge1", "protocol": "none"`},

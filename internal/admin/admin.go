@@ -56,8 +56,26 @@ type Group struct {
 // A Tunnel is a flow that leaves or arrives by unicast.
 type Tunnel struct {
 	dataplane.Flow
-	Direction string     `json:"direction"`       // "out" or "in"
-	Remote    netip.Addr `json:"remote,omitzero"` // of an outgoing one
+	Direction string     `json:"direction"`         // "out" or "in"
+	Remote    netip.Addr `json:"remote,omitzero"`   // missing for one that may come from any router
+	Downlink  bool       `json:"downlink,omitzero"` // it ends on the downlink leg
+}
+
+// TunnelsOf lists a route's tunnels, the incoming ones first.
+func TunnelsOf(r dataplane.Route) (list []Tunnel) {
+	add := func(direction string, downlink bool, remotes ...netip.Addr) {
+		for _, remote := range remotes {
+			list = append(list, Tunnel{r.Flow, direction, remote, downlink})
+		}
+	}
+	if r.FromTunnels && len(r.FromRouters) == 0 {
+		add("in", r.Leg == dataplane.Downlink, netip.Addr{})
+	} else if r.FromTunnels {
+		add("in", r.Leg == dataplane.Downlink, r.FromRouters...)
+	}
+	add("out", false, r.Tunnels...)
+	add("out", true, r.Downlinks...)
+	return list
 }
 
 // A Host is a mobile host that is registered here.

@@ -22,8 +22,8 @@ func (a Answer) Print(w io.Writer) error {
 	case a.Ports != nil:
 		return table.Write(w, "PORT|ROLE|IFINDEX|TYPE|STATE|MTU|INGRESS|EGRESS|IN|OUT|TX DROPS|WHY NOT XDP", a.Ports, portRow)
 	case a.Tunnels != nil:
-		return table.Write(w, "SOURCE|GROUP|DIRECTION|REMOTE", a.Tunnels, func(t Tunnel) []string {
-			return []string{sourceOf(t.Flow), t.Group.String(), t.Direction, table.Address(t.Remote)}
+		return table.Write(w, "SOURCE|GROUP|DIRECTION|REMOTE|KIND", a.Tunnels, func(t Tunnel) []string {
+			return []string{sourceOf(t.Flow), groupOf(t.Flow), t.Direction, table.Address(t.Remote), t.kind()}
 		})
 	case a.Hosts != nil:
 		return table.Write(w, "HOST|IPV4|IPV6|PORT|CAME FROM|RECEIVES|SENDS", a.Hosts, func(h Host) []string {
@@ -34,7 +34,7 @@ func (a Answer) Print(w io.Writer) error {
 		})
 	case a.Writes != nil:
 		return table.Write(w, "MONOTONIC TIME|SOURCE|GROUP|TO", a.Writes, func(w Write) []string {
-			return []string{fmt.Sprintf("%.6f", w.Time.Seconds()), cmp.Or(table.Address(w.Source), "*"), w.Group.String(), table.List(w.To)}
+			return []string{fmt.Sprintf("%.6f", w.Time.Seconds()), sourceOf(w.Flow), groupOf(w.Flow), table.List(w.To)}
 		})
 	case a.Status != nil:
 		return table.Write(w, "NAME|ADDRESS|PROTOCOL|MESSAGES SENT|RECEIVED|TREE CHANGES", []*Summary{a.Status}, func(s *Summary) []string {
@@ -51,16 +51,37 @@ func (a Answer) Print(w io.Writer) error {
 
 func sourceOf(f dataplane.Flow) string { return cmp.Or(table.Address(f.Source), "*") }
 
+// groupOf names any leg but the main one, as in "239.1.1.1/reverse".
+func groupOf(f dataplane.Flow) string {
+	group := cmp.Or(table.Address(f.Group), "*")
+	if f.Leg != dataplane.Main {
+		group += "/" + f.Leg.String()
+	}
+	return group
+}
+
+func (t Tunnel) kind() string {
+	if t.Downlink {
+		return "downlink"
+	}
+	return "tunnel"
+}
+
 func routeRow(r dataplane.RouteStatus) []string {
 	from, to := slices.Clone(r.From), slices.Clone(r.To)
-	if r.FromTunnels {
-		from = append(from, "tunnel")
-	}
-	for _, remote := range r.Tunnels {
-		to = append(to, dataplane.Port("tunnel:"+remote.String()))
+	for _, t := range TunnelsOf(r.Route) {
+		name := t.kind()
+		if t.Remote.IsValid() {
+			name += ":" + t.Remote.String()
+		}
+		if t.Direction == "in" {
+			from = append(from, dataplane.Port(name))
+		} else {
+			to = append(to, dataplane.Port(name))
+		}
 	}
 	return []string{
-		sourceOf(r.Flow), r.Group.String(), table.List(from), table.List(to), string(r.Path),
+		sourceOf(r.Flow), groupOf(r.Flow), table.List(from), table.List(to), string(r.Path),
 		table.Number(r.Packets), table.Number(r.Bytes), table.Number(r.XDPCopies), table.Number(r.TCCopies), r.Why,
 	}
 }

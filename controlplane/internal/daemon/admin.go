@@ -48,6 +48,7 @@ func (d *daemon) routes() ([]dataplane.RouteStatus, error) {
 	for i := range routes {
 		r := &routes[i]
 		r.From, r.To, r.Tunnels = listed(r.From), listed(r.To), listed(r.Tunnels)
+		r.FromRouters, r.Downlinks = listed(r.FromRouters), listed(r.Downlinks)
 	}
 	return listed(routes), err
 }

@@ -76,12 +76,7 @@ func (r *Router) allRegistrations() []*registration {
 func (r *Router) Tunnels() []admin.Tunnel {
 	list := []admin.Tunnel{}
 	for _, flow := range slices.SortedFunc(maps.Keys(r.routes), dataplane.Flow.Compare) {
-		if r.routes[flow].FromTunnels {
-			list = append(list, admin.Tunnel{Flow: flow, Direction: "in"})
-		}
-		for _, remote := range r.routes[flow].Tunnels {
-			list = append(list, admin.Tunnel{Flow: flow, Direction: "out", Remote: remote})
-		}
+		list = append(list, admin.TunnelsOf(r.routes[flow])...)
 	}
 	return list
 }

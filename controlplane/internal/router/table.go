@@ -74,9 +74,18 @@ func (d describeRoute) String() string {
 	if d.FromTunnels {
 		text += " and tunnels"
 	}
+	if len(d.FromRouters) > 0 {
+		text += fmt.Sprintf(" of %v", d.FromRouters)
+	}
 	text += fmt.Sprintf(" to %v", d.To)
 	if len(d.Tunnels) > 0 {
 		text += fmt.Sprintf(" and tunnels %v", d.Tunnels)
+	}
+	if len(d.Downlinks) > 0 {
+		text += fmt.Sprintf(" and downlinks %v", d.Downlinks)
+	}
+	if d.Unfiltered {
+		text += ", unfiltered"
 	}
 	return text
 }

@@ -99,3 +99,17 @@ func TestStaticRouteAndIGMPWithoutAProtocol(t *testing.T) {
 	h.Leave()
 	n.ExpectRoutes("s: lan -> a")
 }
+
+func TestASourceThatAStaticRouteRefusesGetsNoRouteOfItsOwn(t *testing.T) {
+	n := newNet(t)
+	s, source := n.Router("s"), n.Wired("source", "s")
+	s.Static = []config.Route{{Group: testnet.Group, From: []dataplane.Port{"a"}}}
+	s.Restart()
+	for group, want := range map[netip.Addr]bool{testnet.Group: false, testnet.Group.Next(): true} {
+		flow := dataplane.Flow{Source: source.IPv4, Group: group}
+		s.Notify(dataplane.Event{Kind: dataplane.Miss, Port: testnet.LAN, Flow: flow})
+		if got := s.Routes(flow); got != want {
+			t.Errorf("a route for %s: got %t, want %t", flow, got, want)
+		}
+	}
+}
