@@ -43,7 +43,7 @@ func (e *ebpfEngine) attachAnew(p *port) error {
 		}
 		p.hook, p.ingress = hook, TC
 	}
-	return e.setFilter(p, true)
+	return e.devices.HearAllMulticast(p.device, true)
 }
 
 // enrol makes an interface known as the port's.
@@ -94,15 +94,7 @@ func (e *ebpfEngine) detach(p *port) (err error) {
 	}
 	p.hook, p.ingress, p.whyIngress = nil, None, ""
 	delete(e.portAt, p.device.Index)
-	return errors.Join(err, e.setFilter(p, false), e.objects.Ports.Delete(uint32(p.device.Index)))
-}
-
-// setFilter opens the multicast filter of an interface that has one, or lets it close.
-func (e *ebpfEngine) setFilter(p *port, open bool) error {
-	if !p.device.Ethernet || p.device.Type == "veth" {
-		return nil
-	}
-	return e.devices.HearAllMulticast(p.device.Index, open)
+	return errors.Join(err, e.devices.HearAllMulticast(p.device, false), e.objects.Ports.Delete(uint32(p.device.Index)))
 }
 
 // isOrphan reports whether a hook's interface has been deleted.

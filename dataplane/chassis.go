@@ -2,11 +2,16 @@ package dataplane
 
 import (
 	"cmp"
+	"crypto/rand"
 	"errors"
+	"fmt"
 	"log/slog"
+	"net"
 	"net/netip"
 	"slices"
 	"sync"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/roamtree/roamtree/dataplane/internal/netdev"
 	"github.com/roamtree/roamtree/internal/namespace"
@@ -16,7 +21,7 @@ import (
 type Config struct {
 	// Address is the IPv4 address where tunnels start and end. Without one there are no tunnels.
 	Address netip.Addr
-	// NoXDP leaves all work to TC, to measure that path or to avoid a driver's fault.
+	// NoXDP leaves all of the eBPF engine's work to TC, to measure that path or to avoid a driver's fault.
 	NoXDP bool
 	// Log hears of ports' paths, and of failures that no call can return. It may be nil.
 	Log *slog.Logger
@@ -60,7 +65,7 @@ func (e *chassis) start(steps ...func() error) error {
 			return err
 		}
 	}
-	for _, step := range slices.Insert(steps, 0, e.openNamespace) {
+	for _, step := range slices.Insert(steps, 0, e.claimNamespace, e.openNamespace) {
 		if err := step(); err != nil {
 			return errors.Join(err, e.Close())
 		}
@@ -69,6 +74,18 @@ func (e *chassis) start(steps ...func() error) error {
 }
 
 func (e *chassis) onClose(undo func() error) { e.undo = append(e.undo, undo) }
+
+// claimNamespace keeps out a second engine of either kind. An abstract socket belongs to its namespace, and goes with its process.
+func (e *chassis) claimNamespace() error {
+	claim, err := net.ListenPacket("unixgram", "@roamtree/dataplane")
+	if errors.Is(err, unix.EADDRINUSE) {
+		return errors.New("another engine is running in this network namespace")
+	} else if err != nil {
+		return fmt.Errorf("claim the network namespace: %w", err)
+	}
+	e.onClose(claim.Close)
+	return nil
+}
 
 func (e *chassis) openNamespace() (err error) {
 	if e.ns, err = namespace.Current(); err != nil {
@@ -125,4 +142,13 @@ func (e *chassis) Close() (err error) {
 		close(e.events)
 	})
 	return err
+}
+
+// newSourceMAC makes up the address that an engine's multicast frames come from.
+func newSourceMAC() (mac [6]byte) {
+	const multicast, local = 0x01, 0x02 // bits of the first byte
+
+	rand.Read(mac[:])
+	mac[0] = mac[0]&^multicast | local
+	return mac
 }

@@ -1,7 +1,6 @@
 package dataplane
 
 import (
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -75,12 +74,7 @@ func removeAbandonedHelper() error {
 }
 
 func (h *helper) settings(address netip.Addr) bpfSettings {
-	const multicast, local = 0x01, 0x02 // bits of a MAC address's first byte
-
-	s := bpfSettings{Address: kernelAddress(address), HelperXdpEnd: uint32(h.xdpEnd), HelperTcEnd: uint32(h.tcEnd)}
-	rand.Read(s.Mac[:])
-	s.Mac[0] = s.Mac[0]&^multicast | local
-	return s
+	return bpfSettings{Address: kernelAddress(address), HelperXdpEnd: uint32(h.xdpEnd), HelperTcEnd: uint32(h.tcEnd), Mac: newSourceMAC()}
 }
 
 func (h *helper) start(objects *bpfObjects) error {

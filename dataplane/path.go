@@ -57,11 +57,13 @@ func (r *reasons) add(why string) {
 
 func (r reasons) String() string { return strings.Join(r, "; ") }
 
+const noSuchInterface = "there is no such interface"
+
 // whyDown is empty for a port that is up.
 func (p *port) whyDown() string {
 	switch {
 	case p.device.Index == 0:
-		return "there is no such interface"
+		return noSuchInterface
 	case p.hook == nil:
 		return p.whyIngress
 	case !p.device.Up:

@@ -40,6 +40,15 @@ func Addresses(packet []byte) (source, destination netip.Addr) {
 	return source, destination
 }
 
+// GroupMAC is a group's Ethernet address (RFC 1112, section 6.4; RFC 2464, section 7).
+func GroupMAC(group netip.Addr) [6]byte {
+	a := group.As16()
+	if group.Is4() {
+		return [6]byte{0x01, 0x00, 0x5e, a[13] & 0x7f, a[14], a[15]}
+	}
+	return [6]byte{0x33, 0x33, a[12], a[13], a[14], a[15]}
+}
+
 // UDP is an unfragmented UDP datagram.
 type UDP struct {
 	From, To netip.AddrPort

@@ -105,15 +105,12 @@ func (d *daemon) SendToHosts(name dataplane.Port, packet []byte) error {
 	return unix.Sendto(p.socket, packet, 0, address)
 }
 
-// macFor maps a group as RFC 1112 and RFC 2464 do. A visiting host answers no
-// ARP for its address, so it gets a broadcast.
-func macFor(to netip.Addr) [8]byte {
-	a := to.As16()
-	switch {
-	case !to.IsMulticast():
-		return [8]byte{0xff, 0xff, 0xff, 0xff, 0xff, 0xff}
-	case to.Is4():
-		return [8]byte{0x01, 0x00, 0x5e, a[13] & 0x7f, a[14], a[15]}
+// macFor gives a visiting host a broadcast, as it answers no ARP for its address.
+func macFor(to netip.Addr) (address [8]byte) {
+	mac := [6]byte{0xff, 0xff, 0xff, 0xff, 0xff, 0xff}
+	if to.IsMulticast() {
+		mac = datagram.GroupMAC(to)
 	}
-	return [8]byte{0x33, 0x33, a[12], a[13], a[14], a[15]}
+	copy(address[:], mac[:])
+	return address
 }

@@ -101,14 +101,17 @@ func describe(link netlink.Link) Device {
 	return device
 }
 
-// HearAllMulticast opens an interface's multicast filter, or lets it close. The
-// kernel counts such requests, and withdraws those of a process that dies.
-func (d *Devices) HearAllMulticast(index int, on bool) error {
+// HearAllMulticast opens an interface's multicast filter, if it has one, or lets it
+// close. The kernel counts such requests, and withdraws those of a process that dies.
+func (d *Devices) HearAllMulticast(device Device, on bool) error {
+	if !device.Ethernet || device.Type == "veth" {
+		return nil
+	}
 	option := unix.PACKET_DROP_MEMBERSHIP
 	if on {
 		option = unix.PACKET_ADD_MEMBERSHIP
 	}
-	request := unix.PacketMreq{Ifindex: int32(index), Type: unix.PACKET_MR_ALLMULTI}
+	request := unix.PacketMreq{Ifindex: int32(device.Index), Type: unix.PACKET_MR_ALLMULTI}
 	if err := unix.SetsockoptPacketMreq(d.packet, unix.SOL_PACKET, option, &request); err != nil {
 		return fmt.Errorf("set all-multicast: %w", err)
 	}

@@ -1,0 +1,100 @@
+package portio
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"os"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/roamtree/roamtree/internal/sockets"
+)
+
+const (
+	receiveBatch = 32
+	// largestFrame is a GSO packet. Pages of a buffer that no packet has reached cost no memory.
+	largestFrame = offloadSize + ethernetSize + ipv6Size + 0xffff
+)
+
+// ErrWithheld is a packet whose offloads the kernel could not describe, and which it dropped. UDP GSO came with Linux 6.2.
+var ErrWithheld = errors.New("the kernel would not hand over a packet")
+
+// A Listener gets a copy of the multicast and tunnel packets that arrive on some interfaces.
+// One socket serves them all, so packets keep their order, and an interface can go without a wait.
+type Listener struct {
+	address netip.Addr
+	fd      int
+	file    *os.File
+	conn    syscall.RawConn
+
+	messages [receiveBatch]message
+	vectors  [receiveBatch]unix.Iovec
+	from     [receiveBatch]unix.RawSockaddrLinklayer
+	frames   [receiveBatch]Frame
+	buffers  []byte
+}
+
+// A Frame is valid until the next Read.
+type Frame struct {
+	Index int  // of the interface
+	ipv6  bool // by the link layer's word
+	data  []byte
+}
+
+// Listen hears no interface until Hear. Tunnels end at the address, which may be zero.
+func Listen(address netip.Addr) (*Listener, error) {
+	fd, err := sockets.Packet(unix.SOCK_RAW, 0, sockets.Filter(filter(address, nil, nil)),
+		sockets.Int(unix.SOL_PACKET, unix.PACKET_VNET_HDR, 1), sockets.Int(unix.SOL_PACKET, unix.PACKET_IGNORE_OUTGOING, 1))
+	if err != nil {
+		return nil, fmt.Errorf("open a packet socket: %w", err)
+	}
+	l := &Listener{address: address, fd: fd, file: os.NewFile(uintptr(fd), "packet socket"), buffers: make([]byte, receiveBatch*largestFrame)}
+	for i := range l.messages {
+		point(&l.messages[i], &l.vectors[i], l.buffer(i), &l.from[i])
+	}
+	l.conn, _ = l.file.SyscallConn() // fails only for a nil file
+	return l, nil
+}
+
+func (l *Listener) buffer(i int) []byte { return l.buffers[i*largestFrame:][:largestFrame] }
+
+// Hear chooses the interfaces, by index. Tunnels for other routers are heard only on those that lead to hosts.
+func (l *Listener) Hear(toRouters, toHosts []int) error {
+	if err := sockets.Filter(filter(l.address, toRouters, toHosts))(l.fd); err != nil {
+		return fmt.Errorf("set the packet socket's filter: %w", err)
+	}
+	return nil
+}
+
+// Read waits for frames, or for Close. It is for one goroutine.
+func (l *Listener) Read() ([]Frame, error) {
+	var n int
+	var failure error
+	err := l.conn.Read(func(fd uintptr) bool {
+		n, failure = transfer(unix.SYS_RECVMMSG, int(fd), l.messages[:])
+		return !errors.Is(failure, unix.EAGAIN)
+	})
+	if errors.Is(failure, unix.EINVAL) {
+		return nil, ErrWithheld
+	}
+	for i := range n {
+		m, from := &l.messages[i], &l.from[i]
+		l.frames[i] = Frame{int(from.Ifindex), from.Protocol == sockets.EtherType(unix.ETH_P_IPV6), l.buffer(i)[:m.size]}
+		m.header.Namelen = unix.SizeofSockaddrLinklayer
+	}
+	return l.frames[:n], errors.Join(err, failure)
+}
+
+// Overflows counts the packets that have found the socket full since it was last called.
+func (l *Listener) Overflows() (uint64, error) {
+	stats, err := unix.GetsockoptTpacketStats(l.fd, unix.SOL_PACKET, unix.PACKET_STATISTICS)
+	if err != nil {
+		return 0, fmt.Errorf("read the packet socket's counters: %w", err)
+	}
+	return uint64(stats.Drops), nil
+}
+
+// Close ends a Read that waits.
+func (l *Listener) Close() error { return l.file.Close() }
