@@ -3,6 +3,7 @@
 package controlplane
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"slices"
@@ -35,6 +36,14 @@ func Simulate(c simulated.Config) (simulated.Router, error) { return virtual.New
 // Run is `vrouter run`: it routes in the process's network namespace, as a config
 // file says, until the context ends. The file may also name one of the extra protocols.
 func Run(ctx context.Context, configFile string, log *slog.Logger, extra ...protocol.Definition) error {
+	return RunOn(ctx, "", configFile, log, extra...)
+}
+
+// RunOn is Run with an engine, "ebpf" or "userspace", that overrides the file's.
+func RunOn(ctx context.Context, engine, configFile string, log *slog.Logger, extra ...protocol.Definition) error {
+	if err := config.CheckEngine(engine, config.Engines); err != nil {
+		return err
+	}
 	known, err := protocols.With(extra...)
 	if err != nil {
 		return err
@@ -43,7 +52,8 @@ func Run(ctx context.Context, configFile string, log *slog.Logger, extra ...prot
 	if err != nil {
 		return err
 	}
-	if err := privilege.Require(privilege.Router); err != nil {
+	c.Engine = cmp.Or(engine, c.Engine)
+	if err := requirePrivileges(c.Engine); err != nil {
 		return err
 	}
 	if c.Protocol == nil {
@@ -55,4 +65,15 @@ func Run(ctx context.Context, configFile string, log *slog.Logger, extra ...prot
 	}
 	definition, _ := known.Find(c.Protocol.Name)
 	return daemon.Run(ctx, c, definition, key, log)
+}
+
+func requirePrivileges(engine string) error {
+	if engine == config.Userspace {
+		return privilege.Require(privilege.UserspaceRouter)
+	}
+	err := privilege.Require(privilege.Router)
+	if err != nil && len(privilege.Missing(privilege.UserspaceRouter)) == 0 {
+		return config.SuggestUserspace(err)
+	}
+	return err
 }

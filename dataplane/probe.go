@@ -12,11 +12,12 @@ import (
 	"github.com/roamtree/roamtree/internal/namespace"
 )
 
-// A Feature is something that the eBPF engine needs, and why it is missing if it is.
+// A Feature is something that an engine needs, and why it is missing if it is.
 type Feature struct {
-	Name string
-	Err  error
-	Fix  string // what to do about Err
+	Name    string
+	Err     error
+	Fix     string // what to do about Err
+	ForEBPF bool   // the userspace engine does without it
 }
 
 // The features that others build on.
@@ -31,16 +32,19 @@ const (
 	newerKernel = "use Linux 6.6 or later"
 )
 
-// Probe tries what the eBPF engine needs, in a namespace that it throws away.
+// Probe tries what the engines need, in a namespace that it throws away.
 func Probe() []Feature {
 	var p prober
 	ns, err := namespace.New()
 	if p.ns = ns; err == nil {
 		defer ns.Close()
 	}
-	p.features = []Feature{{featureNamespaces, err, "use a kernel with CONFIG_NET_NS, and see that user.max_net_namespaces is not 0"}}
+	p.features = []Feature{{Name: featureNamespaces, Err: err, Fix: "use a kernel with CONFIG_NET_NS, and see that user.max_net_namespaces is not 0"}}
 
 	p.try(featureVeth, "run `sudo modprobe veth`", p.makeVeth, featureNamespaces)
+	p.try("userspace engine", "use a kernel with CONFIG_PACKET", startAndStop(NewUserspace), featureNamespaces)
+
+	p.forEBPF = true
 	p.try(featurePrograms, newerKernel+" with CONFIG_BPF_JIT, and no seccomp filter that forbids bpf(2)", p.load, featureNamespaces)
 	if p.objects != nil {
 		defer p.objects.Close()
@@ -48,7 +52,7 @@ func Probe() []Feature {
 	p.try("XDP on veth", newerKernel, func() error { return p.attach(attachXDP, p.objects.XdpForward) }, featureVeth, featurePrograms)
 	p.try("TCX", newerKernel+" with CONFIG_NET_XGRESS", func() error { return p.attach(attachTC, p.objects.TcForward) }, featureVeth, featurePrograms)
 	p.try("XDP feature reports", newerKernel, askXDPFeatures, featureVeth)
-	p.try("eBPF engine", "mend anything above first", startAndStop, featureVeth, featurePrograms)
+	p.try("eBPF engine", "mend anything above first", startAndStop(NewEBPF), featureVeth, featurePrograms)
 	return p.features
 }
 
@@ -57,18 +61,19 @@ type prober struct {
 	ns       *namespace.Namespace
 	objects  *bpfObjects
 	veth     int
+	forEBPF  bool // what is tried from now on
 }
 
 func (p *prober) try(name, fix string, test func() error, needs ...string) {
 	for _, need := range needs {
 		for _, earlier := range p.features {
 			if earlier.Name == need && earlier.Err != nil {
-				p.features = append(p.features, Feature{name, fmt.Errorf("not tried without %s: %w", need, earlier.Err), earlier.Fix})
+				p.features = append(p.features, Feature{name, fmt.Errorf("not tried without %s: %w", need, earlier.Err), earlier.Fix, p.forEBPF})
 				return
 			}
 		}
 	}
-	p.features = append(p.features, Feature{name, p.ns.Do(test), fix})
+	p.features = append(p.features, Feature{name, p.ns.Do(test), fix, p.forEBPF})
 }
 
 func (p *prober) makeVeth() error {
@@ -106,10 +111,12 @@ func askXDPFeatures() error {
 	return err
 }
 
-func startAndStop() error {
-	engine, err := NewEBPF(Config{})
-	if err != nil {
-		return err
+func startAndStop(start func(Config) (Engine, error)) func() error {
+	return func() error {
+		engine, err := start(Config{})
+		if err != nil {
+			return err
+		}
+		return engine.Close()
 	}
-	return engine.Close()
 }

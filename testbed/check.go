@@ -6,13 +6,14 @@ import (
 
 	"github.com/roamtree/roamtree/controlplane"
 	"github.com/roamtree/roamtree/internal/catalog"
-	"github.com/roamtree/roamtree/internal/spelling"
+	"github.com/roamtree/roamtree/internal/config"
 	"github.com/roamtree/roamtree/internal/table"
 	"github.com/roamtree/roamtree/internal/usage"
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
 )
 
-const engine = "ebpf"
+// engines are what Options.Engine may be. The first is the default.
+var engines = config.Engines
 
 // An Outline sums up a valid scenario.
 type Outline struct {
@@ -37,8 +38,8 @@ func Check(file string, o Options) (Outline, error) {
 }
 
 func load(file string, o Options, needDuration bool) (*scenario.Scenario, error) {
-	if o.Engine != "" && o.Engine != engine {
-		return nil, usage.Errorf("--engine: there is no engine %q%s", o.Engine, spelling.Hint(o.Engine, []string{engine}))
+	if err := config.CheckEngine(o.Engine, engines); err != nil {
+		return nil, err
 	}
 	if o.Lossless {
 		return nil, usage.Errorf("--lossless is not available")

@@ -23,7 +23,7 @@ type Options struct {
 	Protocol string  // overrides the file's
 	Seed     *uint64 // overrides the file's
 	Lossless bool    // overrides the file's, if true
-	Engine   string  // "ebpf"
+	Engine   string  // "ebpf" or "userspace"
 
 	// Captures are the cells ("r1") and links ("r1,r2") to record, as pcap files in CaptureDir.
 	Captures   []string
@@ -51,7 +51,7 @@ func play(ctx context.Context, config lab.Config, report progress) (result Resul
 		result, err = l.Play()
 		return err
 	})
-	result.Engine = engine
+	result.Engine = cmp.Or(config.Engine, engines[0])
 	return result, err
 }
 
@@ -97,7 +97,7 @@ func prepare(file string, o Options, needDuration bool) (c lab.Config, err error
 		}
 	}
 	c, err = lab.Configure(s)
-	c.Captures = captures
+	c.Engine, c.Captures = o.Engine, captures
 	return c, err
 }
 

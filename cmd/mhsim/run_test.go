@@ -12,8 +12,25 @@ import (
 	"github.com/gopacket/gopacket/pcapgo"
 
 	"github.com/roamtree/roamtree/controlplane"
+	"github.com/roamtree/roamtree/internal/config"
 	"github.com/roamtree/roamtree/testbed"
 )
+
+type setup struct{ protocol, engine string }
+
+// setups are every protocol in eBPF, and one in userspace.
+func setups() (all []setup) {
+	for _, protocol := range protocols {
+		all = append(all, setup{protocol, config.EBPF})
+	}
+	return append(all, setup{protocols[0], config.Userspace})
+}
+
+func onBothEngines(t *testing.T, test func(t *testing.T, engine string)) {
+	for _, engine := range config.Engines {
+		t.Run(engine, func(t *testing.T) { test(t, engine) })
+	}
+}
 
 func TestEveryKindReachesEveryKind(t *testing.T) {
 	kinds := []string{"light", "linux", "wired"}
@@ -25,10 +42,10 @@ func TestEveryKindReachesEveryKind(t *testing.T) {
 		streams += fmt.Sprintf("  - {from: %s, group: 239.1.1.1, size: 1472}\n  - {from: %[1]s, group: ff05::1:1, size: 1452}\n", kind)
 	}
 	hops := map[string]float64{"light linux": 1, "linux light": 1, "linux wired": 1, "wired linux": 1, "light wired": 2, "wired light": 2}
-	for _, protocol := range protocols {
-		t.Run(protocol, func(t *testing.T) {
-			result := rootShell(t).run(scenario+streams, "--protocol", protocol)
-			if len(result.Receivers) != 12 || result.Protocol != protocol || result.Engine != "ebpf" {
+	for _, on := range setups() {
+		t.Run(on.protocol+"/"+on.engine, func(t *testing.T) {
+			result := rootShell(t).run(scenario+streams, "--protocol", on.protocol, "--engine", on.engine)
+			if len(result.Receivers) != 12 || result.Protocol != on.protocol || result.Engine != on.engine {
 				t.Fatalf("got %+v", result)
 			}
 			for _, r := range result.Receivers {
@@ -44,7 +61,9 @@ func TestEveryKindReachesEveryKind(t *testing.T) {
 	}
 }
 
-func TestFragmentsThroughATunnel(t *testing.T) {
+func TestFragmentsThroughATunnel(t *testing.T) { onBothEngines(t, fragmentsThroughATunnel) }
+
+func fragmentsThroughATunnel(t *testing.T, engine string) {
 	result := rootShell(t).run(`
 duration: 200ms
 topology: {generate: {kind: line, nodes: 3}, unicast_only: [r1, r2]}
@@ -54,7 +73,7 @@ hosts:
 streams:
   - {from: camera, group: 239.1.1.1, rate: 100, size: 9000}
   - {from: camera, group: ff05::1:1, rate: 100, size: 9000}
-`)
+`, "--engine", engine)
 	for _, r := range result.Receivers[:2] {
 		if r.Delivered != 20 || *r.MeanHops != 2 {
 			t.Errorf("got %+v, with drops %v", r, result.Drops)
@@ -80,8 +99,8 @@ func expectSeamless(t *testing.T, result testbed.Result) {
 }
 
 func TestHandoffs(t *testing.T) {
-	for _, protocol := range protocols {
-		t.Run(protocol, func(t *testing.T) {
+	for _, on := range setups() {
+		t.Run(on.protocol+"/"+on.engine, func(t *testing.T) {
 			result := rootShell(t).run(`
 duration: 1600ms
 topology: {delay: 2ms, generate: {kind: star, leaves: 4}}
@@ -95,7 +114,7 @@ streams: [{from: camera, group: ff05::7}]
 events:
   - {at: 200ms, move: laptop, to: r3}
   - {at: 900ms, move: laptop, to: r4}
-`, "--protocol", protocol)
+`, "--protocol", on.protocol, "--engine", on.engine)
 			expectSeamless(t, result)
 			for _, h := range result.Handoffs[:2] {
 				// Nothing can beat the round trip to the hub, or be heard in the gap.
@@ -134,7 +153,9 @@ streams: [{from: camera, group: 239.1.1.1, rate: 2500}]
 	}
 }
 
-func TestFaultsHeal(t *testing.T) {
+func TestFaultsHeal(t *testing.T) { onBothEngines(t, faultsHeal) }
+
+func faultsHeal(t *testing.T, engine string) {
 	result := rootShell(t).run(`
 duration: 4s
 topology: {links: [[a, b], [b, c], [c, a], [c, d], [d, e]]}
@@ -149,7 +170,7 @@ events:
   - {at: 200ms, crash: d}
   - {at: 1200ms, restart: d}
   - {at: 2s, heal: [a, b]}
-`)
+`, "--engine", engine)
 	detour, behind, aside := result.Receivers[0], result.Receivers[1], result.Receivers[2]
 	if hops := *detour.MeanHops; hops <= 1 || hops >= 2 || detour.Delivered <= 2100 || detour.Duplicates != 0 {
 		t.Errorf("the stream did not go round the cut and come back: %+v, %g hops", detour, hops)

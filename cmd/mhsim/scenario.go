@@ -24,7 +24,7 @@ var protocols = catalog.Catalog(controlplane.Protocols()).Names()
 
 var scenarioFlags = []cli.Flag{
 	&cli.StringFlag{Name: "protocol", Usage: "use this `PROTOCOL`: " + strings.Join(protocols, ", ")},
-	&cli.StringFlag{Name: "engine", Value: "ebpf", Usage: "the `ENGINE` that forwards"},
+	&cli.StringFlag{Name: "engine", Value: "ebpf", Usage: "the `ENGINE` that forwards: ebpf, userspace"},
 	&cli.StringFlag{Name: "seed", Usage: "make the random choices from this `NUMBER`"},
 	&cli.BoolFlag{Name: "lossless", Hidden: true},
 	command.JSON,

@@ -22,10 +22,11 @@ import (
 type shell struct {
 	*testing.T
 	program, dir, register string
+	withoutEBPF            bool // for the commands that it waits for
 }
 
 func newShell(t *testing.T) *shell {
-	return &shell{t, filepath.Join(kerneltest.Programs(t), "mhsim"), t.TempDir(), t.TempDir()}
+	return &shell{T: t, program: filepath.Join(kerneltest.Programs(t), "mhsim"), dir: t.TempDir(), register: t.TempDir()}
 }
 
 // rootShell removes its labs when the test ends.
@@ -58,7 +59,11 @@ func (sh *shell) finish(c *exec.Cmd) outcome {
 	sh.Helper()
 	var stdout, stderr bytes.Buffer
 	c.Stdout, c.Stderr = &stdout, &stderr
-	if err := c.Run(); err != nil && !errors.As(err, new(*exec.ExitError)) {
+	run := c.Run
+	if sh.withoutEBPF {
+		run = func() error { return kerneltest.WithoutEBPF(c.Run) }
+	}
+	if err := run(); err != nil && !errors.As(err, new(*exec.ExitError)) {
 		sh.Fatalf("%v: %v", c.Args, err)
 	}
 	return outcome{c.ProcessState.ExitCode(), stdout.String(), stderr.String()}

@@ -139,18 +139,23 @@ func (r *rig) become(user uint32, capabilities ...uintptr) {
 	r.account = syscall.SysProcAttr{Credential: &syscall.Credential{Uid: user, Gid: user}, AmbientCaps: capabilities}
 }
 
+// share lets every user read the program and router.yaml.
+func (r *rig) share() {
+	binary, err := os.ReadFile(r.program)
+	must(r.T, err)
+	r.write("vrouter", string(binary))
+	r.program = filepath.Join(r.dir, "vrouter")
+	for _, path := range []string{filepath.Dir(r.dir), r.dir, r.program, filepath.Join(r.dir, "router.yaml")} {
+		must(r.T, os.Chmod(path, 0o755))
+	}
+}
+
 func TestFourCapabilitiesAreEnough(t *testing.T) {
 	const owner, stranger = 65534, 65533
 	r := newRig(t)
 	sender, receiver := r.host("in0", 1).socket("239.1.1.1"), r.host("out0", 2).withGRO().socket("239.1.1.1").join()
-	binary, err := os.ReadFile(r.program)
-	must(t, err)
-	r.write("vrouter", string(binary))
 	r.write("router.yaml", static)
-	r.program = filepath.Join(r.dir, "vrouter")
-	for _, path := range []string{filepath.Dir(r.dir), r.dir, r.program, filepath.Join(r.dir, "router.yaml")} {
-		must(t, os.Chmod(path, 0o755))
-	}
+	r.share()
 
 	r.become(owner)
 	r.refuses("run -c router.yaml", 1, "run: sudo "+r.program+" run -c router.yaml")

@@ -14,6 +14,7 @@ import (
 	"github.com/roamtree/roamtree/controlplane"
 	"github.com/roamtree/roamtree/internal/admin"
 	"github.com/roamtree/roamtree/internal/command"
+	"github.com/roamtree/roamtree/internal/config"
 	"github.com/roamtree/roamtree/internal/spelling"
 	"github.com/roamtree/roamtree/internal/usage"
 )
@@ -26,7 +27,10 @@ func main() {
 		Usage: "a multicast router that replicates in eBPF, for hosts that move",
 		Commands: []*cli.Command{{
 			Name: "run", Usage: "route in this network namespace, in the foreground", ArgsUsage: "--config FILE",
-			Flags:  []cli.Flag{&cli.StringFlag{Name: "config", Aliases: []string{"c"}, Usage: "the router's `FILE`"}},
+			Flags: []cli.Flag{
+				&cli.StringFlag{Name: "config", Aliases: []string{"c"}, Usage: "the router's `FILE`"},
+				&cli.StringFlag{Name: "engine", Usage: "forward with this `ENGINE`, whatever the file says: " + strings.Join(config.Engines, ", ")},
+			},
 			Before: command.Args(0, 0), Action: run,
 		}, {
 			Name: "show", Usage: "print a table of this namespace's router", ArgsUsage: strings.Join(topics, "|"),
@@ -44,7 +48,7 @@ func run(c *cli.Context) error {
 	if c.String("config") == "" {
 		return command.Usage(c)
 	}
-	return controlplane.Run(c.Context, c.String("config"), slog.New(slog.NewTextHandler(os.Stderr, nil)))
+	return controlplane.RunOn(c.Context, c.String("engine"), c.String("config"), slog.New(slog.NewTextHandler(os.Stderr, nil)))
 }
 
 func show(c *cli.Context) error {

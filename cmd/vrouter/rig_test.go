@@ -31,6 +31,8 @@ type rig struct {
 	program string
 	dir     string
 	account syscall.SysProcAttr // of the programs that it starts next
+
+	withoutEBPF bool // they may not use it
 }
 
 func newRig(t *testing.T) *rig {
@@ -75,7 +77,11 @@ func (r *rig) start(args string) *process {
 			r.Logf("vrouter %s: %s", args, &p.stderr)
 		}
 	})
-	must(r.T, r.ns.Do(p.Start))
+	if start := func() error { return r.ns.Do(p.Start) }; r.withoutEBPF {
+		must(r.T, kerneltest.WithoutEBPF(start))
+	} else {
+		must(r.T, start())
+	}
 	return p
 }
 

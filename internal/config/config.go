@@ -16,6 +16,7 @@ const format = 1
 type Router struct {
 	Name     string     `json:"name"`
 	Address  netip.Addr `json:"address,omitzero"`
+	Engine   string     `json:"engine,omitempty"` // empty for the default
 	KeyFile  string     `json:"key_file,omitempty"`
 	Protocol *Protocol  `json:"protocol,omitempty"` // nil for plain IP multicast
 	Ports    []Port     `json:"ports"`

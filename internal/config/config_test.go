@@ -59,7 +59,7 @@ func TestWhatIsWrittenLoadsTheSame(t *testing.T) {
 	} {
 		port := dataplane.Port(strings.NewReplacer(" ", "", ":", "", "\t", "").Replace(name))
 		want := Router{
-			Name: name, Address: addr("10.0.0.1"), KeyFile: "/keys/" + name,
+			Name: name, Engine: Userspace, Address: addr("10.0.0.1"), KeyFile: "/keys/" + name,
 			Protocol: &Protocol{Name: "amtree", Directory: addr("10.1.0.1"), UnicastOnly: true},
 			Ports:    []Port{{port, dataplane.Link, nil}, {"cell", dataplane.Cell, ports{"cell1"}}, {"cell1", dataplane.Cell, nil}},
 			Routes: []Route{

@@ -23,10 +23,11 @@ func Load(path string, protocols []string) (Router, error) {
 		return Router{}, err
 	}
 	root.OpenMapping().Format(format) // first, as a newer format's keys are not the mistake
-	top := root.Mapping("format", "name", "address", "key_file", "protocol", "ports", "routes")
+	top := root.Mapping("format", "name", "engine", "address", "key_file", "protocol", "ports", "routes")
 	hostname, _ := os.Hostname() // a router can do without a name
 	r := Router{
 		Name:    cmp.Or(top.Get("name").Text(), hostname),
+		Engine:  top.Get("engine").OneOf(Engines...),
 		Address: routerAddress(top.Get("address")),
 		KeyFile: top.Get("key_file").Text(),
 	}

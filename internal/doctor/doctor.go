@@ -17,9 +17,10 @@ import (
 
 // A Report is what was tried, and how it went.
 type Report struct {
-	Kernel string  `json:"kernel"`
-	Ready  bool    `json:"ready"` // for labs
-	Checks []Check `json:"checks"`
+	Kernel    string  `json:"kernel"`
+	Ready     bool    `json:"ready"`               // for labs
+	Userspace bool    `json:"ready_for_userspace"` // for labs on that engine
+	Checks    []Check `json:"checks"`
 }
 
 // A Check is one thing that labs need.
@@ -34,7 +35,7 @@ type Check struct {
 func Examine() Report {
 	var name unix.Utsname
 	_ = unix.Uname(&name) // it cannot fail with a valid pointer
-	r := Report{Kernel: unix.ByteSliceToString(name.Release[:]), Ready: true}
+	r := Report{Kernel: unix.ByteSliceToString(name.Release[:]), Ready: true, Userspace: true}
 
 	_, err := labs.Vrouter()
 	r.add("vrouter", err, "run `make build`, and keep both programs in one folder")
@@ -46,7 +47,10 @@ func Examine() Report {
 	}
 	r.add("privileges", nil, "")
 	for _, feature := range dataplane.Probe() {
-		r.add(feature.Name, feature.Err, feature.Fix)
+		userspace := r.Userspace
+		if r.add(feature.Name, feature.Err, feature.Fix); feature.ForEBPF {
+			r.Userspace = userspace
+		}
 	}
 	r.add("namespaces' own settings", setOwnSysctl(), "make /proc/sys writable; start a container with --privileged")
 	return r
@@ -55,7 +59,7 @@ func Examine() Report {
 func (r *Report) add(name string, err error, fix string) {
 	check := Check{Name: name, OK: err == nil}
 	if err != nil {
-		check.Problem, check.Fix, r.Ready = err.Error(), fix, false
+		check.Problem, check.Fix, r.Ready, r.Userspace = err.Error(), fix, false, false
 	}
 	r.Checks = append(r.Checks, check)
 }
@@ -87,6 +91,8 @@ func (r Report) Print(w io.Writer) error {
 	}
 	if r.Ready {
 		text.WriteString("Labs can run here.\n")
+	} else if r.Userspace {
+		text.WriteString("Labs can run here, but only with --engine userspace.\n")
 	}
 	_, err := io.WriteString(w, text.String())
 	return err

@@ -27,6 +27,8 @@ var (
 
 	// Router is what vrouter needs.
 	Router = []Capability{netAdmin, netRaw, loadBPF, perfmon}
+	// UserspaceRouter is what it needs without eBPF.
+	UserspaceRouter = []Capability{netAdmin, netRaw}
 	// Lab is what mhsim needs.
 	Lab = []Capability{sysAdmin, netAdmin, netRaw}
 )

@@ -80,7 +80,7 @@ func (d *daemon) open(definition protocol.Definition, key []byte) (err error) {
 			return err
 		}
 	}
-	if d.engine, err = dataplane.NewEBPF(dataplane.Config{Address: d.config.Address, Log: d.log}); err != nil {
+	if d.engine, err = d.startEngine(); err != nil {
 		return err
 	}
 	for _, p := range d.config.Ports {
@@ -98,6 +98,18 @@ func (d *daemon) open(definition protocol.Definition, key []byte) (err error) {
 		Timers: &d.loop.Timers, World: d, Table: &d.journal,
 	})
 	return err
+}
+
+func (d *daemon) startEngine() (dataplane.Engine, error) {
+	c := dataplane.Config{Address: d.config.Address, Log: d.log}
+	if d.config.Engine == config.Userspace {
+		return dataplane.NewUserspace(c)
+	}
+	engine, err := dataplane.NewEBPF(c)
+	if err != nil {
+		return nil, config.SuggestUserspace(err)
+	}
+	return engine, nil
 }
 
 func (d *daemon) close() (err error) {

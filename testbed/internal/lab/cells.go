@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/internal/config"
 	"github.com/roamtree/roamtree/testbed/internal/node"
 	"github.com/roamtree/roamtree/testbed/internal/probes"
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
@@ -47,8 +48,12 @@ func (l *Lab) startStopwatch(c *cell) (err error) {
 	if l.Duration == 0 { // nothing is measured
 		return nil
 	}
-	if c.stopwatch, err = probes.NewStopwatch(c.tun.Interface); err != nil {
-		return err
+	switch c.stopwatch, err = probes.NewStopwatch(c.tun.Interface); {
+	case err != nil && l.Engine != config.Userspace:
+		return config.SuggestUserspace(err)
+	case err != nil:
+		l.noStopwatch.Do(func() { l.warn("handoffs lack first_forwarded_us, which takes eBPF: %v", err) })
+		return nil
 	}
 	l.undo = append(l.undo, func() { c.stopwatch.Close() })
 	return l.Claim.AddMap(c.stopwatch.Map)

@@ -19,6 +19,7 @@ type Config struct {
 	*plan.Plan
 	Claim    *labs.Claim
 	Vrouter  string // the program's path
+	Engine   string // its; empty for the default
 	Captures []Capture
 }
 

@@ -51,8 +51,9 @@ type Lab struct {
 	tasks sync.WaitGroup
 	undo  []func() // in any order
 
-	mu       sync.Mutex
-	warnings []string
+	mu          sync.Mutex
+	warnings    []string
+	noStopwatch sync.Once // is warned of
 }
 
 // Build returns when every router runs. The lab fails when the context ends, and must be closed even then.

@@ -38,11 +38,11 @@ func NewStopwatch(at node.Interface) (*Stopwatch, error) {
 	return s, nil
 }
 
-// Left is when an IP packet did, on CLOCK_MONOTONIC, unless that is forgotten.
+// Left is when an IP packet did, on CLOCK_MONOTONIC, unless that is forgotten. A nil Stopwatch knows nothing.
 func (s *Stopwatch) Left(packet []byte) (time.Duration, bool) {
 	_, header, err := tunnels.RemoveHeader(nil, packet)
 	var passage bpfPassage
-	if err != nil || s.Map.Lookup((header.Incarnation+header.Sequence)%s.Map.MaxEntries(), &passage) != nil {
+	if s == nil || err != nil || s.Map.Lookup((header.Incarnation+header.Sequence)%s.Map.MaxEntries(), &passage) != nil {
 		return 0, false
 	}
 	return time.Duration(passage.Time), binary.BigEndian.Uint64(passage.Number[:]) == uint64(header.Incarnation)<<32|uint64(header.Sequence)

@@ -1,0 +1,44 @@
+package main
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/roamtree/roamtree/internal/admin"
+	"github.com/roamtree/roamtree/testbed"
+)
+
+const roaming = `
+duration: 600ms
+topology: {delay: 1ms, generate: {kind: star, leaves: 3}}
+hosts:
+  - {name: camera, at: r1}
+  - {name: far, at: r2, kind: wired, join: [239.1.1.1]}
+  - {name: laptop, at: r2, kind: linux, join: [239.1.1.1]}
+streams: [{from: camera, group: 239.1.1.1}]
+events: [{at: 200ms, move: laptop, to: r3}]
+`
+
+func TestALabRunsWhereEBPFIsForbidden(t *testing.T) {
+	sh := rootShell(t)
+	file := sh.write("lab.yaml", roaming)
+	sh.withoutEBPF = true
+	sh.refuses(1, "add --engine userspace", "run", file)
+	sh.refuses(1, "add --engine userspace", "up", file)
+	if report := sh.finish(sh.command("doctor")); report.status != 1 || !strings.Contains(report.stdout, "only with --engine userspace") {
+		t.Errorf("got %+v", report)
+	}
+
+	result := decode[testbed.Result](sh, sh.ok("run", file, "--engine", "userspace", "--json"))
+	expectSeamless(t, result)
+	if len(result.Handoffs) != 1 || len(result.Warnings) != 1 || !strings.Contains(result.Warnings[0], "first_forwarded_us") {
+		t.Errorf("got %+v", result)
+	}
+
+	sh.ok("up", file, "--engine", "userspace")
+	for _, port := range decode[admin.Answer](sh, sh.ok("exec", "lab", "r2", "--", "vrouter", "show", "ports", "--json")).Ports[:3] {
+		if port.Ingress != "userspace" || port.Egress != "userspace" {
+			t.Errorf("got %+v", port)
+		}
+	}
+}
