@@ -65,8 +65,8 @@ func TestRouteChangesUnderTraffic(t *testing.T) {
 func TestAHandoffWritesNoOuterMap(t *testing.T) {
 	r := newRouter(t)
 	in, out := r.plug("in", xdpVeth, Link), r.plug("out", xdpVeth, Link)
-	r.engine.devmaps.growing.Lock() // every insertion needs it
-	defer r.engine.devmaps.growing.Unlock()
+	r.ebpf().devmaps.growing.Lock() // every insertion needs it
+	defer r.ebpf().devmaps.growing.Unlock()
 	r.set(Route{Flow: flow4, From: ports(in), To: ports(out)})
 	r.relays(in, flow4, out)
 	r.copied(flow4, allCounts, 1, 100, 1, 0)
@@ -123,7 +123,7 @@ func TestWithoutADevmapTCMakesTheCopies(t *testing.T) {
 		r.set(Route{Flow: nthGroup(n), From: ports(in), To: ports(out), Tunnels: []netip.Addr{nthRemote(n)}})
 	}
 	for range devmaps { // and the spares that were too small for those
-		r.engine.devmaps.spare(1)
+		r.ebpf().devmaps.spare(1)
 	}
 	route := Route{Flow: flow4, From: ports(in), To: ports(out)}
 	r.set(route)
@@ -141,5 +141,5 @@ func TestWithoutADevmapTCMakesTheCopies(t *testing.T) {
 	must(t, r.engine.DeleteRoute(flow4))
 	r.awaitReclaim()
 	var key bpfCopyKey
-	refused(t, r.engine.objects.Copies.NextKey(nil, &key), "key does not exist")
+	refused(t, r.ebpf().objects.Copies.NextKey(nil, &key), "key does not exist")
 }

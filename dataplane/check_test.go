@@ -67,7 +67,9 @@ func TestBadCallsChangeNothing(t *testing.T) {
 	refused(t, e.AddPort("in", LAN), "a port already")
 	refused(t, e.AddPort("", Link), "not an interface name")
 	refused(t, e.AddPort("sixteen-letters!", Link), "not an interface name")
-	refused(t, e.AddPort(helperTCEnd, Link), "the engine's own")
+	if !inUserspace(t) {
+		refused(t, e.AddPort(helperTCEnd, Link), "the engine's own")
+	}
 	refused(t, e.AddPort("new", "uplink"), `the role "uplink"`)
 	refused(t, e.RemovePort("new"), "not a port")
 	refused(t, e.SetRoute(Route{Flow: flow4, To: []Port{"typo"}}), `"typo" is not a port`)
@@ -79,7 +81,7 @@ func TestBadCallsChangeNothing(t *testing.T) {
 	good.To[0] = "the caller's slice is its own"
 	routes, err := e.Routes()
 	must(t, err)
-	same(t, "routes", routes, []RouteStatus{{Route: Route{Flow: flow4, From: ports(in), To: ports(out)}, Path: XDP}})
+	same(t, "routes", routes, []RouteStatus{{Route: Route{Flow: flow4, From: ports(in), To: ports(out)}, Path: r.path(XDP)}})
 	in.send(udp(flow4, 1).bytes())
 	out.expect(udp(flow4, 1).after(1).bytes())
 

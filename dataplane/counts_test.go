@@ -25,9 +25,9 @@ func allCounts(s RouteStatus) []uint64 { return []uint64{s.Packets, s.Bytes, s.X
 func (r *router) awaitReclaim() {
 	r.Helper()
 	kerneltest.Eventually(r, "old records are reclaimed", func() bool {
-		r.engine.mu.Lock()
-		defer r.engine.mu.Unlock()
-		return len(r.engine.records.retired) == 0
+		r.ebpf().mu.Lock()
+		defer r.ebpf().mu.Unlock()
+		return len(r.ebpf().records.retired) == 0
 	})
 }
 

@@ -193,7 +193,8 @@ func TestAll256Ports(t *testing.T) {
 		expectAll(slices.Concat(all[:i], all[i+1:]), d.after(1))
 	}
 	// Twice the other 251 XDP ports, from p0 and p255; TC serves the 4 TUNs then, and all 255 from p5.
-	r.copied(flow4, func(s RouteStatus) []uint64 { return []uint64{s.XDPCopies, s.TCCopies} }, 2*251, 2*4+255)
+	byXDP := map[Path]uint64{XDP: 2 * 251}[r.path(XDP)]
+	r.copied(flow4, func(s RouteStatus) []uint64 { return []uint64{s.XDPCopies, s.TCCopies} }, byXDP, 3*255-byXDP)
 	for _, w := range all {
 		w.expectNothing()
 	}

@@ -52,7 +52,7 @@ func TestAnEngineStartsWhereOneWasKilled(t *testing.T) {
 	must(t, err)
 	same(t, "the first engine's error", line, "<nil>\n")
 
-	_, err = startEngine(ns, Config{})
+	_, err = startEngine(ns, NewEBPF, Config{})
 	refused(t, err, "another engine is running")
 	must(t, victim.Process.Kill())
 	refused(t, victim.Wait(), "killed")
@@ -102,9 +102,9 @@ func TestCloseLeavesNothing(t *testing.T) {
 	defer debug.SetGCPercent(debug.SetGCPercent(-1)) // or the collector could do Close's work
 	descriptors := openDescriptors(t)
 
-	engine, err := startEngine(r.ns, Config{Address: here})
+	engine, err := startEngine(r.ns, NewEBPF, Config{Address: here})
 	must(t, err)
-	r.engine = engine.(*ebpfEngine)
+	r.engine = engine
 	must(t, errors.Join(engine.AddPort("in", Link), engine.AddPort("lan", LAN), engine.AddPort("cell", Cell)))
 	r.set(Route{Flow: flow4, From: ports(in), To: ports(lan, cell)})
 	r.relays(in, flow4, lan, cell)
@@ -112,7 +112,7 @@ func TestCloseLeavesNothing(t *testing.T) {
 		cell.send(udp(nthGroup(n), 1).bytes())
 	}
 	r.relays(in, flow4, lan, cell)
-	objects := kernelObjects(t, r.engine)
+	objects := kernelObjects(t, r.ebpf())
 
 	must(t, engine.Close())
 	must(t, engine.Close())

@@ -83,7 +83,7 @@ func TestAnInterfaceVisitsAnotherNamespace(t *testing.T) {
 		return func(link netlink.Link) error { return netlink.LinkSetNsFd(link, ns.FD()) }
 	}
 
-	must(t, r.engine.locked(func() error { // so that the engine never sees it absent
+	must(t, r.chassis().locked(func() error { // so that the engine never sees it absent
 		away := quietNamespace(t)
 		configure(t, r.ns, "out", moveTo(away))
 		configure(t, away, "out", moveTo(r.ns))

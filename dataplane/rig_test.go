@@ -24,7 +24,7 @@ var (
 // A router is an engine in a namespace of its own. Its wires end in another.
 type router struct {
 	*testing.T
-	engine      *ebpfEngine
+	engine      Engine
 	ns, outside *namespace.Namespace
 }
 
@@ -62,9 +62,9 @@ func quietNamespace(t testing.TB) *namespace.Namespace {
 	return ns
 }
 
-func startEngine(ns *namespace.Namespace, config Config) (engine Engine, err error) {
+func startEngine(ns *namespace.Namespace, start func(Config) (Engine, error), config Config) (engine Engine, err error) {
 	err = ns.Do(func() error {
-		engine, err = NewEBPF(config)
+		engine, err = start(config)
 		return err
 	})
 	return engine, err
@@ -72,10 +72,18 @@ func startEngine(ns *namespace.Namespace, config Config) (engine Engine, err err
 
 func newRouterIn(t *testing.T, ns *namespace.Namespace, address netip.Addr) *router {
 	t.Helper()
-	engine, err := startEngine(ns, Config{Address: address})
+	if inUserspace(t) {
+		return newRouterOf(t, NewUserspace, ns, address)
+	}
+	return newRouterOf(t, NewEBPF, ns, address)
+}
+
+func newRouterOf(t *testing.T, start func(Config) (Engine, error), ns *namespace.Namespace, address netip.Addr) *router {
+	t.Helper()
+	engine, err := startEngine(ns, start, Config{Address: address})
 	must(t, err)
 	t.Cleanup(func() { must(t, engine.Close()) })
-	return &router{t, engine.(*ebpfEngine), ns, quietNamespace(t)}
+	return &router{t, engine, ns, quietNamespace(t)}
 }
 
 func newRouter(t *testing.T) *router {
@@ -83,9 +91,29 @@ func newRouter(t *testing.T) *router {
 	return newRouterIn(t, quietNamespace(t), here)
 }
 
+func (r *router) ebpf() *ebpfEngine { return r.engine.(*ebpfEngine) }
+
+func (r *router) chassis() *chassis {
+	if e, ok := r.engine.(*userspaceEngine); ok {
+		return e.chassis
+	}
+	return r.ebpf().chassis
+}
+
+// path is the one that this engine takes where eBPF takes the given one.
+func (r *router) path(byEBPF Path) Path {
+	if inUserspace(r) {
+		return Userspace
+	}
+	return byEBPF
+}
+
 // onEveryPath runs a test with packets arriving in each way, in each family.
 func onEveryPath(t *testing.T, test func(r *router, in *wire, flow Flow)) {
 	for _, kind := range []wireKind{xdpVeth, tcVeth, tun} {
+		if kind == tcVeth && inUserspace(t) { // all veths are alike to it
+			continue
+		}
 		for family, flow := range map[string]Flow{"IPv4": flow4, "IPv6": flow6} {
 			t.Run(string(kind)+"/"+family, func(t *testing.T) {
 				r := newRouter(t)

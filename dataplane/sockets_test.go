@@ -163,7 +163,7 @@ func TestSocketsOnBareVeths(t *testing.T) {
 		packets := converse(sender, flow, receivers...)
 		r.copied(Flow{Group: flow.Group}, func(s RouteStatus) []uint64 { return []uint64{s.Packets, s.XDPCopies + s.TCCopies} },
 			packets, 2*packets)
-		same(t, "the sender's port", r.port("sender").Ingress, map[wireKind]Path{bareVeth: XDP, tcVeth: TC}[kind])
+		same(t, "the sender's port", r.port("sender").Ingress, r.path(map[wireKind]Path{bareVeth: XDP, tcVeth: TC}[kind]))
 		r.dropped(nil)
 	})
 }

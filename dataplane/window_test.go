@@ -92,7 +92,7 @@ func TestWindowsOutliveRoutesUntilTheyAreIdle(t *testing.T) {
 		in.send(udp(flow, 0).bytes())
 		return headerOf(t, out.receive())
 	}
-	sweep := r.engine.newSweep()
+	sweep := r.ebpf().newSweep()
 	leaves := func(want int) {
 		t.Helper()
 		left, err := sweep()

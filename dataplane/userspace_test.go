@@ -1,0 +1,147 @@
+package dataplane
+
+import (
+	"errors"
+	"net"
+	"net/netip"
+	"path"
+	"reflect"
+	"runtime"
+	"runtime/debug"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/vishvananda/netlink"
+
+	"github.com/roamtree/roamtree/internal/kerneltest"
+	"github.com/roamtree/roamtree/tunnels"
+)
+
+// inUserspace tells the rig which engine a test is about.
+func inUserspace(t testing.TB) bool { return strings.HasPrefix(t.Name(), "TestUserspace") }
+
+// These tests hold for any engine.
+func TestUserspace(t *testing.T) {
+	for _, test := range []func(*testing.T){
+		TestEveryOutputGetsItsCopy, TestOnlyLANsLoseTheHeader, TestPaddingIsNoPartOfADatagram, TestNumbering,
+		TestOnlyACellHearsItsOwnPackets, TestAll256Ports, TestEventsAboutPackets, TestMissesAreRateLimited,
+		TestEachBadPacketHasItsReason, TestAFailedCopyCostsNoOther, TestAFullFlowTable, TestTheRoutersOwnTrafficReachesItsStack,
+		TestTwoTunnelsAndACopyThroughOnePort, TestATunnelOverALayer3Link, TestATunnelAcrossAPlainRouter,
+		TestSocketsOnBareVeths, TestSocketsThroughATunnel, TestMergedTunnelPacketsAreTakenApart,
+		TestMergedDatagramsFromATUN, TestMergedDatagramsWithAnExtensionHeader,
+		TestAChecksumOfZeroIsSentAsOnes, TestAbsentAndWrongChecksumsAreKept, TestATunnelsUnfinishedChecksumEndsWithIt,
+		TestAPortComesAndGoes, TestAnInterfaceVisitsAnotherNamespace, TestAMulticastFilterIsOpenedWhileItIsAPort, TestRemovePort,
+		TestRouteChangesUnderTraffic, TestAFullRouteTable, TestRacingFeedsGiveOneCopy, TestBadCallsChangeNothing, TestTheDocsListEveryDrop,
+	} {
+		name := path.Ext(runtime.FuncForPC(reflect.ValueOf(test).Pointer()).Name())
+		t.Run(strings.TrimPrefix(name, ".Test"), test)
+	}
+}
+
+func TestUserspaceCountsWhatItsSocketHasNoRoomFor(t *testing.T) {
+	const sent = 4000 // 36 MB
+	r := newRouter(t)
+	in := r.plug("in", tcVeth, Link)
+	packet := udp(flow4, 1).sized(9000).bytes()
+	must(t, r.chassis().locked(func() error { return in.write(slices.Repeat([][]byte{packet}, sent)...) }))
+	settles(t, "all drops", func() uint64 { return r.drops()[DropQueueFull] + r.drops()[DropNoRoute] }, sent)
+	same(t, "how many reasons", len(r.drops()), 2)
+}
+
+// The kernel sees every packet too. It must neither answer a tunnel nor find its transit done twice.
+func TestUserspaceSharesTunnelsWithTheKernel(t *testing.T) {
+	r := newRouter(t)
+	west, east := r.plug("west", tun, Link), r.plug("east", tun, Link)
+	far := there.Next()
+	must(t, r.ns.Sysctl("ipv4/ip_forward", "1"))
+	configure(t, r.ns, "lo", netlink.LinkSetUp, addAddress(here, 32))
+	configure(t, r.ns, "west", addRoute(there, between))
+	configure(t, r.ns, "east", addRoute(far, between))
+	r.set(Route{Flow: flow4, FromTunnels: true, To: ports(east)})
+	r.set(Route{Flow: Flow{Group: flow4.Group, Leg: Downlink}, FromTunnels: true, To: ports(east)})
+
+	d := udp(flow4, 1)
+	west.send(tunnelled(d.bytes(), there, far, 0, 50000))
+	east.expect(tunnelled(d.bytes(), there, far, 1, 50000))
+	to := func(port byte) []byte { return withByte(tunnelled(d.bytes(), there, here, 0, 50000), 23, port) }
+	west.send(to(tunnels.Port&0xff), to(tunnels.DownlinkPort&0xff))
+	east.expect(d.after(1).bytes(), d.after(1).bytes())
+
+	closed := to(0)
+	west.send(closed)
+	const icmpHeaders = 28
+	same(t, "what the first ICMP error is about", west.receive()[icmpHeaders:], closed)
+	west.expectNothing()
+	east.expectNothing()
+	r.dropped(nil)
+}
+
+func TestUserspaceFollowsTheUnicastTable(t *testing.T) {
+	r := newRouter(t)
+	in, other := r.plug("in", tun, Link), r.lay("other", bareVeth) // which is no port
+	r.set(Route{Flow: flow4, From: ports(in), Tunnels: []netip.Addr{there}})
+	in.send(udp(flow4, 1).bytes())
+	r.dropped(tally{DropNoUnicastRoute: 1})
+	r.reach(other, there)
+	in.send(udp(flow4, 2).bytes())
+	other.expectTunnelled(udp(flow4, 2).after(1), there)
+}
+
+func TestUserspaceWithdrawsEventsForAReaderThatLags(t *testing.T) {
+	r := newRouter(t)
+	in, out := r.plug("in", tun, Link), r.plug("out", tun, Link)
+	const last = 3 * eventBacklog
+	for watch := range uint32(last) {
+		r.set(Route{Flow: flow4, From: ports(in), To: ports(out), Watch: watch + 1})
+		r.relays(in, flow4, out)
+	}
+	for heard := 0; r.event(FirstPacket).Watch != last; heard++ {
+		if heard > eventBacklog {
+			t.Fatal("more events of old watches came than the channel had taken")
+		}
+	}
+}
+
+func TestANamespaceTakesOneEngineOfEitherKind(t *testing.T) {
+	kinds := []func(Config) (Engine, error){NewEBPF, NewUserspace}
+	ns := quietNamespace(t)
+	for _, first := range kinds {
+		engine, err := startEngine(ns, first, Config{})
+		must(t, err)
+		for _, second := range kinds {
+			_, err := startEngine(ns, second, Config{})
+			refused(t, err, "another engine is running")
+		}
+		must(t, engine.Close())
+	}
+}
+
+func TestUserspaceLeavesNothing(t *testing.T) {
+	r := &router{T: t, ns: quietNamespace(t), outside: quietNamespace(t)}
+	in, out := r.lay("in", bareVeth), r.lay("out", tun)
+	var squatter net.PacketConn
+	must(t, r.ns.Do(func() (err error) {
+		squatter, err = net.ListenUDP("udp4", &net.UDPAddr{Port: tunnels.DownlinkPort})
+		return err
+	}))
+	defer debug.SetGCPercent(debug.SetGCPercent(-1)) // or the collector could do Close's work
+	descriptors := openDescriptors(t) - 1
+	_, err := startEngine(r.ns, NewUserspace, Config{Address: here})
+	refused(t, err, "take the tunnels' UDP port 10.1.0.1:7436")
+	must(t, squatter.Close())
+
+	must(t, kerneltest.WithoutEBPF(func() (err error) {
+		if r.engine, err = startEngine(r.ns, NewUserspace, Config{Address: here}); err != nil {
+			return err
+		}
+		return errors.Join(r.engine.AddPort("in", Link), r.engine.AddPort("out", Cell))
+	}))
+	r.set(Route{Flow: flow4, From: ports(in), To: ports(out)})
+	for n := range 5000 { // more events than the channel holds, and nobody reads them
+		in.send(udp(nthGroup(n), 1).bytes())
+	}
+	r.relays(in, flow4, out)
+	must(t, r.engine.Close())
+	same(t, "open descriptors", openDescriptors(t), descriptors)
+}
