@@ -9,7 +9,7 @@ import (
 func TestProbeFindsEverything(t *testing.T) {
 	kerneltest.NeedRoot(t)
 	features := Probe()
-	if len(features) != 7 {
+	if len(features) != 8 {
 		t.Errorf("%d features were tried", len(features))
 	}
 	for _, feature := range features {
