@@ -3,6 +3,7 @@ package testbed
 import (
 	"fmt"
 	"io"
+	"slices"
 
 	"github.com/roamtree/roamtree/controlplane"
 	"github.com/roamtree/roamtree/internal/catalog"
@@ -13,7 +14,7 @@ import (
 )
 
 // engines are what Options.Engine may be. The first is the default.
-var engines = config.Engines
+var engines = slices.Concat(config.Engines, []string{simulator})
 
 // An Outline sums up a valid scenario.
 type Outline struct {
@@ -44,7 +45,22 @@ func load(file string, o Options, needDuration bool) (*scenario.Scenario, error)
 	if o.Lossless {
 		return nil, usage.Errorf("--lossless is not available")
 	}
-	return scenario.Load(file, scenario.Options{Protocols: catalog.Catalog(controlplane.Protocols()).Names(), Protocol: o.Protocol, Seed: o.Seed, NeedDuration: needDuration})
+	simulated := o.Engine == simulator
+	if o.Transcript != nil && !simulated {
+		return nil, usage.Errorf("--transcript needs --engine sim; in a lab, `vrouter monitor` prints a router's messages")
+	}
+	if len(o.Protocols) > 0 && !simulated {
+		return nil, usage.Errorf("extra protocols need the engine %q, as a lab's routers are the program vrouter", simulator)
+	}
+	known, err := o.protocols()
+	if err != nil {
+		return nil, err
+	}
+	return scenario.Load(file, scenario.Options{Protocols: known.Names(), Protocol: o.Protocol, Seed: o.Seed, NeedDuration: needDuration, Simulated: simulated})
+}
+
+func (o Options) protocols() (catalog.Catalog, error) {
+	return catalog.Catalog(controlplane.Protocols()).With(o.Protocols...)
 }
 
 func outline(s *scenario.Scenario) Outline {

@@ -23,8 +23,8 @@ func newProgress(w io.Writer) progress {
 
 func (p progress) say(format string, args ...any) { fmt.Fprintf(p.w, format+"\n", args...) }
 
-// play follows a run by the wall clock, so that it costs the lab's loop nothing.
-func (p progress) play(duration time.Duration) (stop func()) {
+// play follows a run, and calls played from a goroutine of its own.
+func (p progress) play(duration time.Duration, played func() time.Duration) (stop func()) {
 	label := "playing for " + duration.String()
 	if file, ok := p.w.(*os.File); !ok || !term.IsTerminal(int(file.Fd())) {
 		p.say("%s", label)
@@ -37,8 +37,8 @@ func (p progress) play(duration time.Duration) (stop func()) {
 	drawing.Go(func() {
 		tick := time.NewTicker(200 * time.Millisecond)
 		defer tick.Stop()
-		for start := time.Now(); ctx.Err() == nil; {
-			_ = bar.Set(min(int(steps*time.Since(start).Seconds()/duration.Seconds()), steps-1)) // a bar is not worth a failed run
+		for ctx.Err() == nil {
+			_ = bar.Set(min(int(steps*played().Seconds()/duration.Seconds()), steps-1)) // a bar is not worth a failed run
 			select {
 			case <-tick.C:
 			case <-ctx.Done():

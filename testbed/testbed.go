@@ -1,5 +1,5 @@
-// Package testbed runs scenarios: it builds a network of vrouters in the kernel,
-// moves hosts through it, and measures what their applications get.
+// Package testbed runs scenarios: it builds a network of vrouters in the kernel or
+// in virtual time, moves hosts through it, and measures what their applications get.
 //
 // A lab needs root, and the program vrouter beside the running one or on PATH.
 package testbed
@@ -9,8 +9,11 @@ import (
 	"context"
 	"errors"
 	"io"
+	"time"
 
+	"github.com/roamtree/roamtree/controlplane/protocol"
 	"github.com/roamtree/roamtree/internal/labs"
+	"github.com/roamtree/roamtree/internal/usage"
 	"github.com/roamtree/roamtree/testbed/internal/lab"
 	"github.com/roamtree/roamtree/testbed/internal/measure"
 )
@@ -23,7 +26,12 @@ type Options struct {
 	Protocol string  // overrides the file's
 	Seed     *uint64 // overrides the file's
 	Lossless bool    // overrides the file's, if true
-	Engine   string  // "ebpf" or "userspace"
+	Engine   string  // "ebpf", "userspace" or "sim"
+
+	// Protocols may be named beside the built-in ones. Only "sim" can run them.
+	Protocols []protocol.Definition
+	// Transcript takes every message and route change of a simulation.
+	Transcript io.Writer
 
 	// Captures are the cells ("r1") and links ("r1,r2") to record, as pcap files in CaptureDir.
 	Captures   []string
@@ -33,8 +41,11 @@ type Options struct {
 	Progress io.Writer
 }
 
-// Run builds a scenario's lab, plays it, and removes the lab.
+// Run builds a scenario's lab, plays it, and removes the lab. The engine "sim" needs no lab.
 func Run(ctx context.Context, file string, o Options) (Result, error) {
+	if o.Engine == simulator {
+		return simulate(ctx, file, o)
+	}
 	config, err := prepare(file, o, true)
 	if err != nil {
 		return Result{}, err
@@ -47,7 +58,8 @@ func play(ctx context.Context, config lab.Config, report progress) (result Resul
 		return result, err
 	}
 	err = withLab(ctx, config, report, func(l *lab.Lab, _ []string) (err error) {
-		defer report.play(config.Duration)()
+		start := time.Now() // by the wall clock, so that it costs the lab's loop nothing
+		defer report.play(config.Duration, func() time.Duration { return time.Since(start) })()
 		result, err = l.Play()
 		return err
 	})
@@ -58,6 +70,9 @@ func play(ctx context.Context, config lab.Config, report progress) (result Resul
 // Up builds a scenario's lab, and calls ready with its name once it forwards. It
 // plays the scenario without end, and removes the lab when the context ends.
 func Up(ctx context.Context, file string, o Options, ready func(lab string) error) error {
+	if o.Engine == simulator {
+		return usage.Errorf("a simulation cannot be left running, as no program can enter it; use `mhsim run`, or another engine")
+	}
 	config, err := prepare(file, o, false)
 	if err != nil {
 		return err

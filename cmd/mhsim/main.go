@@ -4,6 +4,7 @@ package main
 import (
 	"errors"
 	"math"
+	"slices"
 
 	"github.com/urfave/cli/v2"
 
@@ -19,7 +20,7 @@ func main() {
 		Usage: "build networks of vrouters, move hosts through them, and measure the result",
 		Commands: []*cli.Command{{
 			Name: "run", Usage: "build a scenario's lab, play it, report, and remove the lab", ArgsUsage: "SCENARIO",
-			Flags: labFlags, Before: command.Args(1, 1), Action: withOptions(run),
+			Flags: slices.Concat(labFlags, []cli.Flag{transcriptFlag}), Before: command.Args(1, 1), Action: withOptions(run),
 		}, {
 			Name: "check", Usage: "validate a scenario, without privileges", ArgsUsage: "SCENARIO",
 			Flags: scenarioFlags, Before: command.Args(1, 1), Action: withOptions(check),

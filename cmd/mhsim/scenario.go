@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -24,7 +25,7 @@ var protocols = catalog.Catalog(controlplane.Protocols()).Names()
 
 var scenarioFlags = []cli.Flag{
 	&cli.StringFlag{Name: "protocol", Usage: "use this `PROTOCOL`: " + strings.Join(protocols, ", ")},
-	&cli.StringFlag{Name: "engine", Value: "ebpf", Usage: "the `ENGINE` that forwards: ebpf, userspace"},
+	&cli.StringFlag{Name: "engine", Value: "ebpf", Usage: "the `ENGINE` that forwards: ebpf, userspace, sim"},
 	&cli.StringFlag{Name: "seed", Usage: "make the random choices from this `NUMBER`"},
 	&cli.BoolFlag{Name: "lossless", Hidden: true},
 	command.JSON,
@@ -70,8 +71,12 @@ func check(c *cli.Context, file string, o testbed.Options) error {
 }
 
 func run(c *cli.Context, file string, o testbed.Options) error {
+	finish, err := openTranscript(c.String(transcriptFlag.Name), file, &o)
+	if err != nil {
+		return err
+	}
 	result, err := testbed.Run(c.Context, file, o)
-	if result.Format == 0 {
+	if err = cmp.Or(err, finish()); result.Format == 0 {
 		return err
 	}
 	// A lab that could not be removed does not cost its result.

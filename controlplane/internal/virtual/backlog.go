@@ -2,6 +2,7 @@ package virtual
 
 import (
 	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/internal/fifo"
 	"github.com/roamtree/roamtree/internal/timers"
 )
 
@@ -14,17 +15,17 @@ const (
 
 // A backlog is the work that waits for the daemon. Its timer runs while there is any.
 type backlog struct {
-	jobs  []func()
+	jobs  fifo.Queue[func()]
 	timer *timers.Timer
 }
 
 func (r *Router) enqueue(job func()) {
 	b := &r.backlog
-	if len(b.jobs) == maxBacklog {
+	if b.jobs.Len() == maxBacklog {
 		r.router.Refuse(backlogFull)
 		return
 	}
-	if b.jobs = append(b.jobs, job); len(b.jobs) == 1 {
+	if b.jobs.Push(job); b.jobs.Len() == 1 {
 		timers.Set(b.timer, r.timers.Now()+r.config.ServiceTime)
 	}
 }
@@ -32,8 +33,8 @@ func (r *Router) enqueue(job func()) {
 // serve does a job at the end of its service time.
 func (r *Router) serve() {
 	b := &r.backlog
-	job := b.jobs[0]
-	if b.jobs[0], b.jobs = nil, b.jobs[1:]; len(b.jobs) > 0 {
+	job := b.jobs.Pop()
+	if b.jobs.Len() > 0 {
 		timers.Set(b.timer, r.timers.Now()+r.config.ServiceTime)
 	}
 	job()

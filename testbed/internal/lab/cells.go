@@ -4,9 +4,10 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/internal/clock"
 	"github.com/roamtree/roamtree/internal/config"
 	"github.com/roamtree/roamtree/testbed/internal/node"
+	"github.com/roamtree/roamtree/testbed/internal/play"
 	"github.com/roamtree/roamtree/testbed/internal/probes"
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
 )
@@ -17,12 +18,11 @@ type cell struct {
 	tun       *node.TUN
 	stopwatch *probes.Stopwatch
 	tap       *tap
-	fed       map[dataplane.Flow][]time.Duration // when each route gained it
 }
 
 func (l *Lab) makeCells() error {
 	for id, declared := range l.Cells {
-		c := &cell{router: l.routers[declared.Router], fed: map[dataplane.Flow][]time.Duration{}}
+		c := &cell{router: l.routers[declared.Router]}
 		l.cells = append(l.cells, c)
 		if err := l.steps(func() error { return l.makeCell(c, scenario.CellID(id)) }, func() error { return l.startStopwatch(c) }); err != nil {
 			return fmt.Errorf("cell %s: %w", declared.Name, err)
@@ -32,7 +32,7 @@ func (l *Lab) makeCells() error {
 }
 
 func (l *Lab) makeCell(c *cell, id scenario.CellID) (err error) {
-	if c.tun, err = l.newTUN(c.router.node, string(l.Cells[id].Port), linkMTU); err != nil {
+	if c.tun, err = l.newTUN(c.router.node, string(l.Cells[id].Port), play.LinkMTU); err != nil {
 		return err
 	}
 	if err := c.tun.Bare(); err != nil {
@@ -59,12 +59,18 @@ func (l *Lab) startStopwatch(c *cell) (err error) {
 	return l.Claim.AddMap(c.stopwatch.Map)
 }
 
+// Forwarded implements play.Network.
+func (l *Lab) Forwarded(into scenario.CellID, packet []byte) (time.Duration, bool) {
+	at, seen := l.cells[into].stopwatch.Left(packet)
+	return at - clock.Of(l.loop.Started()), seen
+}
+
 // ToRouter implements play.Network.
 func (l *Lab) ToRouter(from scenario.CellID, packet []byte) {
 	c := l.cells[from]
 	c.tap.record(packet)
 	if c.router.off {
-		l.lost[routerDown]++
+		l.lost[play.RouterDown]++
 	} else if c.tun.Write(packet) != nil {
 		l.dropped++
 	}

@@ -7,12 +7,6 @@ import (
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
 )
 
-// The reasons for which a fault costs a packet outside any router.
-const (
-	linkDown   = "link_down"
-	routerDown = "router_down"
-)
-
 // Fault implements play.Network.
 func (l *Lab) Fault(e scenario.Event) {
 	if e.Action == scenario.Crash || e.Action == scenario.Restart {

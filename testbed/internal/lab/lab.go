@@ -18,6 +18,7 @@ import (
 	"github.com/roamtree/roamtree/internal/eventloop"
 	"github.com/roamtree/roamtree/internal/secret"
 	"github.com/roamtree/roamtree/internal/sockets"
+	"github.com/roamtree/roamtree/testbed/internal/ledger"
 	"github.com/roamtree/roamtree/testbed/internal/measure"
 	"github.com/roamtree/roamtree/testbed/internal/node"
 	"github.com/roamtree/roamtree/testbed/internal/play"
@@ -28,6 +29,7 @@ type Lab struct {
 	Config
 	loop    *eventloop.Loop
 	player  *play.Player
+	ledger  *ledger.Ledger
 	routers []*router
 	cells   []*cell
 	links   []*link
@@ -58,7 +60,7 @@ type Lab struct {
 
 // Build returns when every router runs. The lab fails when the context ends, and must be closed even then.
 func Build(ctx context.Context, c Config) (*Lab, error) {
-	l := &Lab{Config: c, chores: make(chan func() error, len(c.Events)+1), lost: map[string]uint64{}}
+	l := &Lab{Config: c, ledger: ledger.New(c.Plan), chores: make(chan func() error, len(c.Events)+1), lost: map[string]uint64{}}
 	l.ctx, l.fail = context.WithCancelCause(ctx)
 	if err := l.build(); err != nil {
 		return nil, errors.Join(err, l.Close())

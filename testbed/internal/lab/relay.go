@@ -7,15 +7,12 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/roamtree/roamtree/controlplane"
-	"github.com/roamtree/roamtree/internal/datagram"
 	"github.com/roamtree/roamtree/internal/sockets"
 	"github.com/roamtree/roamtree/testbed/internal/medium"
 	"github.com/roamtree/roamtree/testbed/internal/node"
+	"github.com/roamtree/roamtree/testbed/internal/play"
 	"github.com/roamtree/roamtree/testbed/internal/topology"
 )
-
-const ethernetSize = 14
 
 // The relay is a namespace in the middle of every link that passes through the
 // medium. One packet socket takes and sends the frames of them all.
@@ -82,7 +79,7 @@ func (l *Lab) readRelay() {
 		}
 		if e, ok := l.relay.entries[m.Index()]; ok {
 			e.link.tap.record(m.Data)
-			e.channel.Send(l.arrival(m), classOf(m.Data), m.Data)
+			e.channel.Send(l.arrival(m), medium.ClassOnLink(m.Data[medium.EthernetSize:]), m.Data)
 		}
 	}
 }
@@ -98,18 +95,11 @@ func (l *Lab) arrival(m sockets.Message) time.Duration {
 	return l.loop.Now() - age
 }
 
-func classOf(frame []byte) medium.Class {
-	if udp, ok := datagram.ParseUDP(frame[ethernetSize:]); ok && udp.To.Port() == controlplane.Port {
-		return medium.Control
-	}
-	return medium.Data
-}
-
 func (l *Lab) sendFrame(k *link, exit *unix.SockaddrLinklayer, frame []byte) {
 	switch err := unix.Sendto(l.relay.socket, frame, 0, exit); {
 	case err == nil:
 	case !k.up.Load():
-		l.lost[linkDown]++
+		l.lost[play.LinkDown]++
 	default:
 		l.dropped++
 	}

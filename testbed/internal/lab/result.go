@@ -42,6 +42,7 @@ func (l *Lab) sumUp(traffics []traffic) measure.Result {
 	for _, r := range l.routers {
 		r.counts.addTo(&result, traffics[r.id])
 	}
+	l.ledger.AddTo(&result)
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	result.Warnings = append(result.Warnings, l.warnings...)
@@ -51,10 +52,6 @@ func (l *Lab) sumUp(traffics []traffic) measure.Result {
 func (c *counts) addTo(result *measure.Result, now traffic) {
 	result.Totals.ControlMessages += now.control - c.atSettle.control
 	result.Totals.LinkTransmissions += now.data - min(now.data, c.atStart.data)
-	result.Totals.TreeChanges += c.total.treeChanges
-	for reason, packets := range c.total.drops {
-		result.AddDrops(string(reason), packets)
-	}
 }
 
 // overflows counts the packets for which the loop came too late.

@@ -11,18 +11,17 @@ import (
 	"github.com/roamtree/roamtree/internal/config"
 	"github.com/roamtree/roamtree/testbed/internal/daemon"
 	"github.com/roamtree/roamtree/testbed/internal/node"
+	"github.com/roamtree/roamtree/testbed/internal/play"
 	"github.com/roamtree/roamtree/testbed/internal/topology"
 )
 
 const (
 	hostMTU = 1500
-	// linkMTU leaves room for tunnels.Overhead, as routers cannot fragment.
-	linkMTU = 1600
 	// burst is how many packets one descriptor may bring before the others have a turn.
 	burst = 64
 )
 
-var wire = node.Wire{MTU: linkMTU, Queues: 1, GRO: true}
+var wire = node.Wire{MTU: play.LinkMTU, Queues: 1, GRO: true}
 
 // anySource undoes a reverse-path filter that the root namespace may hand down.
 var anySource = []node.Setting{{Path: "ipv4/conf/all/rp_filter", Value: "0"}, {Path: "ipv4/conf/default/rp_filter", Value: "0"}}

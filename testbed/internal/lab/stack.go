@@ -10,6 +10,7 @@ import (
 	"github.com/roamtree/roamtree/internal/sockets"
 	"github.com/roamtree/roamtree/testbed/internal/measure"
 	"github.com/roamtree/roamtree/testbed/internal/node"
+	"github.com/roamtree/roamtree/testbed/internal/play"
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
 )
 
@@ -76,6 +77,9 @@ func (s *stack) openSenders() error {
 }
 
 func (s *stack) Send(group netip.Addr, payload []byte) {
+	if s.radio == nil && s.lab.routers[s.lab.Hosts[s.id].Home].off {
+		s.lab.lost[play.RouterDown]++
+	}
 	if unix.Sendto(s.senders[familyOf(group)], payload, 0, sockaddr(group, measure.Port)) != nil {
 		s.lab.dropped++
 	}

@@ -41,7 +41,7 @@ type outage struct {
 
 // LinkDown says that a host has left its cell for another, at a time of the scenario.
 func (r *Recorder) LinkDown(id scenario.HostID, from, to scenario.CellID, at time.Duration) {
-	if r.endless() {
+	if !r.counts() {
 		return
 	}
 	host := &r.hosts[id]

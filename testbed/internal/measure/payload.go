@@ -2,7 +2,10 @@ package measure
 
 import (
 	"encoding/binary"
+	"net/netip"
 	"time"
+
+	"github.com/roamtree/roamtree/internal/datagram"
 )
 
 const (
@@ -11,6 +14,17 @@ const (
 	// TTL is what their packets start with. What is left of it tells their hops.
 	TTL = 255
 )
+
+// AppendPacket appends an IP packet of a measured stream.
+func AppendPacket(b []byte, from, group netip.Addr, payload []byte) []byte {
+	return datagram.UDP{From: netip.AddrPortFrom(from, Port), To: netip.AddrPortFrom(group, Port), TTL: TTL, Payload: payload}.Append(b)
+}
+
+// ParsePacket reads an IP packet, if it is of the measured streams.
+func ParsePacket(packet []byte) (datagram.UDP, bool) {
+	udp, ok := datagram.ParseUDP(packet)
+	return udp, ok && udp.To.Port() == Port
+}
 
 // A Stamp opens every measured payload, in the 16 bytes of scenario.MinStreamSize:
 // a flag for probes, 15 bits of stream, 48 of sequence number, and 64 of time.

@@ -14,6 +14,8 @@ import (
 // A Recorder follows one run.
 type Recorder struct {
 	Origin time.Duration // time 0
+	// Divert, if it is set before any host joins, takes each delivery in place of the counts.
+	Divert func(scenario.HostID, Stamp)
 
 	scenario *scenario.Scenario
 	streams  []*stream
@@ -61,7 +63,10 @@ func (r *Recorder) Join(id scenario.HostID, group netip.Addr) {
 		}
 		rc := h.receivers[st.id]
 		if rc == nil {
-			rc = &receiver{host: id, stream: st, latency: NewDurations(r.digits)}
+			rc = &receiver{host: id, stream: st}
+			if r.counts() {
+				rc.latency = NewDurations(r.digits)
+			}
 			if h.receivers == nil {
 				h.receivers = map[int]*receiver{}
 			}
@@ -97,7 +102,9 @@ func (r *Recorder) Receive(id scenario.HostID, payload []byte, ttl int, now time
 	case rc == nil:
 	case stamp.Probe:
 		rc.probed = true
-	case !r.endless():
+	case r.Divert != nil:
+		r.Divert(id, stamp)
+	case r.counts():
 		r.last = now
 		if hops := TTL - ttl - 1; rc.receive(stamp, hops, now) {
 			return r.hosts[id].handoff.hear(rc.stream, now)
@@ -106,8 +113,8 @@ func (r *Recorder) Receive(id scenario.HostID, payload []byte, ttl int, now time
 	return false
 }
 
-// endless is true of a lab that runs until it is removed. It has no result, and must not grow.
-func (r *Recorder) endless() bool { return r.scenario.Duration == 0 }
+// counts is false of a run that has no result. A lab that runs until it is removed must not grow.
+func (r *Recorder) counts() bool { return r.scenario.Duration != 0 && r.Divert == nil }
 
 // Filter counts a duplicate that a host's agent kept from its application.
 func (r *Recorder) Filter(id scenario.HostID, payload []byte) {

@@ -3,6 +3,8 @@ package medium
 import (
 	"time"
 
+	"github.com/roamtree/roamtree/internal/fifo"
+	"github.com/roamtree/roamtree/internal/timers"
 	"github.com/roamtree/roamtree/testbed/internal/topology"
 )
 
@@ -16,21 +18,34 @@ type Channel struct {
 	lost, full Drop
 	deliver    func(Class, []byte)
 
-	departures []time.Duration // of the packets that wait for the rate
-	flying     []flight
+	ingress time.Duration
+	framing int
+
+	departures fifo.Queue[time.Duration] // of the packets that wait for the rate
+	flying     fifo.Queue[flight]
+	landing    *timers.Timer // of the first of them
+	entered    time.Duration // when the packet that was delivered last was sent
 	spare      [][]byte
 }
 
 type flight struct {
-	due    time.Duration
-	class  Class
-	packet []byte
+	entered, due time.Duration
+	class        Class
+	packet       []byte
 }
 
 // Link makes one direction of a link. Its name seeds its chances. A delivered
 // packet is valid only during the call.
 func (m *Medium) Link(name string, quality topology.Quality, deliver func(Class, []byte)) *Channel {
-	return &Channel{dice: dice{medium: m, purpose: "link " + name}, quality: quality, lost: LinkLoss, full: LinkQueueFull, deliver: deliver}
+	c := m.channel("link "+name, quality, LinkLoss, LinkQueueFull, deliver)
+	c.ingress, c.framing = m.config.Ingress, m.config.Framing
+	return c
+}
+
+func (m *Medium) channel(purpose string, quality topology.Quality, lost, full Drop, deliver func(Class, []byte)) *Channel {
+	c := &Channel{dice: dice{medium: m, purpose: purpose}, quality: quality, lost: lost, full: full, deliver: deliver}
+	c.landing = timers.New(m.config.Timers, c.land)
+	return c
 }
 
 // Send takes a packet that entered the channel at the given time, which may have passed.
@@ -40,14 +55,16 @@ func (c *Channel) Send(at time.Duration, class Class, packet []byte) {
 	if lost {
 		return
 	}
-	departure, fits := c.depart(at, len(packet))
-	switch due := departure + delay; {
+	departure, fits := c.depart(at, len(packet)+c.framing)
+	switch due := departure + delay + c.ingress; {
 	case !fits:
 		c.medium.drops[c.full]++
-	case due == at && len(c.flying) == 0:
+	case class == Control && !c.meddle(due, packet):
+	case due == at && c.flying.Len() == 0:
+		c.entered = at
 		c.deliver(class, packet)
 	default:
-		c.launch(flight{due, class, append(c.buffer(), packet...)})
+		c.launch(flight{at, due, class, append(c.buffer(), packet...)})
 	}
 }
 
@@ -64,39 +81,36 @@ func (c *Channel) depart(at time.Duration, size int) (time.Duration, bool) {
 	if !c.medium.started || c.quality.Rate == 0 {
 		return at, true
 	}
-	for len(c.departures) > 0 && c.departures[0] <= at {
-		c.departures = c.departures[1:]
+	for c.departures.Len() > 0 && *c.departures.At(0) <= at {
+		c.departures.Pop()
 	}
-	if n := len(c.departures); n == queueLimit {
+	if n := c.departures.Len(); n == queueLimit {
 		return 0, false
 	} else if n > 0 {
-		at = c.departures[n-1]
+		at = *c.departures.At(n - 1)
 	}
 	at += time.Duration(float64(8*size) / c.quality.Rate * float64(time.Second))
-	c.departures = append(c.departures, at)
+	c.departures.Push(at)
 	return at, true
 }
 
 func (c *Channel) launch(f flight) {
-	if f.class == Data {
-		c.medium.inFlight++
-	}
-	if n := len(c.flying); n > 0 {
-		f.due = max(f.due, c.flying[n-1].due)
+	c.medium.inFlight[f.class]++
+	if n := c.flying.Len(); n > 0 {
+		f.due = max(f.due, c.flying.At(n-1).due)
 	} else {
-		c.medium.config.Timers.At(f.due, c.land)
+		timers.Set(c.landing, f.due)
 	}
-	c.flying = append(c.flying, f)
+	c.flying.Push(f)
 }
 
 func (c *Channel) land() {
-	f := c.flying[0]
-	if c.flying = c.flying[1:]; len(c.flying) > 0 {
-		c.medium.config.Timers.At(c.flying[0].due, c.land)
+	f := c.flying.Pop()
+	if c.flying.Len() > 0 {
+		timers.Set(c.landing, c.flying.At(0).due)
 	}
-	if f.class == Data {
-		c.medium.inFlight--
-	}
+	c.medium.inFlight[f.class]--
+	c.entered = f.entered
 	c.medium.config.Due(f.due)
 	c.deliver(f.class, f.packet)
 	c.spare = append(c.spare, f.packet[:0])

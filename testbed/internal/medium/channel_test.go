@@ -22,10 +22,10 @@ func TestDelayCountsFromWhenAPacketEntered(t *testing.T) {
 	r.clock.Advance(3 * ms)
 	c.Send(ms, Data, make([]byte, 4))
 	c.Send(ms, Control, make([]byte, 4))
-	flying := r.InFlight()
+	flying := r.InFlight(Data)
 	r.clock.Advance(time.Second)
-	if !slices.Equal(r.landed, []landing{{0, 6 * ms}}) || flying != 1 || r.InFlight() != 0 {
-		t.Errorf("landed %v, with %d and then %d in flight", r.landed, flying, r.InFlight())
+	if !slices.Equal(r.landed, []landing{{0, 6 * ms}}) || flying != 1 || r.InFlight(Data) != 0 {
+		t.Errorf("landed %v, with %d and then %d in flight", r.landed, flying, r.InFlight(Data))
 	}
 }
 

@@ -7,7 +7,10 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"github.com/roamtree/roamtree/controlplane"
+	"github.com/roamtree/roamtree/internal/multicast"
 	"github.com/roamtree/roamtree/internal/timers"
+	"github.com/roamtree/roamtree/testbed/internal/scenario"
 )
 
 // A Class is a kind of packet. Each draws its own chances, so that which data
@@ -19,6 +22,17 @@ const (
 	Data Class = iota
 	Control
 )
+
+// EthernetSize is that of the header of a link's frames.
+const EthernetSize = 14
+
+// ClassOnLink is that of an IP packet between routers.
+func ClassOnLink(packet []byte) Class {
+	if udp, ok := multicast.LoadTunnel(packet); ok && udp.Port() == controlplane.Port {
+		return Control
+	}
+	return Data
+}
 
 // A Drop is a reason for which the medium drops a packet.
 type Drop string
@@ -36,7 +50,19 @@ type Config struct {
 	Timers *timers.Queue
 	Rand   func(purpose string) *rand.Rand
 	// Due is called as each delayed packet is let go, with the time when it should be.
-	Due func(time.Duration)
+	Due      func(time.Duration)
+	Messages scenario.Messages
+	Model
+}
+
+// A Model stands in for what a kernel does. A lab has the zero Model.
+type Model struct {
+	// Ingress is added to the delay of all that goes to a router, which is then never delivered at once.
+	Ingress time.Duration
+	// Framing is how many bytes a link's rate charges a packet beyond its own.
+	Framing int
+	// Note, if set, hears of each control message that is lost, doubled or held up.
+	Note func(text string)
 }
 
 // A Medium is all of a network's channels. Until Start they only delay, so
@@ -44,7 +70,9 @@ type Config struct {
 type Medium struct {
 	config   Config
 	started  bool
-	inFlight int
+	origin   time.Duration
+	inFlight [2]int // by class
+	heard    uint64
 	drops    map[Drop]uint64
 }
 
@@ -52,10 +80,13 @@ type Medium struct {
 func New(config Config) *Medium { return &Medium{config: config, drops: map[Drop]uint64{}} }
 
 // Start turns on jitter, loss and rate.
-func (m *Medium) Start() { m.started = true }
+func (m *Medium) Start() { m.started, m.origin = true, m.config.Timers.Now() }
 
-// InFlight counts the data packets that are being delayed.
-func (m *Medium) InFlight() int { return m.inFlight }
+// InFlight counts the packets that are being delayed.
+func (m *Medium) InFlight(class Class) int { return m.inFlight[class] }
+
+// Heard counts the packets that stations have been given.
+func (m *Medium) Heard() uint64 { return m.heard }
 
 // Drops counts packets by reason. The caller must not change it.
 func (m *Medium) Drops() map[Drop]uint64 { return m.drops }
@@ -79,6 +110,9 @@ func (d *dice) lose(class Class, chance float64, reason Drop) bool {
 	lost := d.medium.started && chance > 0 && d.of(class).Float64() < chance
 	if lost {
 		d.medium.drops[reason]++
+	}
+	if note := d.medium.config.Note; lost && class == Control && note != nil {
+		note(d.purpose + ": a message is lost")
 	}
 	return lost
 }

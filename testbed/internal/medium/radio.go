@@ -19,11 +19,9 @@ type Cell struct {
 // Cell makes a cell that hands its stations' packets to toRouter.
 func (m *Medium) Cell(name string, quality topology.Quality, toRouter func([]byte)) *Cell {
 	c := &Cell{loss: quality.Loss, listeners: map[netip.Addr][]*Station{}}
-	channel := func(purpose string, deliver func(Class, []byte)) *Channel {
-		return &Channel{dice: dice{medium: m, purpose: purpose}, quality: quality, lost: RadioLoss, full: RadioQueueFull, deliver: deliver}
-	}
-	c.up = channel("uplink of "+name, func(_ Class, packet []byte) { toRouter(packet) })
-	c.down = channel("downlink of "+name, c.broadcast)
+	c.up = m.channel("uplink of "+name, quality, RadioLoss, RadioQueueFull, func(_ Class, packet []byte) { toRouter(packet) })
+	c.up.ingress = m.config.Ingress
+	c.down = m.channel("downlink of "+name, quality, RadioLoss, RadioQueueFull, c.broadcast)
 	c.down.quality.Loss = 0 // each listener has its own
 	return c
 }
@@ -31,10 +29,14 @@ func (m *Medium) Cell(name string, quality topology.Quality, toRouter func([]byt
 // FromRouter transmits an IP packet to the stations that are here when it lands.
 func (c *Cell) FromRouter(at time.Duration, packet []byte) { c.down.Send(at, classOf(packet), packet) }
 
+// Aired is when the router transmitted the packet that its stations are hearing.
+func (c *Cell) Aired() time.Duration { return c.down.entered }
+
 func (c *Cell) broadcast(class Class, packet []byte) {
 	_, to := datagram.Addresses(packet)
 	for _, s := range c.listeners[to] {
 		if !s.lose(class, c.loss, RadioLoss) {
+			s.medium.heard++
 			s.hear(packet)
 		}
 	}

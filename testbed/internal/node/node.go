@@ -8,8 +8,6 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
-	"regexp"
-	"strconv"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
@@ -28,7 +26,7 @@ type Node struct {
 	*namespace.Namespace
 	Loopback Interface
 	Netlink  *netlink.Handle
-	names    map[string]bool
+	names    Names
 }
 
 // New makes a node that has only its loopback interface.
@@ -37,7 +35,7 @@ func New(settings []Setting) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	n := &Node{Namespace: ns, names: map[string]bool{}}
+	n := &Node{Namespace: ns, names: Names{}}
 	if err := n.setUp(settings); err != nil {
 		n.Close()
 		return nil, err
@@ -70,19 +68,6 @@ func (n *Node) Close() {
 		n.Netlink.Close()
 	}
 	n.Namespace.Close()
-}
-
-var unfit = regexp.MustCompile(`[^\w.-]+`)
-
-// freeName is the valid and unused interface name that is nearest to a wish.
-func (n *Node) freeName(wish string) string {
-	wish = unfit.ReplaceAllString(wish, "_")
-	for i, suffix := 2, ""; ; i, suffix = i+1, "-"+strconv.Itoa(i) {
-		if name := wish[:min(len(wish), unix.IFNAMSIZ-1-len(suffix))] + suffix; !n.names[name] {
-			n.names[name] = true
-			return name
-		}
-	}
 }
 
 // Unroute removes the route to an address, unless it has gone with its link.

@@ -23,7 +23,7 @@ type TUN struct {
 
 // TUN makes one that is up. It lasts until Close.
 func (n *Node) TUN(name string, mtu int) (*TUN, error) {
-	t, name := &TUN{}, n.freeName(name)
+	t, name := &TUN{}, n.names.Take(name)
 	if err := n.Do(func() error { return t.open(name) }); err != nil {
 		return nil, fmt.Errorf("make the TUN interface %s: %w", name, err)
 	}

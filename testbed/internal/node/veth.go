@@ -24,9 +24,9 @@ type Wire struct {
 // ends are up, and named as nearly as can be. The node's ends have consecutive indexes.
 func (n *Node) Veth(name string, peer *Node, peerName string, w Wire) (near, far Interface, err error) {
 	pair := netlink.NewVeth(netlink.LinkAttrs{
-		Name: n.freeName(name), Index: firstIndex + len(n.names), MTU: w.MTU, NumTxQueues: w.Queues, NumRxQueues: w.Queues, TxQLen: -1,
+		Name: n.names.Take(name), Index: firstIndex + len(n.names), MTU: w.MTU, NumTxQueues: w.Queues, NumRxQueues: w.Queues, TxQLen: -1,
 	})
-	pair.PeerName, pair.PeerNamespace = peer.freeName(peerName), netlink.NsFd(peer.FD())
+	pair.PeerName, pair.PeerNamespace = peer.names.Take(peerName), netlink.NsFd(peer.FD())
 	if err := n.Netlink.LinkAdd(pair); err != nil {
 		return near, far, fmt.Errorf("make the veth pair %s and %s: %w", pair.Name, pair.PeerName, err)
 	}

@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/roamtree/roamtree/controlplane/agent"
-	"github.com/roamtree/roamtree/internal/datagram"
 	"github.com/roamtree/roamtree/internal/timers"
 	"github.com/roamtree/roamtree/testbed/internal/measure"
 	"github.com/roamtree/roamtree/testbed/internal/medium"
@@ -52,7 +51,7 @@ func (p *Player) newHost(id scenario.HostID) *host {
 		Deliver: h.stack.Deliver,
 		Listen:  h.station.Listen,
 		Filtered: func(packet []byte) {
-			if udp, ok := measured(packet); ok {
+			if udp, ok := measure.ParsePacket(packet); ok {
 				p.recorder.Filter(id, udp.Payload)
 			}
 		},
@@ -85,14 +84,27 @@ func (p *Player) Move(id scenario.HostID, to scenario.CellID) {
 	h := p.hosts[id]
 	p.recorder.LinkDown(id, h.at, to, p.config.Timers.Now()-p.origin)
 	h.at = to
-	h.gap.Stop()
-	h.agent.LinkDown()
-	h.station.Enter(nil)
+	h.linkDown()
 	if gap := p.config.Radio.Gap; gap > 0 {
 		h.gap = p.config.Timers.After(gap, func() { p.linkUp(h) })
 	} else {
 		p.linkUp(h)
 	}
+}
+
+// SwitchOff takes every mobile host out of its cell.
+func (p *Player) SwitchOff() {
+	for _, h := range p.hosts {
+		if h.agent != nil {
+			h.linkDown()
+		}
+	}
+}
+
+func (h *host) linkDown() {
+	h.gap.Stop()
+	h.agent.LinkDown()
+	h.station.Enter(nil)
 }
 
 func (p *Player) linkUp(h *host) {
@@ -109,10 +121,4 @@ func (p *Player) join(h *host, group netip.Addr) {
 func (p *Player) leave(h *host, group netip.Addr) {
 	h.stack.Leave(group)
 	p.recorder.Leave(h.id, group)
-}
-
-// measured reads an IP packet, if it is of the measured streams.
-func measured(packet []byte) (datagram.UDP, bool) {
-	udp, ok := datagram.ParseUDP(packet)
-	return udp, ok && udp.To.Port() == measure.Port
 }

@@ -4,7 +4,6 @@ import (
 	"net/netip"
 
 	"github.com/roamtree/roamtree/controlplane/protocol"
-	"github.com/roamtree/roamtree/internal/datagram"
 	"github.com/roamtree/roamtree/testbed/internal/measure"
 )
 
@@ -23,15 +22,12 @@ func (s *lightStack) Leave(group netip.Addr) { s.host.agent.SetFilter(group, pro
 
 func (s *lightStack) Send(group netip.Addr, payload []byte) {
 	from := s.player.config.Identity[s.host.id].AddressFor(group)
-	s.packet = datagram.UDP{
-		From: netip.AddrPortFrom(from, measure.Port), To: netip.AddrPortFrom(group, measure.Port),
-		TTL: measure.TTL, Payload: payload,
-	}.Append(s.packet[:0])
+	s.packet = measure.AppendPacket(s.packet[:0], from, group, payload)
 	s.host.agent.FromHost(s.packet)
 }
 
 func (s *lightStack) Deliver(packet []byte) {
-	if udp, ok := measured(packet); ok {
+	if udp, ok := measure.ParsePacket(packet); ok {
 		s.player.Received(s.host.id, udp.Payload, int(udp.TTL))
 	}
 }

@@ -17,6 +17,15 @@ import (
 // tooLate is the median lateness from which a run is not the scenario that was asked for.
 const tooLate = 5 * time.Millisecond
 
+// LinkMTU is that of routers' ports. It leaves room for tunnels.Overhead, as routers cannot fragment.
+const LinkMTU = 1600
+
+// The reasons for which a fault costs a packet outside any router.
+const (
+	LinkDown   = "link_down"
+	RouterDown = "router_down"
+)
+
 // A Network is the routers that a scenario is played on.
 type Network interface {
 	// ToRouter hands a router an IP packet from one of its cells.
@@ -47,6 +56,11 @@ type Config struct {
 	Boot    uint64 // as for an agent
 	Timers  *timers.Queue
 	Clock   func() time.Duration // the time now, of which Timers may be behind
+
+	// The rest is for the simulator.
+	Model     medium.Model
+	Acting    func(scenario.Event)                 // is told of each event before it happens
+	Delivered func(scenario.HostID, measure.Stamp) // takes each delivery, and leaves the run without a result
 }
 
 // A Player plays one scenario once.
@@ -68,7 +82,8 @@ type Player struct {
 // New makes a player whose hosts are out of all cells, and in no group.
 func New(c Config) *Player {
 	p := &Player{config: c, recorder: measure.New(c.Scenario), payload: make([]byte, 1<<16), lateness: measure.NewDurations(3)}
-	p.Medium = medium.New(medium.Config{Timers: c.Timers, Rand: c.Rand, Due: p.due})
+	p.Medium = medium.New(medium.Config{Timers: c.Timers, Rand: c.Rand, Due: p.due, Messages: c.Messages, Model: c.Model})
+	p.recorder.Divert = c.Delivered
 	for id, cell := range c.Cells {
 		p.cells = append(p.cells, p.Medium.Cell(cell.Name, c.Radio.Quality, func(packet []byte) { c.Network.ToRouter(scenario.CellID(id), packet) }))
 	}
@@ -89,6 +104,9 @@ func (p *Player) due(at time.Duration) {
 func (p *Player) FromRouter(into scenario.CellID, packet []byte) {
 	p.cells[into].FromRouter(p.config.Clock(), packet)
 }
+
+// Aired is when the packet that a cell's hosts are hearing was given to FromRouter.
+func (p *Player) Aired(in scenario.CellID) time.Duration { return p.cells[in].Aired() }
 
 // FromHost takes an IP packet that a mobile host's own stack sends.
 func (p *Player) FromHost(id scenario.HostID, packet []byte) { p.hosts[id].agent.FromHost(packet) }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/roamtree/roamtree/testbed/internal/measure"
+	"github.com/roamtree/roamtree/testbed/internal/medium"
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
 )
 
@@ -43,6 +44,9 @@ func (p *Player) scheduleEvent() {
 }
 
 func (p *Player) act(e scenario.Event) {
+	if p.config.Acting != nil {
+		p.config.Acting(e)
+	}
 	switch e.Action {
 	case scenario.Move:
 		p.Move(e.Host, e.Cell)
@@ -81,7 +85,7 @@ func (p *Player) drain(finished func()) {
 	busy := c.Clock()
 	p.poll(quiet/10, func() bool {
 		now := c.Clock()
-		if busy = max(busy, p.recorder.LastPacket()); p.Medium.InFlight() > 0 {
+		if busy = max(busy, p.recorder.LastPacket()); p.Medium.InFlight(medium.Data) > 0 {
 			busy = now
 		}
 		switch {

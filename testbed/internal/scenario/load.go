@@ -23,6 +23,7 @@ type Options struct {
 	Protocol     string   // overrides the file's, unless it is ""
 	Seed         *uint64  // overrides the file's, unless it is nil
 	NeedDuration bool     // refuse a scenario that would never end
+	Simulated    bool     // it is for the simulator
 }
 
 // Load reads and checks a scenario. Every error is a usage error.
@@ -34,10 +35,20 @@ func Load(path string, options Options) (*Scenario, error) {
 	return read(root, path, options)
 }
 
+// Parse is Load for text that is in no file.
+func Parse(path, text string, options Options) (*Scenario, error) {
+	root, err := yamlfile.Parse(path, text)
+	if err != nil {
+		return nil, err
+	}
+	return read(root, path, options)
+}
+
 // A reader fills a Scenario. Mistakes are recorded in the file's nodes, and a
 // value that is wrong reads as zero, so its methods go on without checking.
 type reader struct {
 	*Scenario
+	simulated     bool
 	routers       nameIndex[topology.Router]
 	hosts         nameIndex[HostID]
 	cells         map[string]CellID
@@ -52,9 +63,10 @@ func read(root yamlfile.Node, path string, options Options) (*Scenario, error) {
 	// A newer format has keys that we don't know, which are not the mistake.
 	root.OpenMapping().Format(newestFormat)
 	top := root.Mapping("format", "name", "seed", "duration", "protocol", "lossless",
-		"topology", "cells", "radio", "hosts", "streams", "events")
+		"topology", "cells", "radio", "messages", "hosts", "streams", "events")
 	r := &reader{
 		Scenario:      &Scenario{Graph: &topology.Graph{}},
+		simulated:     options.Simulated,
 		cells:         map[string]CellID{},
 		links:         map[[2]topology.Router]int{},
 		lightListener: map[netip.Addr]HostID{},
@@ -71,6 +83,7 @@ func read(root yamlfile.Node, path string, options Options) (*Scenario, error) {
 	r.readProtocol(top.Get("protocol"), options.Protocols)
 	r.readCells(top.Get("cells"))
 	r.readRadio(top.Get("radio"))
+	r.readMessages(top.Get("messages"))
 	r.readHosts(top.Get("hosts"))
 	r.readEvents(top.Get("events"))
 	r.readStreams(top.Get("streams")) // last, when every join is known

@@ -56,11 +56,11 @@ func timeUpTo(n yamlfile.Node, limit time.Duration) time.Duration {
 
 func loss(n yamlfile.Node) float64 {
 	if bare, err := strconv.ParseFloat(n.Text(), 64); err == nil && 0 < bare && bare < 1 {
-		n.Errorf(`loss needs a %% sign (did you mean "%.10g%%" or "%s%%"?)`, 100*bare, n.Text())
+		n.Errorf(`%s needs a %% sign (did you mean "%.10g%%" or "%s%%"?)`, n.Key(), 100*bare, n.Text())
 	}
 	percent := n.Quantity("1%", yamlfile.Unit{Name: "%", Scale: 1})
 	if percent > 100 {
-		n.Errorf("loss is %s, and the limit is 100%%", n.Text())
+		n.Errorf("%s is %s, and the limit is 100%%", n.Key(), n.Text())
 	}
 	return percent / 100
 }

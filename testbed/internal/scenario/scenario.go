@@ -18,6 +18,7 @@ type Scenario struct {
 	UnicastOnly []topology.Router // they serve their hosts, but route no multicast
 	Cells       []Cell
 	Radio       Radio
+	Messages    Messages
 	Hosts       []Host
 	Streams     []Stream
 	Events      []Event // the scripted ones, in order of time and then of the file

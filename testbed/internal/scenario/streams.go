@@ -71,7 +71,9 @@ func (r *reader) streamSize(n yamlfile.Node, stream Stream) int {
 		return size
 	}
 	const advice = "; lower it to %d, or give that host \"kind: linux\""
-	if source := r.Hosts[stream.From]; source.Kind == Light {
+	if source := r.Hosts[stream.From]; r.simulated {
+		n.Errorf("a size of %d needs fragments, which no simulated host can send; lower it to %d, or use another engine", size, unfragmented)
+	} else if source.Kind == Light {
 		n.Errorf("a size of %d needs fragments, which the light host %q cannot send"+advice, size, source.Name, unfragmented)
 	} else if member, ok := r.lightListener[stream.Group]; ok {
 		n.Errorf("a size of %d needs fragments, which the light host %q cannot reassemble"+advice, size, r.Hosts[member].Name, unfragmented)

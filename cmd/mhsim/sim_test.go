@@ -1,0 +1,143 @@
+package main
+
+import (
+	"math"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/roamtree/roamtree/testbed"
+)
+
+const stormy = `
+duration: 3s
+topology: {delay: 2ms, jitter: 1ms, loss: 1%, rate: 10Mbit, generate: {kind: grid, rows: 3, cols: 3}}
+radio: {gap: 5ms, delay: 1ms, loss: 1%}
+messages: {lost: 5%, doubled: 5%, reordered: 5%}
+hosts:
+  - {name: camera, mobility: {model: cell-walk, dwell: 900ms}}
+  - {name: desk, kind: wired, join: [239.1.1.1, ff05::1]}
+  - {name: crowd, count: 8, join: [239.1.1.1, ff05::1], mobility: {model: cell-walk, dwell: 300ms}}
+streams: [{from: camera, group: 239.1.1.1, rate: 200}, {from: camera, group: ff05::1, rate: 200}, {from: desk, group: ff05::1, rate: 200}]
+events: [{at: 500ms, cut: [r0, r1]}, {at: 1s, crash: r4}, {at: 1500ms, restart: r4}, {at: 2s, heal: [r0, r1]}]
+`
+
+func TestOneSeedOneSimulation(t *testing.T) {
+	sh := newShell(t)
+	file := sh.write("lab.yaml", stormy)
+	for _, protocol := range protocols {
+		simulate := func(seed string) (result, transcript string) {
+			result = sh.ok("run", file, "--engine", "sim", "--protocol", protocol, "--seed", seed, "--json", "--transcript", "said")
+			text, err := os.ReadFile(filepath.Join(sh.dir, "said"))
+			must(t, err)
+			return result, string(text)
+		}
+		first, said := simulate("1")
+		if again, saidAgain := simulate("1"); again != first || saidAgain != said {
+			t.Errorf("%s: two runs of one seed differ", protocol)
+		}
+		if _, other := simulate("2"); other == said || decode[testbed.Result](sh, first).Engine != "sim" {
+			t.Errorf("%s: the seed changes nothing in:\n%s", protocol, first)
+		}
+	}
+}
+
+func TestWhatOnlyALabOrOnlyTheSimulatorCanDo(t *testing.T) {
+	sh := newShell(t)
+	const plain = "duration: 1s\ntopology: {links: [[a, b]]}\nhosts: [{name: camera, kind: linux}]\n"
+	good, kept := sh.write("good.yaml", plain), sh.write("kept", "an earlier run's")
+	sh.refuses(2, "cannot be left running", "up", good, "--engine", "sim")
+	sh.refuses(2, "--pcap needs a lab", "run", good, "--engine", "sim", "--pcap", "a")
+	sh.refuses(2, "--transcript needs --engine sim", "run", good, "--transcript", kept)
+	sh.refuses(2, "is the scenario itself", "run", good, "--engine", "sim", "--transcript", good)
+	sh.refuses(1, "no space left", "run", sh.write("stormy.yaml", stormy), "--engine", "sim", "--transcript", "/dev/full")
+	sh.refuses(2, `stormy.yaml:5:11: "messages" needs --engine sim`, "run", "stormy.yaml")
+	sh.refuses(2, "big.yaml:4:50: a size of 9000 needs fragments", "run", "--engine", "sim", "--transcript", kept,
+		sh.write("big.yaml", plain+"streams: [{from: camera, group: 239.1.1.1, size: 9000}]"))
+	if text, _ := os.ReadFile(filepath.Join(sh.dir, kept)); string(text) != "an earlier run's" {
+		t.Errorf("a refused run overwrote %s", kept)
+	}
+}
+
+func TestInterruptEndsASimulation(t *testing.T) {
+	sh := newShell(t)
+	job := sh.start(false, "run", sh.write("lab.yaml", strings.Replace(stormy, "3s", "8000h", 1)), "--engine", "sim", "--json")
+	job.await("playing for")
+	must(t, job.Process.Signal(syscall.SIGINT))
+	if status := job.wait(); status != 1 || job.stdout.Len() > 0 {
+		t.Errorf("exit status %d, with %q", status, &job.stdout)
+	}
+}
+
+// Each handoff here takes 10 links of 2 ms, beside which a busy machine's delays are small.
+func TestSimulatorAgreesWithTheLab(t *testing.T) {
+	const scenario = `
+duration: 3s
+topology: {delay: 2ms, generate: {kind: line, nodes: 12}}
+hosts: [{name: camera, at: r5}, {name: desk, at: r6, kind: wired, join: [239.1.1.1]}, {name: phone, at: r0, join: [239.1.1.1]}]
+streams: [{from: camera, group: 239.1.1.1, rate: 250}]
+events:
+  - {at: 301ms, move: phone, to: r11}
+  - {at: 602ms, move: phone, to: r0}
+  - {at: 903ms, move: phone, to: r11}
+  - {at: 1201ms, move: phone, to: r0}
+  - {at: 1502ms, move: phone, to: r11}
+  - {at: 1803ms, move: phone, to: r0}
+  - {at: 2101ms, move: phone, to: r11}
+  - {at: 2402ms, move: phone, to: r0}
+  - {at: 2703ms, move: phone, to: r11}
+`
+	for _, protocol := range []string{"amtree", "remote-subscription"} {
+		t.Run(protocol, func(t *testing.T) {
+			sh := rootShell(t)
+			expectAgreement(t, sh.run(scenario, "--protocol", protocol), sh.run(scenario, "--protocol", protocol, "--engine", "sim"))
+		})
+	}
+}
+
+func expectAgreement(t *testing.T, lab, sim testbed.Result) {
+	agree := func(what string, within float64, of func(testbed.Result) float64) {
+		t.Logf("%s: %g in the lab, %g in the simulator", what, of(lab), of(sim))
+		if math.Abs(of(sim)-of(lab)) > within*of(lab) {
+			t.Errorf("%s differs by over %g%%", what, 100*within)
+		}
+	}
+	agree("mean_hops", 0.02, func(r testbed.Result) float64 { return *r.Receivers[1].MeanHops })
+	agree("link_transmissions", 0.02, func(r testbed.Result) float64 { return float64(r.Totals.LinkTransmissions) })
+	agree("the median restore_us", 0.25, func(r testbed.Result) float64 {
+		var restores []float64
+		for _, h := range r.Handoffs {
+			restores = append(restores, float64(*h.Restore))
+		}
+		slices.Sort(restores)
+		return restores[len(restores)/2]
+	})
+}
+
+// A join that crosses a link which loses everything never makes a branch.
+func TestLossyLinksLoseMessagesToo(t *testing.T) {
+	for _, engine := range []string{"sim", "ebpf"} {
+		t.Run(engine, func(t *testing.T) {
+			result := rootShell(t).run(`
+duration: 400ms
+protocol: remote-subscription
+topology: {loss: 100%, links: [[a, b]]}
+hosts: [{name: camera, at: a}, {name: phone, at: a, join: [239.1.1.1]}]
+streams: [{from: camera, group: 239.1.1.1}]
+events: [{at: 10ms, move: phone, to: b}]
+`, "--engine", engine)
+			lost := uint64(0)
+			for _, d := range result.Drops {
+				if d.Reason == "link_loss" {
+					lost = d.Packets
+				}
+			}
+			if totals := result.Totals; lost < 4 || lost > totals.ControlMessages || totals.LinkTransmissions+totals.TreeChanges != 0 {
+				t.Errorf("got %+v and %v", totals, result.Drops)
+			}
+		})
+	}
+}

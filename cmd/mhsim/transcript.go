@@ -1,0 +1,37 @@
+package main
+
+import (
+	"bufio"
+	"errors"
+	"io"
+	"os"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/roamtree/roamtree/internal/usage"
+	"github.com/roamtree/roamtree/testbed"
+)
+
+var transcriptFlag = &cli.StringFlag{Name: "transcript", Usage: "under --engine sim, write every message and route change to this `FILE`"}
+
+// openTranscript leaves the file alone if the scenario is refused.
+func openTranscript(path, scenario string, o *testbed.Options) (finish func() error, err error) {
+	if path == "" {
+		return func() error { return nil }, nil
+	}
+	o.Transcript = io.Discard
+	if _, err := testbed.Check(scenario, *o); err != nil {
+		return nil, err
+	}
+	input, _ := os.Stat(scenario)
+	if output, _ := os.Stat(path); os.SameFile(input, output) {
+		return nil, usage.Errorf("--transcript: %s is the scenario itself", path)
+	}
+	file, err := os.Create(path)
+	if err != nil {
+		return nil, usage.Errorf("--transcript: %w", err)
+	}
+	buffer := bufio.NewWriter(file)
+	o.Transcript = buffer
+	return func() error { return errors.Join(buffer.Flush(), file.Close()) }, nil
+}

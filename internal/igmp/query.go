@@ -1,0 +1,39 @@
+package igmp
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/gopacket/gopacket"
+	"github.com/gopacket/gopacket/layers"
+)
+
+// A Query asks for reports.
+type Query struct {
+	Group       netip.Addr // unspecified if it asks for all of its family
+	MaxResponse time.Duration
+}
+
+// Asks reports whether a member of the group should answer.
+func (q Query) Asks(group netip.Addr) bool {
+	return q.Group == group || q.Group.IsUnspecified() && q.Group.Is4() == group.Is4()
+}
+
+// ParseQuery is false unless an IP packet is a query of IGMPv3 or MLDv2.
+func ParseQuery(packet []byte) (Query, bool) {
+	first := layers.LayerTypeIPv4
+	if len(packet) > 0 && packet[0]>>4 == 6 {
+		first = layers.LayerTypeIPv6
+	}
+	for _, layer := range gopacket.NewPacket(packet, first, gopacket.NoCopy).Layers() {
+		switch m := layer.(type) {
+		case *layers.IGMP:
+			group, _ := netip.AddrFromSlice(m.GroupAddress)
+			return Query{group.Unmap(), m.MaxResponseTime}, m.Type == layers.IGMPMembershipQuery
+		case *layers.MLDv2MulticastListenerQueryMessage:
+			group, _ := netip.AddrFromSlice(m.MulticastAddress)
+			return Query{group, time.Duration(m.MaximumResponseCode) * time.Millisecond}, true // linear up to 32 s
+		}
+	}
+	return Query{}, false
+}

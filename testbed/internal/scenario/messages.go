@@ -1,0 +1,46 @@
+package scenario
+
+import (
+	"time"
+
+	"github.com/roamtree/roamtree/internal/yamlfile"
+)
+
+const defaultLateness = 100 * time.Millisecond
+
+// Messages is what befalls control messages alone, on each link and on the radio. Only the simulator can do it.
+type Messages struct {
+	Lost, Doubled, Reordered float64       // chances, from 0 to 1
+	Late                     time.Duration // the most by which a second copy, or a reordered message, is held up
+	Until                    time.Duration // 0 for the whole run
+}
+
+func (r *reader) readMessages(n yamlfile.Node) {
+	if !n.Given() {
+		return
+	}
+	if !r.simulated {
+		n.Errorf(`"messages" needs --engine sim; in a lab, a link's "loss" costs control messages too`)
+	}
+	m := n.Mapping("lost", "doubled", "reordered", "late", "until")
+	chance := func(key string) float64 {
+		if !m.Get(key).Given() {
+			return 0
+		}
+		return loss(m.Get(key))
+	}
+	span := func(key string, otherwise, limit time.Duration) time.Duration {
+		if !m.Get(key).Given() {
+			return otherwise
+		}
+		d := timeUpTo(m.Get(key), limit)
+		if d == 0 {
+			m.Get(key).Errorf("%s must be above 0", key)
+		}
+		return d
+	}
+	r.Messages = Messages{
+		Lost: chance("lost"), Doubled: chance("doubled"), Reordered: chance("reordered"),
+		Late: span("late", defaultLateness, maxDelay), Until: span("until", 0, maxTime),
+	}
+}

@@ -1,0 +1,117 @@
+package sim
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+
+	"github.com/roamtree/roamtree/controlplane"
+	"github.com/roamtree/roamtree/controlplane/protocol"
+	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/internal/admin"
+	"github.com/roamtree/roamtree/internal/config"
+	"github.com/roamtree/roamtree/internal/simulated"
+	"github.com/roamtree/roamtree/testbed/internal/node"
+	"github.com/roamtree/roamtree/testbed/internal/play"
+	"github.com/roamtree/roamtree/testbed/internal/scenario"
+	"github.com/roamtree/roamtree/testbed/internal/topology"
+)
+
+// stampGap sets apart the stamps of different routers, as their clocks would, and those of lives that start at one instant.
+const stampGap = 100_000
+
+type router struct {
+	id    topology.Router
+	name  string
+	ports []config.Port  // cells first
+	exits []func([]byte) // by port
+	taken node.Names
+
+	life      simulated.Router // nil after a crash
+	lives     uint64
+	complaint error // the first of this life
+}
+
+func (s *Sim) makeRouters() {
+	for id, name := range s.Graph.Routers {
+		r := &router{id: topology.Router(id), name: name, ports: s.CellPorts(topology.Router(id)), taken: node.Names{}}
+		for _, cell := range s.CellsOf[id] {
+			r.exits = append(r.exits, func(packet []byte) { s.player.FromRouter(cell, packet) })
+		}
+		s.routers, s.addressed[s.RouterAddress[id]] = append(s.routers, r), r.id
+	}
+}
+
+// addPort gives the port the name that it has in a lab, and returns its number.
+func (r *router) addPort(wish string, role dataplane.Role, exit func([]byte)) int {
+	r.ports, r.exits = append(r.ports, config.Port{Name: dataplane.Port(r.taken.Take(wish)), Role: role}), append(r.exits, exit)
+	return len(r.ports) - 1
+}
+
+// boot leaves the router's links to rewire.
+func (s *Sim) boot(r *router) {
+	c := simulated.Config{
+		Router: s.RouterConfig(r.id, r.ports), MTU: play.LinkMTU, Definition: s.Definition, Key: key,
+		Boot: uint64(s.clock.Now()) + stampGap*(uint64(r.id)+r.lives), Timers: &s.clock, ServiceTime: messageTime,
+		Unicast:  func(to netip.Addr) (protocol.Hop, int, bool) { return s.unicast(r, to) },
+		Transmit: func(port int, packet []byte) { r.exits[port](packet) },
+		Warn:     r.complain,
+	}
+	if s.transcript != nil {
+		c.Note = func(kind, text string) { s.transcript.note(r.name, kind, text) }
+	}
+	life, err := controlplane.Simulate(c)
+	if err != nil {
+		s.fail(fmt.Errorf("router %s: %w", r.name, err))
+		return
+	}
+	r.life, r.lives, r.complaint = life, r.lives+1, nil
+	for i, port := range r.ports {
+		life.SetPort(i, port.Role != dataplane.Link)
+	}
+}
+
+func (r *router) complain(err error) {
+	if r.complaint == nil {
+		r.complaint = err
+	}
+}
+
+func (r *router) ask(topic admin.Topic) (admin.Answer, error) { return r.life.Ask(topic), nil }
+
+// collect takes the counts of a router whose life or run is over.
+func (s *Sim) collect(r *router) {
+	if r.life == nil {
+		return
+	}
+	s.fail(s.Collect(r.id, r.ask, 0))
+	if r.complaint != nil {
+		s.warnings = append(s.warnings, fmt.Sprintf("router %s logged: %v", r.name, r.complaint))
+	}
+}
+
+// ToRouter implements play.Network.
+func (s *Sim) ToRouter(from scenario.CellID, packet []byte) {
+	r := s.routers[s.Cells[from].Router]
+	if r.life == nil {
+		s.lost[play.RouterDown]++
+		return
+	}
+	r.life.Receive(slices.Index(s.CellsOf[r.id], from), packet)
+}
+
+// Fault implements play.Network.
+func (s *Sim) Fault(e scenario.Event) {
+	switch e.Action {
+	case scenario.Crash:
+		r := s.routers[e.Router]
+		r.life.Crash()
+		s.collect(r)
+		r.life = nil
+	case scenario.Restart:
+		s.boot(s.routers[e.Router])
+	default:
+		s.links[e.Link].cut = e.Action == scenario.Cut
+	}
+	s.rewire()
+}
