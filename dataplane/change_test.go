@@ -70,6 +70,12 @@ func TestAHandoffWritesNoOuterMap(t *testing.T) {
 	r.set(Route{Flow: flow4, From: ports(in), To: ports(out)})
 	r.relays(in, flow4, out)
 	r.copied(flow4, allCounts, 1, 100, 1, 0)
+
+	// The tree turns round: its ports move to the reverse leg, which XDP serves too.
+	r.set(Route{Flow: flow4.on(Reverse), From: ports(in, out), To: ports(in, out)})
+	r.set(Route{Flow: flow4})
+	r.relays(out, flow4, in)
+	r.copied(flow4.on(Reverse), allCounts, 1, 100, 1, 0)
 }
 
 func TestAFullRouteTable(t *testing.T) {
