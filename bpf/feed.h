@@ -34,25 +34,43 @@ static __always_inline bool is_designated(const struct route *route, __be32 send
 	       named[3] == sender;
 }
 
-static __always_inline enum drop check_feed(const struct transit *t)
-{
-	const struct route *route = t->route;
+/* Where a packet came from, with no pointer in it, so that a global function can take it. */
+struct feed {
+	struct port port;
+	bool tunnelled;
+	__be32 sender;
+};
 
+static __always_inline enum drop check_feed(const struct route *route, struct feed feed)
+{
 	if (!route)
 		return DROP_NO_ROUTE;
-	if (!t->port)
-		return DROP_WRONG_PORT;
-	if (!t->tunnelled)
-		return has_port(&route->from_ports, t->port->id) ? DROP_NONE : DROP_WRONG_PORT;
+	if (!feed.tunnelled)
+		return has_port(&route->from_ports, feed.port.id) ? DROP_NONE : DROP_WRONG_PORT;
 	if (!(route->flags & ROUTE_FROM_TUNNELS))
 		return DROP_WRONG_TUNNEL;
-	return is_designated(route, t->sender) ? DROP_NONE : DROP_NOT_DESIGNATED;
+	return is_designated(route, feed.sender) ? DROP_NONE : DROP_NOT_DESIGNATED;
 }
 
-/* A wired host has no other way to say that it is a source. */
-static __always_inline bool is_miss(const struct transit *t)
+/*
+ * The record of the reverse route that takes what the main leg did not;
+ * MAX_RECORDS for none. Global, so that the verifier walks it once.
+ */
+__noinline __u32 try_reverse(const struct flow *flow, const struct feed *feed, __u32 first, __u32 ifindex)
 {
-	return !t->route || (t->port && t->port->flags & PORT_LAN && t->route->flags & ROUTE_ANY_SOURCE);
+	__u32 reverse;
+
+	if (!flow || !feed)
+		return MAX_RECORDS;
+	if (!check_feed(find_route(*flow, LEG_REVERSE, &reverse), *feed))
+		return reverse;
+
+	const struct route *refuser = record_at(first);
+
+	/* A wired host has no other way to say that it is a source. */
+	if (!refuser || (feed->port.flags & PORT_LAN && refuser->flags & ROUTE_ANY_SOURCE))
+		report_miss(flow, ifindex);
+	return MAX_RECORDS;
 }
 
 /* Gives the first leg's reason if no leg takes the packet. */
@@ -62,21 +80,17 @@ static __always_inline enum drop choose_route(struct transit *t, struct flow flo
 	if (__builtin_expect(t->route && !t->tunnelled && t->ifindex == t->route->from_ifindex, true))
 		return DROP_NONE;
 	t->port = port_at(t->ifindex);
+	if (!t->port) /* it was removed just now */
+		return DROP_WRONG_PORT;
 
-	enum drop why = check_feed(t);
+	struct feed feed = { *t->port, t->tunnelled, t->sender };
+	enum drop why = check_feed(t->route, feed);
 
 	if (!why || t->leg == LEG_DOWNLINK)
 		return why;
 
-	bool missed = is_miss(t);
-
-	t->route = find_route(flow, LEG_REVERSE, &t->record);
-	if (!check_feed(t))
-		return DROP_NONE;
-	if (missed) {
-		struct flow copy = flow; /* or `flow` would live on the stack for every packet */
-
-		report_miss(&copy, t->ifindex);
-	}
-	return why;
+	/* Copies, or the originals would live on the stack for every packet. */
+	t->record = try_reverse((struct flow[]){ flow }, (struct feed[]){ feed }, t->record, t->ifindex);
+	t->route = record_at(t->record);
+	return t->route ? DROP_NONE : why;
 }

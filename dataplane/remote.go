@@ -15,14 +15,17 @@ type remote struct {
 
 // remotes lists a route's tunnelled copies in the order that they are made.
 func (r Route) remotes() (all []remote) {
-	sorted := func(routers []netip.Addr) []netip.Addr {
-		return slices.SortedFunc(slices.Values(routers), netip.Addr.Compare)
-	}
-	for _, router := range slices.Compact(sorted(r.Tunnels)) {
+	for _, router := range slices.Compact(inOrder(r.Tunnels)) {
 		all = append(all, remote{router, tunnels.Port})
 	}
-	for _, router := range sorted(r.Downlinks) {
+	for _, router := range inOrder(r.Downlinks) {
 		all = append(all, remote{router, tunnels.DownlinkPort})
 	}
 	return all
+}
+
+func inOrder(routers []netip.Addr) []netip.Addr {
+	routers = slices.Clone(routers)
+	slices.SortFunc(routers, netip.Addr.Compare)
+	return routers
 }
