@@ -72,23 +72,24 @@ func TestInterruptEndsASimulation(t *testing.T) {
 	}
 }
 
-// Each handoff here takes 10 links of 2 ms, beside which a busy machine's delays are small.
+// Each handoff here crosses the radio twice and 10 links, and most packets see none. So a busy machine's delays weigh little.
 func TestSimulatorAgreesWithTheLab(t *testing.T) {
 	const scenario = `
 duration: 3s
 topology: {delay: 2ms, generate: {kind: line, nodes: 12}}
-hosts: [{name: camera, at: r5}, {name: desk, at: r6, kind: wired, join: [239.1.1.1]}, {name: phone, at: r0, join: [239.1.1.1]}]
-streams: [{from: camera, group: 239.1.1.1, rate: 250}]
+radio: {delay: 10ms}
+hosts:
+  - {name: camera, at: r5}
+  - {name: phone, at: r0, join: [239.1.1.1]}
+  - {name: studio, at: r0}
+  - {name: desk, at: r11, kind: wired, join: [ff05::1]}
+streams: [{from: camera, group: 239.1.1.1, rate: 250}, {from: studio, group: ff05::1, rate: 250}]
 events:
   - {at: 301ms, move: phone, to: r11}
-  - {at: 602ms, move: phone, to: r0}
-  - {at: 903ms, move: phone, to: r11}
-  - {at: 1201ms, move: phone, to: r0}
-  - {at: 1502ms, move: phone, to: r11}
-  - {at: 1803ms, move: phone, to: r0}
-  - {at: 2101ms, move: phone, to: r11}
-  - {at: 2402ms, move: phone, to: r0}
-  - {at: 2703ms, move: phone, to: r11}
+  - {at: 802ms, move: phone, to: r0}
+  - {at: 1303ms, move: phone, to: r11}
+  - {at: 1801ms, move: phone, to: r0}
+  - {at: 2302ms, move: phone, to: r11}
 `
 	for _, protocol := range []string{"amtree", "remote-subscription"} {
 		t.Run(protocol, func(t *testing.T) {
@@ -105,7 +106,7 @@ func expectAgreement(t *testing.T, lab, sim testbed.Result) {
 			t.Errorf("%s differs by over %g%%", what, 100*within)
 		}
 	}
-	agree("mean_hops", 0.02, func(r testbed.Result) float64 { return *r.Receivers[1].MeanHops })
+	agree("mean_hops", 0.02, func(r testbed.Result) float64 { return *r.Receivers[0].MeanHops })
 	agree("link_transmissions", 0.02, func(r testbed.Result) float64 { return float64(r.Totals.LinkTransmissions) })
 	agree("the median restore_us", 0.25, func(r testbed.Result) float64 {
 		var restores []float64
