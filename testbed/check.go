@@ -18,15 +18,17 @@ var engines = slices.Concat(config.Engines, []string{simulator})
 
 // An Outline sums up a valid scenario.
 type Outline struct {
-	Name     string  `json:"name"`
-	Protocol string  `json:"protocol"`
-	Seed     uint64  `json:"seed"`
-	Duration float64 `json:"duration_s"` // 0 if it has none
-	Routers  int     `json:"routers"`
-	Links    int     `json:"links"`
-	Hosts    int     `json:"hosts"`
-	Streams  int     `json:"streams"`
-	Events   int     `json:"events"`
+	Name     string   `json:"name"`
+	Protocol string   `json:"protocol"`
+	Seed     uint64   `json:"seed"`
+	Duration float64  `json:"duration_s"` // 0 if it has none
+	Routers  int      `json:"routers"`
+	Links    int      `json:"links"`
+	Cells    int      `json:"cells"`
+	Unplaced []string `json:"unplaced_cells,omitzero"` // those that hosts in space cannot reach, for want of a position
+	Hosts    int      `json:"hosts"`
+	Streams  int      `json:"streams"`
+	Events   int      `json:"events"`
 }
 
 // Check validates a scenario. It needs no privileges.
@@ -66,12 +68,19 @@ func (o Options) protocols() (catalog.Catalog, error) {
 func outline(s *scenario.Scenario) Outline {
 	return Outline{
 		Name: s.Name, Protocol: s.Protocol.Name, Seed: s.Seed, Duration: s.Duration.Seconds(),
-		Routers: len(s.Graph.Routers), Links: len(s.Graph.Links), Hosts: len(s.Hosts), Streams: len(s.Streams), Events: len(s.Events),
+		Routers: len(s.Graph.Routers), Links: len(s.Graph.Links), Cells: len(s.Cells), Unplaced: s.Unplaced(),
+		Hosts: len(s.Hosts), Streams: len(s.Streams), Events: len(s.Events),
 	}
 }
 
 func (o Outline) size() string {
-	return fmt.Sprintf("%s, %s, %s, %s", o.Protocol, table.Count(o.Routers, "router"), table.Count(o.Links, "link"), table.Count(o.Hosts, "host"))
+	network := table.Count(o.Routers, "router") + ", " + table.Count(o.Links, "link")
+	if len(o.Unplaced) > 0 {
+		network += fmt.Sprintf(", %d cells (%d without a position)", o.Cells, len(o.Unplaced))
+	} else if o.Cells > o.Routers {
+		network += fmt.Sprintf(", %d cells", o.Cells)
+	}
+	return fmt.Sprintf("%s, %s, %s", o.Protocol, network, table.Count(o.Hosts, "host"))
 }
 
 // Print writes the outline for a person.

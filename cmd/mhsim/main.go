@@ -34,7 +34,7 @@ func main() {
 			Name: "exec", Usage: "run a program in a router, or in a linux or wired host", ArgsUsage: "LAB NODE -- COMMAND…",
 			SkipFlagParsing: true, Action: execute,
 		}, {
-			Name: "move", Usage: "hand a host off to a router", ArgsUsage: "LAB HOST ROUTER",
+			Name: "move", Usage: "hand a host off to a router, or to one of its cells", ArgsUsage: "LAB HOST ROUTER",
 			Flags: json, Before: command.Args(3, 3), Action: move,
 		}, {
 			Name: "down", Usage: "remove labs, after a crash too", ArgsUsage: "LAB… | --all",
@@ -46,6 +46,9 @@ func main() {
 		}, {
 			Name: "topology", Usage: "print the network of a GraphML, GML or containerlab file", ArgsUsage: "FILE",
 			Flags: json, Before: command.Args(1, 1), Action: topology,
+		}, {
+			Name: "trace", Usage: "print where the nodes of an ns-2 or BonnMotion trace are at a time", ArgsUsage: "FILE",
+			Flags: traceFlags, Before: command.Args(1, 1), Action: trace,
 		}, {
 			Name: "doctor", Usage: "say what this kernel and these privileges allow, and how to mend what is missing",
 			Flags: json, Before: command.Args(0, 0), Action: examine,

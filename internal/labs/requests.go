@@ -72,7 +72,7 @@ func Ask(ctx context.Context, lab string, request Request) (Answer, error) {
 // Print writes the answer for a person.
 func (a Answer) Print(w io.Writer) error {
 	if a.Nodes == nil {
-		_, err := fmt.Fprintf(w, "%s moved from %s to %s\n", a.Move.Host, a.Move.From, a.Move.To)
+		_, err := fmt.Fprintf(w, "%s moved from %s to %s\n", a.Move.Host, cmp.Or(a.Move.From, "a dead zone"), a.Move.To)
 		return err
 	}
 	return table.Write(w, "NAME|KIND|PID|STATE|AT|IPV4|IPV6", a.Nodes, func(n Node) []string {

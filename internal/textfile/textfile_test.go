@@ -1,6 +1,7 @@
 package textfile_test
 
 import (
+	"compress/gzip"
 	"errors"
 	"io/fs"
 	"os"
@@ -20,6 +21,14 @@ func read(t *testing.T, content string) (string, error) {
 	return textfile.Read("f", textfile.MiB)
 }
 
+func gzipped(text string) string {
+	var packed strings.Builder
+	w := gzip.NewWriter(&packed)
+	_, _ = w.Write([]byte(text)) // a Builder never fails
+	w.Close()
+	return packed.String()
+}
+
 func TestEncodingsAndLineEnds(t *testing.T) {
 	const xml = `<?xml version="1.0" encoding=`
 	for name, c := range map[string]struct{ content, want string }{
@@ -36,6 +45,7 @@ func TestEncodingsAndLineEnds(t *testing.T) {
 		"Windows quotes":    {"\x93a\x94 \x96", "“a” –"},
 		"declared":          {xml + "'windows-1251'?>\xca\xe8\xbf\xe2", xml + "'windows-1251'?>Київ"},
 		"stale declaration": {xml + "'utf-8'?>Bel\xe9m", xml + "'utf-8'?>Belém"},
+		"gzip":              {gzipped("a\r\n") + gzipped("\xe9"), "a\né"},
 		"at the limit":      {strings.Repeat("a", textfile.MiB), strings.Repeat("a", textfile.MiB)},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -51,7 +61,9 @@ func TestRefusals(t *testing.T) {
 		"Cyrillic code page": {"a\n\xca\xe8\xbf\xe2", "f:2: the file is not UTF-8"},
 		"DOS code page":      {"Z\x81rich", "f:1: the file is not UTF-8, and byte 0x81"},
 		"two encodings":      {"Belém\nBel\xe9m", "save it as UTF-8"},
-		"gzip":               {"\x1f\x8b\x08\x00\x00", "f: this is not a text file"},
+		"half a gzip":        {gzipped("some text")[:20], "f: this gzip file is damaged or cut short"},
+		"binary":             {"\x7fELF\x00\x00", "f: this is not a text file"},
+		"gzip bomb":          {gzipped(strings.Repeat("a", textfile.MiB+1)), "f: the file unpacks to more than the limit of 1 MiB"},
 		"too large":          {strings.Repeat("a", textfile.MiB+1), "f: the file is larger than the limit of 1 MiB"},
 	} {
 		t.Run(name, func(t *testing.T) {

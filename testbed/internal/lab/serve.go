@@ -1,6 +1,7 @@
 package lab
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"os"
@@ -101,7 +102,8 @@ func (l *Lab) move(m labs.Move) (labs.Move, error) {
 	}
 	var accepted bool
 	err := l.await(func(done func()) {
-		m.From = l.Cells[l.player.At(id)].Name
+		router, cell := l.Place(l.player.At(id))
+		m.From = cmp.Or(cell, router)
 		l.player.Move(id, to)
 		l.player.AwaitRegistration(id, registerLimit, func(ok bool) {
 			accepted = ok

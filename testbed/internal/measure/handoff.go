@@ -40,11 +40,17 @@ type outage struct {
 }
 
 // LinkDown says that a host has left its cell for another, at a time of the scenario.
+// A stay in a dead zone is one handoff: the move into it begins that, and the move out of it names its cell.
 func (r *Recorder) LinkDown(id scenario.HostID, from, to scenario.CellID, at time.Duration) {
 	if !r.counts() {
 		return
 	}
 	host := &r.hosts[id]
+	if h := host.handoff; h != nil && h.cell == scenario.Nowhere {
+		h.cell = to
+		h.To, h.ToCell = r.scenario.Place(to)
+		return
+	}
 	if host.handoff != nil {
 		for _, a := range host.handoff.arrivals {
 			a.sentThere.end = a.stream.sent
@@ -165,5 +171,6 @@ func (h *handoff) result(w Witness) Handoff {
 	if result.idle = len(ends) == 0 && h.linkUp != never; len(ends) > 0 && !slices.Contains(ends, never) {
 		result.Restore = new((slices.Max(ends) - h.linkUp).Microseconds())
 	}
+	result.idle = result.idle || h.cell == scenario.Nowhere
 	return result
 }

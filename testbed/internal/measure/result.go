@@ -60,7 +60,7 @@ type Handoff struct {
 	Duplicates int64   `json:"duplicates"`
 	Phases     Phases  `json:"phases"`
 
-	idle bool // its host had no stream to restore
+	idle bool // its host had no stream to restore, or no cell to restore it in
 }
 
 // Totals are the whole network's counts.

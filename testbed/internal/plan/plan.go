@@ -89,9 +89,10 @@ func (p *Plan) CellPorts(r topology.Router) (ports []config.Port) {
 	return ports
 }
 
-// Connected reports whether two hosts start in one component.
+// Connected reports whether two hosts start in range, and in one component.
 func (p *Plan) Connected(a, b scenario.HostID) bool {
-	return p.Paths[p.Hosts[a].Home][p.Hosts[b].Home].Hops >= 0
+	from, to := p.Hosts[a].Start, p.Hosts[b].Start
+	return from != scenario.Nowhere && to != scenario.Nowhere && p.Paths[p.Cells[from].Router][p.Cells[to].Router].Hops >= 0
 }
 
 // Crossing is the longest delay from one host to another, queues aside.

@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"fmt"
 	"net/netip"
 	"slices"
 	"testing"
@@ -12,7 +13,7 @@ import (
 
 func homedAt(homes ...topology.Router) (hosts []scenario.Host) {
 	for _, home := range homes {
-		hosts = append(hosts, scenario.Host{Home: home})
+		hosts = append(hosts, scenario.Host{Home: home, Start: scenario.FirstCell(home)})
 	}
 	return hosts
 }
@@ -56,7 +57,7 @@ func islands() *scenario.Scenario {
 	for _, r := range []topology.Router{0, 1, 3, 4} {
 		g.Links = append(g.Links, topology.Link{Ends: [2]topology.Router{r, r + 1}, Quality: topology.Quality{Delay: time.Duration(r+1) * time.Millisecond}})
 	}
-	return &scenario.Scenario{Graph: g, Hosts: homedAt(0, 2, 3), Radio: scenario.Radio{Quality: topology.Quality{Delay: time.Second}}}
+	return &scenario.Scenario{Graph: g, Cells: scenario.OneCellEach(g), Hosts: homedAt(0, 2, 3), Radio: scenario.Radio{Quality: topology.Quality{Delay: time.Second}}}
 }
 
 func TestEachComponentHasADirectory(t *testing.T) {
@@ -67,6 +68,17 @@ func TestEachComponentHasADirectory(t *testing.T) {
 	s.Protocol.Directory = new(topology.Router(5))
 	if got, want := New(s).Directory, []topology.Router{1, 1, 1, 5, 5, 5, 6}; !slices.Equal(got, want) {
 		t.Errorf("chosen: got %v, want %v", got, want)
+	}
+}
+
+func TestACellsPortNamesTheNeighboursOfItsOwnRouter(t *testing.T) {
+	p := New(&scenario.Scenario{Graph: topology.Line(2), Cells: []scenario.Cell{
+		{Router: 0, Port: "cell0", Neighbours: []scenario.CellID{1, 2}},
+		{Router: 1, Port: "cell0", Neighbours: []scenario.CellID{0}},
+		{Router: 0, Port: "cell1", Neighbours: []scenario.CellID{0}},
+	}})
+	if got, want := fmt.Sprint(p.CellPorts(0), p.CellPorts(1)), "[{cell0 cell [cell1]} {cell1 cell [cell0]}] [{cell0 cell []}]"; got != want {
+		t.Errorf("got %s, want %s", got, want)
 	}
 }
 

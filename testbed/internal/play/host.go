@@ -2,6 +2,7 @@ package play
 
 import (
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/roamtree/roamtree/controlplane/agent"
@@ -21,6 +22,8 @@ type host struct {
 	station *medium.Station
 	gap     *timers.Timer
 	hearing []byte // the packet that its agent is taking
+
+	wasInRange bool
 }
 
 func (p *Player) newHost(id scenario.HostID) *host {
@@ -59,7 +62,7 @@ func (p *Player) newHost(id scenario.HostID) *host {
 	return h
 }
 
-// At is the cell where a host is, or to which it is on its way.
+// At is the cell where a host is, or to which it is on its way. It may be Nowhere.
 func (p *Player) At(id scenario.HostID) scenario.CellID { return p.hosts[id].at }
 
 // registered reports whether the host's router has accepted all that it wants.
@@ -79,15 +82,17 @@ func (p *Player) AwaitRegistration(id scenario.HostID, patience time.Duration, s
 	})
 }
 
-// Move hands a mobile host off, even to the cell that it is in.
+// Move hands a mobile host off, even to the cell that it is in. One that goes Nowhere is link-down until its next move.
 func (p *Player) Move(id scenario.HostID, to scenario.CellID) {
 	h := p.hosts[id]
 	p.recorder.LinkDown(id, h.at, to, p.config.Timers.Now()-p.origin)
 	h.at = to
 	h.linkDown()
-	if gap := p.config.Radio.Gap; gap > 0 {
+	switch gap := p.config.Radio.Gap; {
+	case to == scenario.Nowhere:
+	case gap > 0:
 		h.gap = p.config.Timers.After(gap, func() { p.linkUp(h) })
-	} else {
+	default:
 		p.linkUp(h)
 	}
 }
@@ -111,6 +116,13 @@ func (p *Player) linkUp(h *host) {
 	p.recorder.LinkUp(h.id, p.config.Clock())
 	h.station.Enter(p.cells[h.at])
 	h.agent.LinkUp()
+	h.wasInRange = true
+}
+
+// roamedInVain reports whether hosts move through space and none has met a cell, as when the two differ in scale.
+func (p *Player) roamedInVain() bool {
+	roams := func(h *host) bool { return p.config.Hosts[h.id].Motion != nil }
+	return slices.ContainsFunc(p.hosts, roams) && !slices.ContainsFunc(p.hosts, func(h *host) bool { return roams(h) && h.wasInRange })
 }
 
 func (p *Player) join(h *host, group netip.Addr) {

@@ -128,6 +128,9 @@ func (p *Player) Result() measure.Result {
 	if late := result.Testbed.Lateness; late != nil && late.P50 > tooLate.Microseconds() {
 		result.Warnings = append(result.Warnings, "the testbed could not keep up, so streams were slower and delays longer than the scenario says")
 	}
+	if p.roamedInVain() {
+		result.Warnings = append(result.Warnings, "no host that moves through space was ever in range of a cell; compare the radio's range with the cells' spacing")
+	}
 	for reason, packets := range p.Medium.Drops() {
 		result.AddDrops(string(reason), packets)
 	}

@@ -44,6 +44,9 @@ func (p *Player) scheduleEvent() {
 }
 
 func (p *Player) act(e scenario.Event) {
+	if e.Action == scenario.Idle {
+		return
+	}
 	if p.config.Acting != nil {
 		p.config.Acting(e)
 	}

@@ -25,7 +25,7 @@ func (p *Player) Settle(settled func()) {
 		for _, group := range c.Hosts[id].Join {
 			p.join(h, group)
 		}
-		if h.agent != nil {
+		if h.agent != nil && h.at != scenario.Nowhere {
 			p.linkUp(h)
 		}
 	}
@@ -67,7 +67,7 @@ func (p *Player) probe() (unsettled []string) {
 		}
 	}
 	for _, h := range p.hosts {
-		if !h.registered() {
+		if !h.registered() && h.at != scenario.Nowhere {
 			unsettled = append(unsettled, fmt.Sprintf("%s was not registered at %s", c.Hosts[h.id].Name, c.Cells[h.at].Name))
 		}
 	}

@@ -14,6 +14,9 @@ import (
 // A CellID is an index into a Scenario's Cells. The routers' first cells come first, in the routers' order.
 type CellID int
 
+// Nowhere is where a host is while it is out of every cell's range.
+const Nowhere CellID = space.None
+
 // FirstCell is the cell that a router's name stands for.
 func FirstCell(r topology.Router) CellID { return CellID(r) }
 
@@ -43,12 +46,23 @@ func cellPort(n int) dataplane.Port { return dataplane.Port("cell" + strconv.Ito
 // severalCells reports whether any router has more than one.
 func (s *Scenario) severalCells() bool { return len(s.Cells) > len(s.Graph.Routers) }
 
-// Place names a cell's router, and the cell too if routers have several.
+// Place names a cell's router, and the cell too if routers have several. Nowhere has no names.
 func (s *Scenario) Place(id CellID) (router, cell string) {
+	if id == Nowhere {
+		return "", ""
+	}
 	if s.severalCells() {
 		cell = s.Cells[id].Name
 	}
 	return s.Graph.Routers[s.Cells[id].Router], cell
+}
+
+// CellName is for a person, and describes Nowhere too.
+func (s *Scenario) CellName(id CellID) string {
+	if id == Nowhere {
+		return "a dead zone"
+	}
+	return s.Cells[id].Name
 }
 
 // CellsByRouter lists each router's cells, in the order of their ports.

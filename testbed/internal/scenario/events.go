@@ -74,6 +74,8 @@ func (r *reader) mobileHost(n yamlfile.Node) HostID {
 	host, ok := r.host(n)
 	if ok && r.Hosts[host].Kind == Wired {
 		n.Errorf("the wired host %q cannot move; make it light or linux", r.Hosts[host].Name)
+	} else if ok && r.Hosts[host].Motion != nil {
+		n.Errorf("%q moves through space, so its position decides its cell; only a host without mobility, or on a cell-walk, can be moved", r.Hosts[host].Name)
 	}
 	return host
 }

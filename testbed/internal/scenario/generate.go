@@ -8,12 +8,12 @@ import (
 )
 
 // generate returns an empty graph after a mistake.
-func generate(n yamlfile.Node) *topology.Graph {
+func (r *reader) generate(n yamlfile.Node) *topology.Graph {
 	if !n.IsMapping() {
 		n.Errorf("generate needs a kind and a size, as in {kind: ring, nodes: 5}")
 	}
-	kind := n.Mapping("kind", "nodes", "routers", "leaves", "rows", "cols", "depth", "fanout").Require("kind")
-	switch kind.OneOf("line", "ring", "star", "tree", "grid") {
+	kind := n.Mapping("kind", "nodes", "routers", "leaves", "rows", "cols", "depth", "fanout", "alpha", "beta").Require("kind")
+	switch kind.OneOf("line", "ring", "star", "tree", "grid", "random-mesh", "waxman", "degree-mesh") {
 	case "line":
 		return topology.Line(routerCount(n, 1, "nodes", "routers"))
 	case "ring":
@@ -27,6 +27,21 @@ func generate(n yamlfile.Node) *topology.Graph {
 	case "grid":
 		if rows, cols := dimensions(n, "rows", "cols"); fits(n, float64(rows*cols)) {
 			return topology.Grid(rows, cols)
+		}
+	case "random-mesh":
+		m := n.Mapping("kind", "rows", "cols")
+		if rows, cols := optional(m.Get("rows"), dimension, 5), optional(m.Get("cols"), dimension, 5); fits(n, float64(rows*cols)) {
+			return topology.RandomMesh(rows, cols, r.Rand("topology"))
+		}
+	case "waxman":
+		m := n.Mapping("kind", "nodes", "routers", "alpha", "beta")
+		parameter := func(n yamlfile.Node) float64 { return number(n, "0.25", 0.001, 1) }
+		if nodes, alpha, beta := scatteredCount(m, 1), optional(m.Get("alpha"), parameter, 0.25), optional(m.Get("beta"), parameter, 0.4); n.Err() == nil {
+			return topology.Waxman(nodes, alpha, beta, r.Rand("topology"))
+		}
+	case "degree-mesh":
+		if nodes := scatteredCount(n.Mapping("kind", "nodes", "routers"), topology.MinDegree+1); n.Err() == nil {
+			return topology.DegreeMesh(nodes, r.Rand("topology"))
 		}
 	}
 	return &topology.Graph{}
@@ -42,10 +57,17 @@ func routerCount(n yamlfile.Node, least int, keys ...string) int {
 	return m.Require(key).Int(least, topology.MaxRouters)
 }
 
+// scatteredCount defaults to the AMTree paper's 50 routers.
+func scatteredCount(m yamlfile.Mapping, least int) int {
+	return cmp.Or(m.Get(cmp.Or(oneKey(m, "nodes", "routers"), "nodes")).Int(least, topology.MaxRouters), 50)
+}
+
 func dimensions(n yamlfile.Node, first, second string) (int, int) {
 	m := n.Mapping("kind", first, second)
-	return m.Require(first).Int(1, topology.MaxRouters), m.Require(second).Int(1, topology.MaxRouters)
+	return dimension(m.Require(first)), dimension(m.Require(second))
 }
+
+func dimension(n yamlfile.Node) int { return n.Int(1, topology.MaxRouters) }
 
 // fits reports whether all is well with generating so many routers.
 func fits(n yamlfile.Node, routers float64) bool {

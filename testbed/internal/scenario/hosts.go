@@ -5,74 +5,48 @@ import (
 	"net/netip"
 	"slices"
 	"strconv"
-	"time"
 
+	"github.com/roamtree/roamtree/internal/table"
 	"github.com/roamtree/roamtree/internal/yamlfile"
 )
 
 func (r *reader) readHosts(list yamlfile.Node) {
-	// A host that chance put on an island of the topology would hear nothing.
-	mainland := r.Graph.LargestComponent()
-	cells := r.CellsByRouter()
+	placer := r.newPlacer()
 	for item := range items(list) {
 		if !item.IsMapping() {
 			item.Errorf("a host needs keys with values, as in {name: phone, at: r1}")
 		}
-		m := item.Mapping("name", "at", "kind", "count", "join", "mobility")
-		names := hostNames(m)
-		host := Host{Kind: Kind(cmp.Or(m.Get("kind").OneOf(string(Light), string(Linux), string(Wired)), string(Light)))}
-		host.Join = r.groupList(m.Get("join"))
-		host.Dwell = r.dwell(m.Get("mobility"), host.Kind)
-		at := m.Get("at")
-		if at.Given() {
-			host.Start = r.place(at)
-		}
-		for _, host.Name = range names {
-			if !at.Given() {
-				random := r.Rand("home of " + host.Name)
-				home := cells[mainland[random.IntN(len(mainland))]]
-				host.Start = home[random.IntN(len(home))]
-			}
-			host.Home = r.Cells[host.Start].Router
-			if r.addHost(item, host); item.Err() != nil {
+		m := item.Mapping("name", "at", "position", "kind", "count", "join", "mobility")
+		kind := Kind(cmp.Or(m.Get("kind").OneOf(string(Light), string(Linux), string(Wired)), string(Light)))
+		join, gait := r.groupList(m.Get("join")), r.readGait(m.Get("mobility"), kind)
+		for i, name := range hostNames(m, len(gait.replays)) {
+			if item.Err() != nil {
 				return
 			}
+			host := Host{Name: name, Kind: kind, Join: join, Dwell: gait.dwell, Motion: gait.model}
+			if gait.replays != nil {
+				host.Motion = gait.replays[i]
+			}
+			placer.settle(&host, m)
+			r.addHost(item, host)
 		}
 	}
 }
 
-// hostNames numbers the hosts of an entry with a count, from 1.
-func hostNames(m yamlfile.Mapping) []string {
+// hostNames numbers, from 1, the hosts of an entry that has a count or several nodes of a trace.
+func hostNames(m yamlfile.Mapping, nodes int) []string {
 	base, count := name(m.Require("name")), m.Get("count")
-	if !count.Given() {
+	if !count.Given() && nodes <= 1 {
 		return []string{base}
 	}
-	names := make([]string, count.Int(1, MaxHosts))
+	names := make([]string, cmp.Or(count.Int(1, MaxHosts), nodes))
+	if nodes > 0 && len(names) > nodes {
+		count.Errorf("count is %d, but the trace gives only %s to follow", len(names), table.Count(nodes, "node"))
+	}
 	for i := range names {
 		names[i] = base + strconv.Itoa(i+1)
 	}
 	return names
-}
-
-func (r *reader) dwell(mobility yamlfile.Node, kind Kind) time.Duration {
-	switch {
-	case !mobility.Given():
-		return 0
-	case kind == Wired:
-		mobility.Errorf("a wired host cannot have mobility; make it light or linux")
-	case !mobility.IsMapping():
-		mobility.Errorf("mobility needs a model and its settings, as in {model: cell-walk, dwell: 500ms}")
-	}
-	m := mobility.Mapping("model", "dwell")
-	m.Require("model").OneOf("cell-walk")
-	n := m.Require("dwell")
-	dwell := timeUpTo(n, maxTime)
-	if dwell < minDwell {
-		n.Errorf("dwell is %v, but must be at least %v", dwell, minDwell)
-	} else if dwell <= r.Radio.Gap {
-		n.Errorf("a dwell of %v is not longer than the radio's gap of %v, so the host would never be in a cell", dwell, r.Radio.Gap)
-	}
-	return dwell
 }
 
 func (r *reader) addHost(at yamlfile.Node, host Host) {

@@ -9,43 +9,77 @@ import (
 	"github.com/roamtree/roamtree/testbed/internal/topology"
 )
 
+// The layouts.
 const (
 	square    = "square"
 	hexagonal = "hexagonal"
-
-	defaultSpacing = 100 // metres
+	onMap     = "map"
 )
 
-// readLayout tiles the plane with the routers' cells.
 func (r *reader) readLayout(n yamlfile.Node) {
 	if n.Given() && !n.IsMapping() {
 		n.Errorf("cells needs a layout, as in {layout: hexagonal, per_router: 7}, or a list of cells")
 	}
 	m := n.Mapping("layout", "per_router", "spacing", "cols")
-	layout, routers := m.Get("layout").OneOf(square, hexagonal), len(r.Graph.Routers)
-	tiling := clusters(layout, m.Get("per_router"))
-	if routers*tiling.Size() > maxCells {
-		m.Get("per_router").Errorf("this makes more than the limit of %d cells", maxCells)
+	layout := m.Get("layout").OneOf(square, hexagonal, onMap)
+	if layout == onMap || layout == "" && r.Graph.Positions != nil && !m.Get("per_router").Given() && !m.Get("cols").Given() {
+		r.followMap(n.Mapping("layout", "spacing"))
+	} else {
+		r.tile(m, layout)
 	}
-	cols := cmp.Or(m.Get("cols").Int(1, topology.MaxRouters), r.Graph.Cols, int(math.Ceil(math.Sqrt(float64(routers)))))
-	spacing := cmp.Or(positiveLength(m.Get("spacing")), defaultSpacing)
-	if n.Err() != nil {
+	for id := range r.Cells {
+		r.nameCell(n, CellID(id), "")
+	}
+}
+
+// followMap puts each router's cell where the topology has the router.
+func (r *reader) followMap(m yamlfile.Mapping) {
+	if r.Graph.Positions == nil {
+		m.Get("layout").Errorf(`the topology is no map, for no node of it has a latitude and a longitude; try "layout: square"`)
+	}
+	scale := 1.0
+	if spacing := positiveLength(m.Get("spacing")); spacing > 0 {
+		scale = spacing / cmp.Or(space.NewSites(r.Graph.Positions).Spacing(), spacing)
+	}
+	for id, position := range r.Graph.Positions {
+		if position != nil {
+			r.putCell(m.Node, CellID(id), position.Times(scale))
+		}
+	}
+}
+
+// tile covers the plane with the routers' cells.
+func (r *reader) tile(m yamlfile.Mapping, layout string) {
+	routers, perRouter := len(r.Graph.Routers), m.Get("per_router")
+	tiling := clusters(layout, perRouter)
+	if routers*tiling.Size() > maxCells {
+		perRouter.Errorf("this makes more than the limit of %d cells", maxCells)
+	}
+	cols := cmp.Or(dimension(m.Get("cols")), r.Graph.Cols, int(math.Ceil(math.Sqrt(float64(routers)))))
+	spacing := optional(m.Get("spacing"), positiveLength, topology.Spacing)
+	if m.Err() != nil {
 		return
 	}
 	centres, neighbours := tiling.Lay(routers, cols, spacing)
-	for i := routers; i < len(centres); i++ {
-		r.addCell(m.Get("per_router"), topology.Router(i%routers))
-	}
-	for i := range r.Cells {
-		r.nameCell(n, CellID(i), "")
-		r.Cells[i].Position = &centres[i]
-		if layout != "" || r.severalCells() { // or else cells adjoin as their routers are linked
+	for i, centre := range centres {
+		if i >= routers {
+			r.addCell(perRouter, topology.Router(i%routers))
+		}
+		r.putCell(m.Node, CellID(i), centre)
+		if layout != "" || tiling.Size() > 1 { // or else cells adjoin as their routers are linked
 			r.Cells[i].Neighbours = nil
 			for _, j := range neighbours[i] {
 				r.Cells[i].Neighbours = append(r.Cells[i].Neighbours, CellID(j))
 			}
 		}
 	}
+}
+
+func (r *reader) putCell(at yamlfile.Node, id CellID, position space.Point) {
+	if max(position.X, position.Y) > space.MaxLength {
+		at.Errorf("this spacing spreads the cells over more than the limit of %.0fkm", space.MaxLength/1000)
+	}
+	r.Cells[id].Position = &position
 }
 
 // clusters finds the tiling that has so many cells to a router.

@@ -15,7 +15,7 @@ const (
 
 	maxTime  = 365 * 24 * time.Hour // a duration, a dwell, the time of an event
 	maxDelay = time.Minute          // a delay, a jitter, the radio's gap
-	minDwell = time.Millisecond
+	minStep  = time.Millisecond     // a dwell, an interval, the crossing of an area or a block
 
 	minLength = 0.001 // metres
 

@@ -9,7 +9,9 @@ import (
 	"strings"
 
 	"github.com/roamtree/roamtree/internal/yamlfile"
+	"github.com/roamtree/roamtree/testbed/internal/space"
 	"github.com/roamtree/roamtree/testbed/internal/topology"
+	"github.com/roamtree/roamtree/testbed/internal/trace"
 )
 
 const (
@@ -49,6 +51,7 @@ func Parse(path, text string, options Options) (*Scenario, error) {
 type reader struct {
 	*Scenario
 	simulated     bool
+	dir           string // where relative paths start
 	routers       nameIndex[topology.Router]
 	hosts         nameIndex[HostID]
 	cells         map[string]CellID
@@ -57,6 +60,9 @@ type reader struct {
 	joins         int                        // of all hosts at time 0
 	groups        nameIndex[int]             // those seen so far, for hints
 	lightListener map[netip.Addr]HostID      // for a group, a light host that ever joins it
+	traces        map[string][]trace.Node    // by path
+	coverage      space.Coverage
+	spacing       func() float64 // of the cells
 }
 
 func read(root yamlfile.Node, path string, options Options) (*Scenario, error) {
@@ -67,6 +73,8 @@ func read(root yamlfile.Node, path string, options Options) (*Scenario, error) {
 	r := &reader{
 		Scenario:      &Scenario{Graph: &topology.Graph{}},
 		simulated:     options.Simulated,
+		dir:           filepath.Dir(path),
+		traces:        map[string][]trace.Node{},
 		cells:         map[string]CellID{},
 		links:         map[[2]topology.Router]int{},
 		lightListener: map[netip.Addr]HostID{},
@@ -77,13 +85,14 @@ func read(root yamlfile.Node, path string, options Options) (*Scenario, error) {
 	if lossless := top.Get("lossless"); lossless.Bool() {
 		lossless.Errorf("lossless delivery is not available in this version")
 	}
-	if err := r.readTopology(top.Require("topology"), filepath.Dir(path)); err != nil {
+	if err := r.readTopology(top.Require("topology")); err != nil {
 		return nil, err
 	}
 	r.readProtocol(top.Get("protocol"), options.Protocols)
 	r.readCells(top.Get("cells"))
 	r.readRadio(top.Get("radio"))
 	r.readMessages(top.Get("messages"))
+	r.surveyCells()
 	r.readHosts(top.Get("hosts"))
 	r.readEvents(top.Get("events"))
 	r.readStreams(top.Get("streams")) // last, when every join is known

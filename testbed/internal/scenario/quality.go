@@ -11,11 +11,10 @@ import (
 )
 
 func (r *reader) readRadio(n yamlfile.Node) {
-	m := n.Mapping(withQuality("gap", "range")...)
+	m := n.Mapping(withQuality("gap", "range", "hysteresis")...)
 	r.Radio = Radio{Gap: timeUpTo(m.Get("gap"), maxDelay), Quality: quality(m, topology.Quality{})}
 	checkJitter(m.Get("jitter"), r.Radio.Quality)
-	// A range is checked and not kept.
-	positiveLength(m.Get("range"))
+	r.Radio.Range, r.Radio.Hysteresis = positiveLength(m.Get("range")), m.Get("hysteresis").Quantity("10m", lengthUnits...)
 }
 
 // withQuality adds the keys that quality reads.

@@ -5,6 +5,8 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/roamtree/roamtree/testbed/internal/mobility"
+	"github.com/roamtree/roamtree/testbed/internal/space"
 	"github.com/roamtree/roamtree/testbed/internal/topology"
 )
 
@@ -32,7 +34,9 @@ type Protocol struct {
 
 // Radio is what lies between a router and the hosts in its cells.
 type Radio struct {
-	Gap time.Duration // how long a handoff keeps a host out of all cells
+	Gap        time.Duration // how long a handoff keeps a host out of all cells
+	Range      float64       // metres; 0 for no limit
+	Hysteresis float64       // how much nearer another cell must be for a host to leave its own
 	topology.Quality
 }
 
@@ -54,9 +58,12 @@ type Host struct {
 	Name  string
 	Kind  Kind
 	Home  topology.Router // which gives its addresses
-	Start CellID          // a cell of its home
+	Start CellID          // Nowhere if it is out of range
 	Join  []netip.Addr
 	Dwell time.Duration // of its cell-walk; 0 if it has none
+
+	Position *space.Point   // at time 0; nil if it is not in space
+	Motion   mobility.Model // through space; nil if it has none
 }
 
 // MinStreamSize is the room that measurement needs in a payload.
@@ -75,13 +82,14 @@ type Action string
 
 // The actions, with the fields of Event that each uses.
 const (
-	Move    Action = "move"    // Host, Cell
+	Move    Action = "move"    // Host, Cell, which may be Nowhere
 	Join    Action = "join"    // Host, Group
 	Leave   Action = "leave"   // Host, Group
 	Cut     Action = "cut"     // Link
 	Heal    Action = "heal"    // Link
 	Crash   Action = "crash"   // Router
 	Restart Action = "restart" // Router
+	Idle    Action = "idle"    // nothing: it keeps a Timeline from looking far ahead
 )
 
 // An Event is something that happens at a time after time 0.

@@ -14,7 +14,7 @@ import (
 
 // readTopology returns the first mistake so far, of the scenario or of its
 // topology file. If there is none, the graph has at least one router.
-func (r *reader) readTopology(n yamlfile.Node, dir string) error {
+func (r *reader) readTopology(n yamlfile.Node) error {
 	if n.Given() && !n.IsMapping() {
 		n.Errorf(`topology needs "links", "file" or "generate", as in "topology: {file: network.graphml}"`)
 	}
@@ -22,7 +22,7 @@ func (r *reader) readTopology(n yamlfile.Node, dir string) error {
 	oneKey(m, "file", "generate", "routers")
 	switch source := oneKey(m, "links", "file", "generate"); source {
 	case "file":
-		path := findFile(m.Get(source), dir)
+		path := findFile(m.Get(source), r.dir)
 		if n.Err() != nil {
 			return n.Err()
 		}
@@ -32,7 +32,7 @@ func (r *reader) readTopology(n yamlfile.Node, dir string) error {
 		}
 		r.adopt(g, m, source)
 	case "generate":
-		r.adopt(generate(m.Get(source)), m, source)
+		r.adopt(r.generate(m.Get(source)), m, source)
 	default:
 		r.readInline(m)
 	}
@@ -73,7 +73,7 @@ func (r *reader) adopt(g *topology.Graph, m yamlfile.Mapping, source string) {
 	q := quality(m, topology.Quality{})
 	checkJitter(m.Get("jitter"), q)
 	at := m.Get(source)
-	r.Graph.Cols = g.Cols
+	r.Graph.Cols, r.Graph.Positions = g.Cols, g.Positions
 	for _, name := range g.Routers {
 		r.addRouter(at, name)
 	}

@@ -64,7 +64,7 @@ func (t *transcript) event(e scenario.Event) {
 	var text string
 	switch routers := t.Graph.Routers; e.Action {
 	case scenario.Move:
-		text = fmt.Sprintf("%s from %s to %s", t.Hosts[e.Host].Name, t.Cells[t.player.At(e.Host)].Name, t.Cells[e.Cell].Name)
+		text = fmt.Sprintf("%s from %s to %s", t.Hosts[e.Host].Name, t.CellName(t.player.At(e.Host)), t.CellName(e.Cell))
 	case scenario.Join, scenario.Leave:
 		text = fmt.Sprintf("%s, %s", t.Hosts[e.Host].Name, e.Group)
 	case scenario.Cut, scenario.Heal:

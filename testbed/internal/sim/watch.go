@@ -48,7 +48,7 @@ func (s *Sim) SwitchOff() {
 // Router is nil for one that has crashed.
 func (s *Sim) Router(r topology.Router) simulated.Router { return s.routers[r].life }
 
-// RouterOf is the one in whose cell, or on whose LAN, a host is.
+// RouterOf is the one in whose cell, or on whose LAN, a host is. The host must not be in a dead zone.
 func (s *Sim) RouterOf(id scenario.HostID) topology.Router { return s.Cells[s.player.At(id)].Router }
 
 // Reaches reports whether two routers run, and a path joins them.

@@ -1,7 +1,11 @@
 // Package space is the plane that cells cover and hosts move on. Lengths are in metres.
 package space
 
-import "math"
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+)
 
 // MaxLength bounds coordinates and lengths, so that a float64 tells apart places a micrometre apart.
 const MaxLength = 1e8
@@ -35,3 +39,24 @@ func Around(points []Point) Area {
 	}
 	return a
 }
+
+// Size is the step from the area's first corner to its last.
+func (a Area) Size() Point { return a.Max.Minus(a.Min) }
+
+// Grown is the area with a margin on every side.
+func (a Area) Grown(margin float64) Area {
+	return Area{a.Min.Minus(Point{margin, margin}), a.Max.Plus(Point{margin, margin})}
+}
+
+// Clamp is the point of the area that is nearest to p.
+func (a Area) Clamp(p Point) Point {
+	return Point{min(max(p.X, a.Min.X), a.Max.X), min(max(p.Y, a.Min.Y), a.Max.Y)}
+}
+
+// Random draws a point, uniformly.
+func (a Area) Random(random *rand.Rand) Point {
+	return a.Min.Plus(Point{random.Float64() * a.Size().X, random.Float64() * a.Size().Y})
+}
+
+// String is the point as a scenario writes it.
+func (p Point) String() string { return fmt.Sprintf("[%.10g, %.10g]", p.X, p.Y) }

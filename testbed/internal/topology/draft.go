@@ -5,6 +5,7 @@ import (
 
 	"github.com/roamtree/roamtree/internal/spelling"
 	"github.com/roamtree/roamtree/internal/usage"
+	"github.com/roamtree/roamtree/testbed/internal/space"
 )
 
 // A draft is a network as a file of any format declares it, not yet checked.
@@ -17,6 +18,7 @@ type draft struct {
 type node struct {
 	line      int
 	id, label string
+	place     *space.Point // in degrees
 }
 
 type edge struct {
@@ -33,7 +35,7 @@ func (d *draft) graph() (*Graph, error) {
 	if err != nil {
 		return nil, err
 	}
-	g := &Graph{Routers: names(d.nodes)}
+	g := &Graph{Routers: names(d.nodes), Positions: project(d.nodes)}
 	linked := map[[2]Router]bool{}
 	for _, e := range d.edges {
 		ends, err := d.resolve(e, routers)

@@ -27,6 +27,14 @@ func (e *element) all(name string) []*element {
 	return found
 }
 
+// childText is that of the first child of that name, or "".
+func (e *element) childText(name string) string {
+	for _, child := range e.all(name) {
+		return child.text
+	}
+	return ""
+}
+
 func (e *element) attr(name string) string {
 	for _, attr := range e.attrs {
 		if attr.Name.Local == name {

@@ -21,7 +21,7 @@ func readGML(d *draft, text string) error {
 		if err != nil {
 			return err
 		}
-		d.nodes = append(d.nodes, node{e.line, id.text, gmlLabel(e)})
+		d.nodes = append(d.nodes, node{e.line, id.text, gmlLabel(e), onEarth(e.childText)})
 	}
 	for _, e := range graph.all("edge") {
 		source, sourceErr := d.only(e, "source")

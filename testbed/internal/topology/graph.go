@@ -4,6 +4,8 @@ package topology
 import (
 	"slices"
 	"time"
+
+	"github.com/roamtree/roamtree/testbed/internal/space"
 )
 
 // The largest network that a file or a scenario may describe.
@@ -18,9 +20,10 @@ type Router int
 // A Graph is routers and the links between them. It has no self-loop, and at
 // most one link for a pair of routers.
 type Graph struct {
-	Routers []string // their names
-	Links   []Link
-	Cols    int // how many routers make a row, if its shape says
+	Routers   []string // their names
+	Links     []Link
+	Cols      int            // how many routers make a row, if its shape says
+	Positions []*space.Point // by router, with nil for one that has none; empty if none has
 }
 
 // A Link joins two routers, and is alike in both directions.

@@ -2,7 +2,6 @@ package topology
 
 import (
 	"cmp"
-	"slices"
 	"strings"
 )
 
@@ -23,26 +22,31 @@ func readGraphML(d *draft, text string) error {
 	if err != nil {
 		return err
 	}
-	return graphML{d, rankLabelKeys(document)}.collect(graph)
+	return graphML{d, keyNames(document)}.collect(graph)
 }
 
 type graphML struct {
 	*draft
-	labelRank map[string]int // by the id of a key: its place in labelKeys
+	keyNames map[string]string // by id
 }
 
-// rankLabelKeys goes by attr.name, for an id such as "d33" differs from file to file.
-func rankLabelKeys(document *element) map[string]int {
-	ranks := map[string]int{}
-	for rank, name := range labelKeys {
-		ranks[name] = rank // files written by hand use such keys undeclared
-	}
+// keyNames goes by attr.name, for an id such as "d33" differs from file to file.
+func keyNames(document *element) map[string]string {
+	names := map[string]string{}
 	for _, key := range document.all("key") {
-		if rank := slices.Index(labelKeys, strings.ToLower(key.attr("attr.name"))); rank >= 0 {
-			ranks[key.attr("id")] = rank
+		names[key.attr("id")] = strings.ToLower(key.attr("attr.name"))
+	}
+	return names
+}
+
+// attribute is a node's data of that name, or "". Files written by hand use a name as a key, undeclared.
+func (g graphML) attribute(node *element, name string) (text string) {
+	for _, data := range node.all("data") {
+		if key := data.attr("key"); cmp.Or(g.keyNames[key], strings.ToLower(key)) == name {
+			text = data.text
 		}
 	}
-	return ranks
+	return text
 }
 
 // collect flattens the graphs that nodes and edges may hold.
@@ -50,7 +54,8 @@ func (g graphML) collect(parent *element) error {
 	for _, e := range parent.children {
 		switch strings.ToLower(e.name) {
 		case "node":
-			g.nodes = append(g.nodes, node{e.line, e.attr("id"), g.label(e)})
+			place := onEarth(func(name string) string { return g.attribute(e, name) })
+			g.nodes = append(g.nodes, node{e.line, e.attr("id"), g.label(e), place})
 		case "edge":
 			g.edges = append(g.edges, edge{e.line, [2]string{e.attr("source"), e.attr("target")}})
 		case "hyperedge":
@@ -66,11 +71,11 @@ func (g graphML) collect(parent *element) error {
 }
 
 func (g graphML) label(node *element) string {
-	labels := make([]string, len(labelKeys))
+	var labels []string
+	for _, name := range labelKeys {
+		labels = append(labels, g.attribute(node, name))
+	}
 	for _, data := range node.all("data") {
-		if rank, ok := g.labelRank[data.attr("key")]; ok {
-			labels[rank] = data.text
-		}
 		for _, shape := range data.children {
 			for _, drawn := range shape.all("NodeLabel") { // yEd's
 				labels = append(labels, drawn.text)

@@ -1,0 +1,99 @@
+package main
+
+import (
+	"fmt"
+	"math"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/roamtree/roamtree/testbed"
+)
+
+func TestTrace(t *testing.T) {
+	sh := newShell(t)
+	file := sh.write("two.movements", "0 0 2 4 6 2\n0 -1 -1\n")
+	const want = `{"nodes":2,"positions":[{"node":0,"x":1.5,"y":2},{"node":1,"x":-1,"y":-1}]}`
+	if got := strings.Join(strings.Fields(sh.ok("trace", file, "--at", "1", "--json")), ""); got != want {
+		t.Errorf("got %s", got)
+	}
+	if got := sh.ok("trace", "--at", "500ms", file); !strings.Contains(got, "0     0.750   2.000\n") {
+		t.Errorf("got\n%s", got)
+	}
+	sh.refuses(2, "--at needs a time", "trace", file, "--at", "-1")
+	sh.refuses(2, "bad.tcl:1: set X_ needs one number", "trace", sh.write("bad.tcl", "$node_(0) set X_"))
+}
+
+// publicFile is a path in the folder that ROAMTREE_DATA names.
+func publicFile(t *testing.T, name string) string {
+	t.Helper()
+	if os.Getenv("ROAMTREE_DATA") == "" {
+		t.Skip("ROAMTREE_DATA is not set")
+	}
+	path, err := filepath.Abs(filepath.Join(os.Getenv("ROAMTREE_DATA"), name))
+	must(t, err)
+	return path
+}
+
+func TestPublicTracesToAMillimetre(t *testing.T) {
+	table, err := os.ReadFile(publicFile(t, "positions.tsv"))
+	must(t, err)
+	sh, rows := newShell(t), strings.Split(strings.TrimSpace(string(table)), "\n")[1:]
+	if len(rows) == 0 {
+		t.Fatal("positions.tsv is empty")
+	}
+	for _, row := range rows {
+		var file, at string
+		var want testbed.Position
+		_, err := fmt.Sscan(row, &file, &want.Node, &at, &want.X, &want.Y)
+		must(t, err)
+		got := decode[testbed.Snapshot](sh, sh.ok("trace", publicFile(t, file), "--at", at, "--json")).Positions
+		if !slices.ContainsFunc(got, func(p testbed.Position) bool {
+			return p.Node == want.Node && math.Hypot(p.X-want.X, p.Y-want.Y) < 0.001
+		}) {
+			t.Errorf("%s: got %v", row, got)
+		}
+	}
+}
+
+func TestALabRunsFromASUMOTrace(t *testing.T) {
+	trace := publicFile(t, "mobility/sumo-grid.tcl")
+	result := rootShell(t).run(fmt.Sprintf(`
+duration: 2s
+topology: {generate: {kind: grid, rows: 2, cols: 2}}
+radio: {range: 75m}
+hosts:
+  - {name: camera, at: r0}
+  - {name: car, join: [239.1.1.1], mobility: {trace: %q, time_scale: 0.1}}
+streams: [{from: camera, group: 239.1.1.1}]`, trace))
+	expectSeamless(t, result)
+	if len(result.Receivers) != 10 || len(result.Handoffs) < 10 {
+		t.Errorf("got %d cars and %d handoffs", len(result.Receivers), len(result.Handoffs))
+	}
+}
+
+func TestALinuxHostComesThroughDeadZones(t *testing.T) {
+	sh := rootShell(t)
+	sh.write("road", "0 -60 0 1.6 100 0") // out of range until 0.3 s, and from 0.9 s to 1.3 s
+	const scenario = `
+duration: 1800ms
+topology: {generate: {kind: line, nodes: 2}}
+radio: {range: 30m}
+hosts:
+  - {name: camera, at: r1}
+  - {name: car, at: r1, kind: linux, join: [239.1.1.1], mobility: {trace: road}}
+streams: [{from: camera, group: 239.1.1.1}]`
+	for _, engine := range []string{"ebpf", "sim"} {
+		result := sh.run(scenario, "--engine", engine)
+		expectSeamless(t, result)
+		var got string
+		for _, h := range result.Handoffs {
+			got += fmt.Sprintf("%q to %q at %g; ", h.From, h.To, h.At)
+		}
+		if lost := result.Receivers[0].Lost; got != `"" to "r0" at 0.3; "r0" to "r1" at 0.9; ` || lost < 600 || lost > 1000 {
+			t.Errorf("%s: got %s%d lost, of about 700 that were sent meanwhile", engine, got, lost)
+		}
+	}
+}

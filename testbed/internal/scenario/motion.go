@@ -1,0 +1,136 @@
+package scenario
+
+import (
+	"cmp"
+	"math"
+	"time"
+
+	"github.com/roamtree/roamtree/internal/yamlfile"
+	"github.com/roamtree/roamtree/testbed/internal/mobility"
+	"github.com/roamtree/roamtree/testbed/internal/space"
+)
+
+// The models of mobility.
+const (
+	cellWalk        = "cell-walk"
+	randomWaypoint  = "random-waypoint"
+	randomDirection = "random-direction"
+	gaussMarkov     = "gauss-markov"
+	manhattan       = "manhattan"
+)
+
+// A gait is how the hosts of one entry move. It has at most one of its fields.
+type gait struct {
+	dwell   time.Duration
+	model   mobility.Model
+	replays []mobility.Replay // one for each host
+}
+
+func (r *reader) readGait(n yamlfile.Node, kind Kind) gait {
+	switch {
+	case !n.Given():
+		return gait{}
+	case kind == Wired:
+		n.Errorf("a wired host cannot have mobility; make it light or linux")
+	case !n.IsMapping():
+		n.Errorf("mobility needs a model and its settings, as in {model: cell-walk, dwell: 500ms}, or a trace, as in {trace: city.ns_movements}")
+	}
+	m := n.Mapping("model", "trace", "dwell", "speed", "pause", "area", "interval", "alpha", "speed_deviation", "direction_deviation",
+		"block", "turn", "nodes", "time_scale", "offset")
+	if oneKey(m, "model", "trace") == "trace" {
+		return gait{replays: r.readReplays(n)}
+	}
+	model := m.Require("model").OneOf(cellWalk, randomWaypoint, randomDirection, gaussMarkov, manhattan)
+	if model == cellWalk {
+		return gait{dwell: r.dwell(n.Mapping("model", "dwell").Require("dwell"))}
+	}
+	if !r.needSpace(n) {
+		return gait{}
+	}
+	return gait{model: r.readModel(n, model)}
+}
+
+func (r *reader) dwell(n yamlfile.Node) time.Duration {
+	dwell := beat(n)
+	if dwell <= r.Radio.Gap {
+		n.Errorf("a dwell of %v is not longer than the radio's gap of %v, so the host would never be in a cell", dwell, r.Radio.Gap)
+	}
+	return dwell
+}
+
+// beat reads the time between a host's steps, and 0 only if n is absent.
+func beat(n yamlfile.Node) time.Duration {
+	d := timeUpTo(n, maxTime)
+	if n.Given() && d < minStep {
+		n.Errorf("%s is %v, but must be at least %v", n.Key(), d, minStep)
+	}
+	return d
+}
+
+func (r *reader) readModel(n yamlfile.Node, model string) mobility.Model {
+	keys := func(own ...string) yamlfile.Mapping { return n.Mapping(append(own, "model", "speed", "area")...) }
+	switch model {
+	case randomDirection:
+		m := keys("pause", "interval")
+		return mobility.RandomDirection{Roaming: r.readRoaming(m), Interval: beat(m.Get("interval")).Seconds()}
+	case gaussMarkov:
+		return r.readGaussMarkov(keys("interval", "alpha", "speed_deviation", "direction_deviation"))
+	case manhattan:
+		return r.readManhattan(keys("pause", "block", "turn"))
+	}
+	return mobility.RandomWaypoint{Roaming: r.readRoaming(keys("pause"))}
+}
+
+func (r *reader) readRoaming(m yamlfile.Mapping) mobility.Roaming {
+	roaming := mobility.Roaming{
+		Area:  r.readArea(m.Get("area")),
+		Speed: mobility.Range{Min: 1, Max: 5}, // the RBMoM paper's
+		Pause: valueRange(m.Get("pause"), "[0s, 10s]", func(n yamlfile.Node) float64 { return timeUpTo(n, maxTime).Seconds() }),
+	}
+	if n := m.Get("speed"); n.Given() {
+		roaming.Speed = valueRange(n, "[1m/s, 5m/s]", speed)
+	}
+	size := roaming.Area.Size()
+	checkStep(m.Node, "the area", min(size.X, size.Y), roaming.Speed.Max)
+	return roaming
+}
+
+// checkStep refuses a host that would do more work in a second than a run can.
+func checkStep(at yamlfile.Node, what string, length, speed float64) {
+	if length < speed*minStep.Seconds() {
+		at.Errorf("at %gm/s a host would cross %s of %gm in less than %v", speed, what, length, minStep)
+	}
+}
+
+func (r *reader) readArea(n yamlfile.Node) space.Area {
+	if !n.Given() {
+		return r.coverage.Area().Grown(r.spacing() / 2)
+	}
+	m := n.Mapping("width", "height", "corner")
+	corner := optional(m.Get("corner"), point, space.Point{})
+	return space.Area{Min: corner, Max: corner.Plus(space.Point{X: positiveLength(m.Require("width")), Y: positiveLength(m.Require("height"))})}
+}
+
+func (r *reader) readGaussMarkov(m yamlfile.Mapping) mobility.Model {
+	model := mobility.GaussMarkov{
+		Roaming:            r.readRoaming(m),
+		Interval:           cmp.Or(beat(m.Get("interval")), time.Second).Seconds(),
+		Alpha:              optional(m.Get("alpha"), fraction, 0.75),
+		DirectionDeviation: optional(m.Get("direction_deviation"), angle, math.Pi/4),
+	}
+	model.SpeedDeviation = optional(m.Get("speed_deviation"), speed, (model.Speed.Min+model.Speed.Max)/2/5)
+	size := model.Area.Size()
+	checkStep(m.Get("speed_deviation"), "the area", min(size.X, size.Y), model.SpeedDeviation)
+	return model
+}
+
+func (r *reader) readManhattan(m yamlfile.Mapping) mobility.Model {
+	model := mobility.Manhattan{
+		Roaming: r.readRoaming(m), Block: optional(m.Get("block"), positiveLength, r.spacing()), Turn: optional(m.Get("turn"), fraction, 0.5),
+	}
+	checkStep(m.Node, "a block", model.Block, model.Speed.Max)
+	if cols, rows := model.Streets(); cols == 1 && rows == 1 {
+		m.Errorf(`the area has room for one crossing only; give a "block" of less than %gm, or a larger "area"`, model.Block)
+	}
+	return model
+}

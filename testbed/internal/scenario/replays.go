@@ -1,0 +1,58 @@
+package scenario
+
+import (
+	"slices"
+
+	"github.com/roamtree/roamtree/internal/yamlfile"
+	"github.com/roamtree/roamtree/testbed/internal/mobility"
+	"github.com/roamtree/roamtree/testbed/internal/space"
+	"github.com/roamtree/roamtree/testbed/internal/trace"
+)
+
+// readReplays returns one for each chosen node of a trace, or none after a mistake.
+func (r *reader) readReplays(n yamlfile.Node) (replays []mobility.Replay) {
+	m := n.Mapping("trace", "nodes", "time_scale", "offset")
+	replay := mobility.Replay{TimeScale: optional(m.Get("time_scale"), timeScale, 1), Offset: optional(m.Get("offset"), point, space.Point{})}
+	nodes := r.loadTrace(m.Get("trace"))
+	if list := m.Get("nodes"); list.Given() {
+		nodes = chosenNodes(list, nodes)
+	}
+	if !r.needSpace(n) {
+		return nil
+	}
+	for _, node := range nodes {
+		replay.Track = node.Track
+		replays = append(replays, replay)
+	}
+	return replays
+}
+
+// loadTrace reads a file once, however many entries name it.
+func (r *reader) loadTrace(n yamlfile.Node) []trace.Node {
+	path := findFile(n, r.dir)
+	if r.traces[path] == nil && n.Err() == nil {
+		var err error
+		if r.traces[path], err = trace.Load(path); err != nil {
+			n.Errorf("%w", err)
+		}
+	}
+	return r.traces[path]
+}
+
+func chosenNodes(list yamlfile.Node, all []trace.Node) (chosen []trace.Node) {
+	for item := range items(list) {
+		number := item.Int(0, yamlfile.Unbounded)
+		i, found := slices.BinarySearchFunc(all, number, func(node trace.Node, number int) int { return node.Number - number })
+		if !found {
+			item.Errorf("the trace has no node %d; its lowest is %d, and its highest %d", number, all[0].Number, all[len(all)-1].Number)
+			return nil
+		}
+		chosen = append(chosen, all[i])
+	}
+	if len(chosen) == 0 {
+		list.Errorf("nodes needs the number of a node of the trace, or a list of them")
+	}
+	return chosen
+}
+
+func timeScale(n yamlfile.Node) float64 { return number(n, "0.1", 1e-6, 1e6) }

@@ -1,0 +1,90 @@
+package space
+
+import (
+	"cmp"
+	"iter"
+	"math"
+	"slices"
+)
+
+// None is the ID of no site.
+const None = -1
+
+// A Site is a numbered place, such as that of a cell's antenna.
+type Site struct {
+	ID int
+	Point
+}
+
+// Sites finds the sites around a point without looking at them all.
+type Sites struct{ byX []Site }
+
+// NewSites numbers points by their index, and leaves out the nil ones.
+func NewSites(points []*Point) Sites {
+	var s Sites
+	for id, p := range points {
+		if p != nil {
+			s.byX = append(s.byX, Site{id, *p})
+		}
+	}
+	slices.SortStableFunc(s.byX, func(a, b Site) int { return cmp.Compare(a.X, b.X) })
+	return s
+}
+
+// Len is the number of sites.
+func (s Sites) Len() int { return len(s.byX) }
+
+// within yields the sites in the square of that half-width around p. The caller may shrink it as it goes.
+func (s Sites) within(p Point, radius *float64) iter.Seq[Site] {
+	return func(yield func(Site) bool) {
+		right, _ := slices.BinarySearchFunc(s.byX, p.X, func(site Site, x float64) int { return cmp.Compare(site.X, x) })
+		for left := right - 1; left >= 0 || right < len(s.byX); {
+			var site Site
+			if left < 0 || right < len(s.byX) && s.byX[right].X-p.X < p.X-s.byX[left].X {
+				site, right = s.byX[right], right+1
+			} else {
+				site, left = s.byX[left], left-1
+			}
+			if math.Abs(site.X-p.X) > *radius || math.Abs(site.Y-p.Y) <= *radius && !yield(site) {
+				return
+			}
+		}
+	}
+}
+
+// Nearest is the site nearest to p, and the lowest-numbered in a tie.
+func (s Sites) Nearest(p Point) Site {
+	nearest, distance := Site{ID: None}, math.Inf(1)
+	for site := range s.within(p, &distance) {
+		if d := p.Distance(site.Point); d < distance || d == distance && site.ID < nearest.ID {
+			nearest, distance = site, d
+		}
+	}
+	return nearest
+}
+
+// Spacing is the mean distance from a site to the nearest that is elsewhere, or 0 if all are in one place.
+func (s Sites) Spacing() (mean float64) {
+	for _, from := range s.byX {
+		distance := math.Inf(1)
+		for site := range s.within(from.Point, &distance) {
+			if d := from.Distance(site.Point); d > 0 {
+				distance = min(distance, d)
+			}
+		}
+		if math.IsInf(distance, 1) {
+			return 0
+		}
+		mean += distance
+	}
+	return mean / float64(max(1, len(s.byX)))
+}
+
+// Area is the smallest that holds the sites, of which there must be one.
+func (s Sites) Area() Area {
+	points := make([]Point, len(s.byX))
+	for i, site := range s.byX {
+		points[i] = site.Point
+	}
+	return Around(points)
+}

@@ -1,0 +1,41 @@
+package testbed
+
+import (
+	"fmt"
+	"io"
+
+	"github.com/roamtree/roamtree/internal/table"
+	"github.com/roamtree/roamtree/testbed/internal/trace"
+)
+
+// A Snapshot is where a trace's nodes are at one time.
+type Snapshot struct {
+	Nodes     int        `json:"nodes"`
+	Positions []Position `json:"positions"`
+}
+
+// A Position is in metres.
+type Position struct {
+	Node int     `json:"node"`
+	X    float64 `json:"x"`
+	Y    float64 `json:"y"`
+}
+
+// ReadTrace reads an ns-2 or BonnMotion file, gzipped or not.
+func ReadTrace(file string, seconds float64) (Snapshot, error) {
+	nodes, err := trace.Load(file)
+	s := Snapshot{Nodes: len(nodes)}
+	for _, node := range nodes {
+		at := node.Track.At(seconds)
+		s.Positions = append(s.Positions, Position{node.Number, at.X, at.Y})
+	}
+	return s, err
+}
+
+// Print writes the snapshot for a person.
+func (s Snapshot) Print(w io.Writer) error {
+	fmt.Fprintf(w, "%s\n\n", table.Count(s.Nodes, "node"))
+	return table.Write(w, "NODE|X|Y", s.Positions, func(p Position) []string {
+		return []string{table.Number(p.Node), fmt.Sprintf("%.3f", p.X), fmt.Sprintf("%.3f", p.Y)}
+	})
+}
