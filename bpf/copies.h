@@ -28,7 +28,18 @@ static __always_inline bool current_datagram(const struct packet *p, struct data
 	return datagram_load(p, d);
 }
 
-/* These three are global, so that the verifier walks each once. */
+/* These four are global, so that the verifier walks each once. */
+
+/* A device measures the frame, so bytes that trail the datagram could cost a copy that fits. */
+__noinline bool trim_padding(struct __sk_buff *skb)
+{
+	struct packet p = TC_PACKET(skb);
+	struct datagram d;
+
+	return current_datagram(&p, &d) && packet_size(&p) > datagram_size(&d) &&
+	       !bpf_skb_change_tail(skb, ETH_HLEN + datagram_size(&d), 0);
+}
+
 __noinline enum drop make_plain(struct __sk_buff *skb)
 {
 	struct packet p = TC_PACKET(skb);
@@ -121,5 +132,6 @@ static long copy_one(__u32 index, struct copying *c)
 
 static __always_inline void make_copies(struct copying c)
 {
+	trim_padding(c.skb);
 	bpf_loop(MAX_COPIES, copy_one, &c, 0);
 }

@@ -82,6 +82,16 @@ func TestPaddingIsNoPartOfADatagram(t *testing.T) {
 	})
 }
 
+func TestPaddingCostsNoCopyThatFits(t *testing.T) {
+	onEveryPath(t, func(r *router, in *wire, flow Flow) {
+		out := r.plug("out", xdpVeth, Link)
+		r.changeMTU(out, 1400)
+		r.set(Route{Flow: flow, From: ports(in), To: ports(out)})
+		in.send(append(udp(flow, 1).sized(1400).bytes(), pattern(16)...))
+		out.expect(udp(flow, 1).sized(1400).after(1).bytes())
+	})
+}
+
 func TestAFullDatagramFitsALANOnceItsHeaderIsOff(t *testing.T) {
 	r := newRouter(t)
 	in, lan := r.plug("in", xdpVeth, Link), r.plug("lan", xdpVeth, LAN)

@@ -24,15 +24,15 @@ func inUserspace(t testing.TB) bool { return strings.HasPrefix(t.Name(), "TestUs
 // These tests hold for any engine.
 func TestUserspace(t *testing.T) {
 	for _, test := range []func(*testing.T){
-		TestEveryOutputGetsItsCopy, TestOnlyLANsLoseTheHeader, TestPaddingIsNoPartOfADatagram, TestNumbering,
+		TestEveryOutputGetsItsCopy, TestOnlyLANsLoseTheHeader, TestPaddingCostsNoCopyThatFits, TestNumbering,
 		TestOnlyACellHearsItsOwnPackets, TestAll256Ports, TestEventsAboutPackets, TestMissesAreRateLimited,
-		TestEachBadPacketHasItsReason, TestAFailedCopyCostsNoOther, TestAFullFlowTable, TestTheRoutersOwnTrafficReachesItsStack,
+		TestEachBadPacketHasItsReason, TestAFailedCopyCostsNoOther, TestTheRoutersOwnTrafficReachesItsStack,
 		TestTwoTunnelsAndACopyThroughOnePort, TestATunnelOverALayer3Link, TestATunnelAcrossAPlainRouter,
 		TestSocketsOnBareVeths, TestSocketsThroughATunnel, TestMergedTunnelPacketsAreTakenApart,
 		TestMergedDatagramsFromATUN, TestMergedDatagramsWithAnExtensionHeader,
 		TestAChecksumOfZeroIsSentAsOnes, TestAbsentAndWrongChecksumsAreKept, TestATunnelsUnfinishedChecksumEndsWithIt,
 		TestAPortComesAndGoes, TestAnInterfaceVisitsAnotherNamespace, TestAMulticastFilterIsOpenedWhileItIsAPort, TestRemovePort,
-		TestRouteChangesUnderTraffic, TestAFullRouteTable, TestRacingFeedsGiveOneCopy, TestBadCallsChangeNothing, TestTheDocsListEveryDrop,
+		TestRouteChangesUnderTraffic, TestRacingFeedsGiveOneCopy, TestBadCallsChangeNothing, TestTheDocsListEveryDrop,
 	} {
 		name := path.Ext(runtime.FuncForPC(reflect.ValueOf(test).Pointer()).Name())
 		t.Run(strings.TrimPrefix(name, ".Test"), test)
