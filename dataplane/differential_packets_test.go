@@ -1,0 +1,213 @@
+package dataplane
+
+import (
+	"cmp"
+	"encoding/binary"
+	"fmt"
+	"net/netip"
+	"slices"
+
+	"github.com/gopacket/gopacket"
+	"github.com/gopacket/gopacket/layers"
+
+	"github.com/roamtree/roamtree/tunnels"
+)
+
+// An input is a packet and its way in.
+type input struct {
+	port      Port
+	etherType []byte
+	packet    []byte
+}
+
+func (in input) String() string {
+	return fmt.Sprintf("the latest packet, of %d bytes, into %s with EtherType %x:\n%x", len(in.packet), in.port, in.etherType, in.packet)
+}
+
+// randomInput draws until the packet can reach its port.
+func (g *generator) randomInput() input {
+	for {
+		if in := g.aimAt(oneOf(g, g.table.routes...)); g.canArrive(in) {
+			g.earlier = append(g.earlier, in.packet)
+			return in
+		}
+	}
+}
+
+// aimAt makes a packet for a route, though not always well.
+func (g *generator) aimAt(route Route) input {
+	inTunnel := g.oneIn(20) || route.FromTunnels && (len(route.From) == 0 || g.oneIn(3))
+	ways := route.From
+	if inTunnel {
+		ways = g.table.portsOf(Link)
+	}
+	if len(ways) == 0 || g.oneIn(10) {
+		ways = g.table.portNames()
+	}
+	packet := g.randomDatagram(route.Flow).bytes()
+	in := input{oneOf(g, ways...), etherType(packet), packet}
+	switch {
+	case g.oneIn(100): // a version that contradicts the frame
+		packet[0] ^= oneOf[byte](g, 0x10, 0x20)
+		return in
+	case g.oneIn(6) && len(g.earlier) > 0:
+		packet = slices.Clone(oneOf(g, g.earlier...))
+	default:
+		packet = g.mutate(packet)
+	}
+	if inTunnel {
+		packet = g.mutate(g.wrap(packet, route))
+	}
+	if len(packet) == 0 || g.oneIn(6) { // padding
+		packet = append(packet, pattern(1+g.IntN(20))...)
+	}
+	return input{in.port, etherType(packet), packet}
+}
+
+// remember keeps a packet's copies, to come round again.
+func (g *generator) remember(o outcome) (copies int) {
+	for _, jack := range jacks {
+		g.earlier, copies = append(g.earlier, o.Copies[jack.name]...), copies+len(o.Copies[jack.name])
+	}
+	g.earlier = g.earlier[max(0, len(g.earlier)-20):]
+	return copies
+}
+
+func (g *generator) canArrive(in input) bool {
+	if looksUnfinished(in.packet) || len(in.packet) > tunnelSize && looksUnfinished(in.packet[tunnelSize:]) {
+		return false
+	}
+	for i, jack := range jacks {
+		switch version, s := in.packet[0]>>4, g.table.ports[i]; {
+		case jack.name != in.port:
+		case jack.kind == tun:
+			return !s.down && (version == 4 || version == 6)
+		default:
+			return len(in.packet) <= s.mtu
+		}
+	}
+	return false
+}
+
+// looksUnfinished is a UDP checksum that XDP would take for an offload's, and mend. Nothing else guesses.
+func looksUnfinished(packet []byte) bool {
+	var flow Flow
+	var udp []byte
+	switch headerSize := int(packet[0]&0x0f) * 4; {
+	case packet[0]>>4 == 6 && len(packet) >= 40:
+		flow, udp = Flow{Source: netip.AddrFrom16([16]byte(packet[8:])), Group: netip.AddrFrom16([16]byte(packet[24:]))}, packet[40:]
+	case len(packet) >= max(20, headerSize):
+		flow, udp = Flow{Source: netip.AddrFrom4([4]byte(packet[12:])), Group: netip.AddrFrom4([4]byte(packet[16:]))}, packet[headerSize:]
+	}
+	return len(udp) >= udpSize && binary.BigEndian.Uint16(udp[checksumOffset:]) == pseudoHeaderSum(flow, int(binary.BigEndian.Uint16(udp[4:])))
+}
+
+func (g *generator) randomDatagram(aim Flow) datagram {
+	flow := g.randomFlow()
+	for aim.Group.IsValid() && flow.Group != aim.Group {
+		flow = g.randomFlow()
+	}
+	if !g.oneIn(10) {
+		flow.Source = cmp.Or(aim.Source, flow.Source)
+	}
+	g.sequence += oneOf[uint32](g, 1, 1, 1, 1, 2, 31, 1000, 1<<30)
+	d := udp(flow, g.sequence-oneOf[uint32](g, 0, 0, 0, 0, 1, 2, 4064, 4096)).sized(60 + g.IntN(80))
+	if g.oneIn(4) { // at the edge of an MTU, with or without the header and a tunnel
+		d.size = oneOf(g, mtus...) - oneOf(g, 0, tunnels.HeaderSize, tunnelSize, tunnels.Overhead) + oneOf(g, -tunnels.HeaderSize, 0, 0, 1)
+	}
+	if g.oneIn(5) {
+		d.ttl = oneOf[uint8](g, 0, 1, 2, 3, 4, 5, 255)
+	}
+	if d.alert = g.oneIn(5); g.oneIn(5) {
+		flags, offset := oneOf(g, 0, layers.IPv4MoreFragments, layers.IPv4DontFragment), oneOf[uint16](g, 0, 185)
+		d.edit = func(ip *layers.IPv4) { ip.Flags, ip.FragOffset = flags, offset }
+	}
+	if g.oneIn(2) {
+		d = d.numbered(oneOf[uint32](g, 7, 7, 7, 8))
+		d.header.Hops = oneOf[uint8](g, 0, 3, 255)
+	}
+	return d
+}
+
+func (g *generator) wrap(inner []byte, aim Route) []byte {
+	from, to, port := oneOf(g, slices.Concat(routers[:2], aim.FromRouters)...), here, uint16(tunnels.Port)
+	if g.oneIn(15) {
+		to = there
+	}
+	if (aim.Leg == Downlink) != g.oneIn(10) {
+		port = tunnels.DownlinkPort
+	}
+	packet := tunnelled(inner, from, to, oneOf[uint8](g, 0, 0, 1, 3, 3, 62, 63, 254, 255), 50000)
+	binary.BigEndian.PutUint16(packet[22:], port)
+	packet[26] = oneOf[byte](g, 0, 0, 0, 0xab) // a UDP checksum, which no router looks at
+	return packet
+}
+
+// A field is a byte of a header, and the values at which a router might change its mind.
+type field struct {
+	at     int
+	values []byte
+}
+
+var (
+	protocols = []byte{0, 2, 17, 44, 58, 60, 254} // hop-by-hop, IGMP, UDP, fragment, ICMPv6, destination options, mobility
+
+	ipv4Fields = []field{
+		{0, []byte{0x05, 0x40, 0x44, 0x46, 0x4f, 0x55, 0x65}},       // version and header length
+		{2, []byte{0, 1, 0xff}}, {3, []byte{0, 19, 20, 24, 35, 36}}, // length
+		{6, []byte{0, 0x20, 0x40, 0x80}}, {7, []byte{1}}, // fragment
+		{8, []byte{0, 1, 2}}, {9, protocols}, {10, []byte{0, 0xff}},
+		{12, []byte{0, 127, 224, 255}}, {16, []byte{0, 10, 223, 224, 240, 255}}, // addresses
+	}
+	ipv6Fields = []field{
+		{0, []byte{0x45, 0x6f, 0x70}},
+		{4, []byte{0, 1, 0xff}}, {5, []byte{0, 8, 15, 16, 17}}, // length
+		{6, protocols}, {7, []byte{0, 1, 2}},
+		{8, []byte{0, 0xfe, 0xff}}, {24, []byte{0x20, 0xfe}}, {25, []byte{0, 1, 2, 3, 0x32}}, // addresses
+	}
+	// nextFields follow the fixed header: a mobility header's, or else an option's or UDP's.
+	nextFields = []field{
+		{0, protocols}, {1, []byte{0, 2, 3, 9, 0xff}}, // its length
+		{2, []byte{0x05, 0x25, 0xf5}}, {2, []byte{0x10, 0x14, 0x15, 0x16, 0x1f}}, // its version, and the datagram's header length
+		{12, []byte{0x20}}, {14, []byte{0xff}},
+	}
+)
+
+// mutate spoils a packet in up to three ways, or more often in none.
+func (g *generator) mutate(packet []byte) []byte {
+	if !g.oneIn(3) {
+		return packet
+	}
+	fields, fixed, addresses := ipv4Fields, 20, 12
+	if packet[0]>>4 == 6 {
+		fields, fixed, addresses = ipv6Fields, 40, 8
+	}
+	set := func(at int, values ...byte) { copy(packet[min(at, len(packet)):], values) }
+	for range oneOf(g, 1, 1, 1, 2, 3) {
+		switch g.IntN(10) {
+		case 0:
+			packet = packet[:oneOf(g, g.IntN(len(packet)+1), min(g.IntN(fixed+tunnels.Overhead), len(packet)), max(0, len(packet)-1))]
+		case 1, 2:
+			set(g.IntN(fixed+tunnels.HeaderSize+udpSize), byte(g.Uint32()))
+		case 3: // what only the kernel may have
+			source, group := oneOf(g, "::", "fe80::1", "febf::1", "fec0::1"), oneOf(g, "224.0.0.255", "224.0.1.0", "0.0.0.0")
+			at, address := addresses, source
+			if fixed == 20 {
+				at, address = addresses+4, group
+			}
+			set(at, netip.MustParseAddr(address).AsSlice()...)
+		case 4, 5, 6:
+			f := oneOf(g, fields...)
+			set(f.at, oneOf(g, f.values...))
+		default:
+			f := oneOf(g, nextFields...)
+			set(fixed+f.at, oneOf(g, f.values...))
+		}
+	}
+	if fixed == 20 && len(packet) >= fixed && !g.oneIn(5) { // or the checksum would hide most of that
+		set(10, 0, 0)
+		header := packet[:min(max(fixed, int(packet[0]&0x0f)*4), len(packet))]
+		binary.BigEndian.PutUint16(packet[10:], gopacket.FoldChecksum(gopacket.ComputeChecksum(header, 0)))
+	}
+	return packet
+}

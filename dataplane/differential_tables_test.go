@@ -1,0 +1,128 @@
+package dataplane
+
+import (
+	"encoding/json"
+	"fmt"
+	"math/rand/v2"
+	"net/netip"
+	"slices"
+	"strings"
+)
+
+// jacks are the interfaces of a twin. Tunnels leave by some, whether they are ports or not.
+var jacks = [...]struct {
+	name    Port
+	kind    wireKind
+	leadsTo netip.Addr
+}{
+	{"xdp0", xdpVeth, routers[0]}, {"xdp1", xdpVeth, netip.Addr{}}, {"bare", bareVeth, netip.Addr{}},
+	{"tc", tcVeth, routers[1]}, {"tun0", tun, routers[2]}, {"tun1", tun, netip.Addr{}},
+}
+
+var (
+	routers = []netip.Addr{there, nthRemote(1), nthRemote(2), nthRemote(3)} // nothing leads to the last
+	mtus    = []int{linkMTU, linkMTU, 1500, 1280, 576}
+)
+
+// A table is all that a router is told.
+type table struct {
+	ports  [len(jacks)]setting
+	routes []Route
+}
+
+type setting struct {
+	role Role // empty if the interface is no port
+	mtu  int
+	down bool
+}
+
+func (t table) portNames() []Port { return t.portsOf(Link, Cell, LAN) }
+
+func (t table) portsOf(roles ...Role) (names []Port) {
+	for i, s := range t.ports {
+		if slices.Contains(roles, s.role) {
+			names = append(names, jacks[i].name)
+		}
+	}
+	return names
+}
+
+func (t table) String() string {
+	var text strings.Builder
+	for i, s := range t.ports {
+		fmt.Fprintf(&text, "port %s %+v\n", jacks[i].name, s)
+	}
+	for _, route := range t.routes {
+		fields, _ := json.Marshal(route) // it has nothing that could fail
+		fmt.Fprintf(&text, "route %s, watch %d\n", fields, route.Watch)
+	}
+	return text.String()
+}
+
+// A generator draws from few addresses, so that routes and packets meet.
+type generator struct {
+	*rand.Rand
+	table    table
+	sequence uint32
+	earlier  [][]byte // packets that went in or came out
+}
+
+func oneOf[T any](g *generator, choices ...T) T { return choices[g.IntN(len(choices))] }
+
+// someOf is in any order, and may repeat one.
+func someOf[T any](g *generator, most int, choices []T) (some []T) {
+	for range g.IntN(most + 1) {
+		some = append(some, oneOf(g, choices...))
+	}
+	return some
+}
+
+func (g *generator) oneIn(n int) bool { return g.IntN(n) == 0 }
+
+func (g *generator) randomFlow() Flow {
+	flow := oneOf(g, flow4, flow6)
+	return Flow{Source: oneOf(g, flow.Source, flow.Source.Next()), Group: oneOf(g, flow.Group, flow.Group.Next())}
+}
+
+// randomTable changes some of the ports of the last one, and all its routes.
+func (g *generator) randomTable() table {
+	next := table{ports: g.table.ports}
+	for i, jack := range jacks {
+		if next.ports[i].mtu == 0 || g.oneIn(3) {
+			next.ports[i] = setting{role: oneOf(g, Link, Link, Link, Cell, LAN, LAN, ""), mtu: oneOf(g, mtus...)}
+			// A port that went down would lose its unicast route, and a veth's far end is slow to come back.
+			next.ports[i].down = jack.kind == tun && !jack.leadsTo.IsValid() && g.oneIn(3)
+		}
+	}
+	if len(next.portNames()) < 3 {
+		return g.randomTable()
+	}
+	for range 4 + g.IntN(10) {
+		route := g.randomRoute(next.portNames())
+		if !slices.ContainsFunc(next.routes, func(r Route) bool { return r.Flow == route.Flow }) {
+			next.routes = append(next.routes, route)
+		}
+	}
+	return next
+}
+
+func (g *generator) randomRoute(names []Port) Route {
+	route := Route{
+		Flow: g.randomFlow(), From: someOf(g, 5, names), FromTunnels: !g.oneIn(3), To: someOf(g, 6, names),
+		Number: g.oneIn(3), Unfiltered: g.oneIn(6), Watch: g.Uint32N(3),
+	}
+	for _, list := range []*[]netip.Addr{&route.FromRouters, &route.Tunnels, &route.Downlinks} {
+		if g.oneIn(3) {
+			*list = someOf(g, 3, routers)
+		}
+	}
+	if g.oneIn(3) {
+		route.Source = netip.Addr{}
+	}
+	if route.Leg = oneOf(g, Main, Main, Main, Reverse, Downlink); route.Leg == Downlink {
+		route.From = nil
+	} else if g.oneIn(15) {
+		route.Flow = Flow{}
+	}
+	return route
+}

@@ -1,0 +1,114 @@
+package dataplane
+
+import (
+	"flag"
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"reflect"
+	"slices"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
+
+	"github.com/roamtree/roamtree/internal/kerneltest"
+)
+
+var (
+	firstSeed = flag.Uint64("seed", 1, "the first seed of TestDifferential")
+	seedCount = flag.Uint64("seeds", 2, "how many seeds TestDifferential takes")
+)
+
+const (
+	tablesPerSeed   = 12
+	packetsPerTable = 80
+)
+
+// beyondReach are the drops that take a full table or queue, or a kernel that refuses. They have tests of their own.
+var beyondReach = []Drop{DropFlowTableFull, DropNoRoom, DropTransmitFailed, DropQueueFull}
+
+// Random tables and packets, through both engines on real ports, give the same bytes on the
+// same ports, and the same drops, counts and events. A new feature needs only to be
+// drawn, in randomRoute or randomInput: the test fails until it is.
+func TestDifferential(t *testing.T) {
+	kerneltest.NeedRoot(t)
+	reached := coverage{drops: tally{}, fields: map[string]bool{}}
+	for seed := *firstSeed; seed < *firstSeed+*seedCount; seed++ {
+		if !t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) { compareEngines(t, seed, &reached) }) {
+			return
+		}
+	}
+	t.Logf("%d packets made %d copies, and drops %v", *seedCount*tablesPerSeed*packetsPerTable, reached.copies, reached.drops)
+	if *seedCount > 1 { // one seed is for repeating a failure
+		reached.check(t)
+	}
+}
+
+func compareEngines(t *testing.T, seed uint64, reached *coverage) {
+	g := &generator{Rand: rand.New(rand.NewPCG(seed, 0))}
+	var in input
+	defer func() {
+		if t.Failed() {
+			t.Logf("repeat with: go test ./dataplane -run Differential -seed %d -seeds 1\n%s\n%s", seed, g.table, in)
+		}
+	}()
+	kernel, user := newTwins(t)
+	for range tablesPerSeed {
+		g.table = g.randomTable()
+		kernel.install(g.table)
+		user.install(g.table)
+		for range packetsPerTable {
+			in = g.randomInput()
+			kernel.offer(in)
+			user.offer(in)
+			outcome := user.outcome()
+			agree(t, kernel.outcome(), outcome)
+			reached.copies += g.remember(outcome)
+		}
+		agree(t, kernel.portCounts(), user.portCounts())
+		kernel.expectEvents(user.takeEvents())
+		reached.noteFields(g.table.routes, user.outcome())
+	}
+	drops, err := user.engine.Drops()
+	must(t, err)
+	for _, drop := range drops {
+		reached.drops[drop.Reason] += drop.Packets
+	}
+}
+
+func agree[T any](t testing.TB, byEBPF, byUserspace T) {
+	t.Helper()
+	if !reflect.DeepEqual(byEBPF, byUserspace) { // cmp takes longer than the engines
+		t.Fatalf("the engines differ (-eBPF +userspace):\n%s", cmp.Diff(byEBPF, byUserspace, cmpopts.EquateComparable(Flow{})))
+	}
+}
+
+// coverage is what the seeds have reached.
+type coverage struct {
+	copies int
+	drops  tally
+	fields map[string]bool // of Route, that were set in a route that forwarded
+}
+
+func (c *coverage) noteFields(routes []Route, o outcome) {
+	for _, route := range routes {
+		for _, field := range reflect.VisibleFields(reflect.TypeFor[Route]()) {
+			set := !reflect.ValueOf(route).FieldByIndex(field.Index).IsZero()
+			c.fields[field.Name] = c.fields[field.Name] || set && o.Routes[route.Flow].Copies > 0
+		}
+	}
+}
+
+func (c *coverage) check(t *testing.T) {
+	for _, reason := range slices.Sorted(maps.Keys(c.drops)) {
+		if c.drops[reason] == 0 && !slices.Contains(beyondReach, reason) {
+			t.Errorf("no packet was dropped as %s", reason)
+		}
+	}
+	for _, field := range slices.Sorted(maps.Keys(c.fields)) {
+		if !c.fields[field] {
+			t.Errorf("no packet met a route with %s", field)
+		}
+	}
+}
