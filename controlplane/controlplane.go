@@ -9,10 +9,16 @@ import (
 	"slices"
 
 	"github.com/roamtree/roamtree/controlplane/internal/amtree"
+	"github.com/roamtree/roamtree/controlplane/internal/bitunnel"
 	"github.com/roamtree/roamtree/controlplane/internal/daemon"
+	"github.com/roamtree/roamtree/controlplane/internal/flood"
+	"github.com/roamtree/roamtree/controlplane/internal/mom"
 	"github.com/roamtree/roamtree/controlplane/internal/plain"
+	"github.com/roamtree/roamtree/controlplane/internal/rbmom"
 	"github.com/roamtree/roamtree/controlplane/internal/remotesub"
+	"github.com/roamtree/roamtree/controlplane/internal/sharedtree"
 	"github.com/roamtree/roamtree/controlplane/internal/virtual"
+	"github.com/roamtree/roamtree/controlplane/internal/wanghuang"
 	"github.com/roamtree/roamtree/controlplane/internal/wire"
 	"github.com/roamtree/roamtree/controlplane/protocol"
 	"github.com/roamtree/roamtree/internal/catalog"
@@ -25,7 +31,10 @@ import (
 // Port is the UDP port on which routers signal each other.
 const Port = wire.RouterPort
 
-var protocols = catalog.Catalog{amtree.Definition, remotesub.Definition}
+var protocols = catalog.Catalog{
+	amtree.Definition, rbmom.Definition, wanghuang.Definition,
+	remotesub.Definition, sharedtree.Definition, bitunnel.Definition, mom.Definition, flood.Definition,
+}
 
 // Protocols are those that every config and scenario may choose.
 func Protocols() []protocol.Definition { return slices.Clone(protocols) }
@@ -48,7 +57,7 @@ func RunOn(ctx context.Context, engine, configFile string, log *slog.Logger, ext
 	if err != nil {
 		return err
 	}
-	c, err := config.Load(configFile, known.Names())
+	c, err := config.Load(configFile, known)
 	if err != nil {
 		return err
 	}

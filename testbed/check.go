@@ -58,7 +58,7 @@ func load(file string, o Options, needDuration bool) (*scenario.Scenario, error)
 	if err != nil {
 		return nil, err
 	}
-	return scenario.Load(file, scenario.Options{Protocols: known.Names(), Protocol: o.Protocol, Seed: o.Seed, NeedDuration: needDuration, Simulated: simulated})
+	return scenario.Load(file, scenario.Options{Protocols: known, Protocol: o.Protocol, Seed: o.Seed, NeedDuration: needDuration, Simulated: simulated})
 }
 
 func (o Options) protocols() (catalog.Catalog, error) {

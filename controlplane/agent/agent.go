@@ -32,6 +32,8 @@ type Config struct {
 	Listen func(group netip.Addr, wanted bool)
 	// Filtered, if set, is told of each duplicate that was kept from the host.
 	Filtered func(packet []byte)
+	// Completed, if set, is told when a router lets the host send to a group again after a handoff.
+	Completed func(group netip.Addr)
 }
 
 // Key derives a host's key from the one that the routers share.
@@ -71,7 +73,7 @@ func (a *Agent) LinkUp() {
 		a.group(presence)
 	}
 	for _, address := range slices.SortedFunc(maps.Keys(a.groups), netip.Addr.Compare) {
-		a.groups[address].register()
+		a.groups[address].arrive()
 	}
 }
 
@@ -80,6 +82,7 @@ func (a *Agent) LinkDown() {
 	a.epoch = 0
 	for _, g := range a.groups {
 		g.request.Stop()
+		g.hold.timer.Stop()
 	}
 }
 

@@ -17,7 +17,7 @@ const maxSources = 32
 // presence is the group that a host registers when it has no other.
 var presence netip.Addr
 
-var accepts = wire.NewCodec(wire.Accept{})
+var accepts = wire.NewCodec(wire.Accept{}, wire.Complete{})
 
 // A group is what the host wants of one group, and its registration.
 type group struct {
@@ -29,6 +29,7 @@ type group struct {
 	sends    bool
 	next     tunnels.Header
 	lastSent time.Duration
+	hold     hold
 
 	request *soft.Request
 	changed uint64 // the stamp of the last change; an older Accept does not cover it
@@ -69,7 +70,7 @@ func (g *group) sendRegister() {
 	}
 	packet, err := wire.HostPacket(a.config.Key, a.config.Host.IPv4, wire.AllAgents, wire.Envelope{
 		Host: &a.config.Host, Serial: a.stamp(),
-		Message: wire.Register{Epoch: a.epoch, Group: g.address, Filter: filter, Sends: g.sends, Ticket: g.ticket},
+		Message: wire.Register{Epoch: a.epoch, Group: g.address, Filter: filter, Sends: g.sends, Holding: g.holding(), Ticket: g.ticket},
 	})
 	if err != nil {
 		a.refused++
@@ -87,6 +88,10 @@ func (g *group) noticeSilence() {
 func (a *Agent) receiveAccept(payload []byte) {
 	e, err := accepts.Open(payload, a.config.Host.IPv4, func(wire.Envelope) []byte { return a.config.Key })
 	accept, ok := e.Message.(wire.Accept)
+	complete, completes := e.Message.(wire.Complete)
+	if completes {
+		accept, ok = wire.Accept(complete), true
+	}
 	if err != nil || !ok || a.guard.Admit(e.Router, e.Serial, a.config.Timers.Now()) != nil {
 		a.refused++
 		return
@@ -96,7 +101,13 @@ func (a *Agent) receiveAccept(payload []byte) {
 		return
 	}
 	if issued := (issue{accept.Stamp, e.Serial}); issued.after(g.issued) {
-		g.ticket, g.issued = accept.Ticket, issued
+		g.ticket, g.issued, g.hold.asked = accept.Ticket, issued, accept.Hold
+	}
+	if completes {
+		g.complete()
+	}
+	if g.holding() { // the retries make up for a Complete that is lost
+		return
 	}
 	g.request.Confirm()
 	if g.filter.Empty() && !g.sends && (g.address != presence || len(a.groups) > 1) {
@@ -107,6 +118,7 @@ func (a *Agent) receiveAccept(payload []byte) {
 // forget drops a group that the router knows to be unwanted.
 func (a *Agent) forget(g *group) {
 	g.request.Stop()
+	g.hold.timer.Stop()
 	delete(a.groups, g.address)
 	if len(a.groups) == 0 {
 		a.group(presence).register()

@@ -19,12 +19,16 @@ func (a *Agent) FromHost(packet []byte) {
 		return
 	}
 	if _, to := datagram.Addresses(packet); datagram.Routable(to) {
-		numbered, err := tunnels.AddHeader(a.outbound[:0], packet, a.group(to).number())
+		g := a.group(to)
+		numbered, err := tunnels.AddHeader(a.outbound[:0], packet, g.number())
 		if err != nil {
 			a.refused++
 			return
 		}
-		a.outbound, packet = numbered, numbered
+		if a.outbound, packet = numbered, numbered; g.holding() {
+			g.keep(packet)
+			return
+		}
 	}
 	if a.epoch != 0 {
 		a.config.Transmit(packet)

@@ -9,11 +9,13 @@ import (
 )
 
 // A Host is a mobile host. It keeps its addresses wherever it goes, and its key
-// vouches for all three fields.
+// vouches for every field.
 type Host struct {
 	Name string
 	IPv4 netip.Addr
 	IPv6 netip.Addr
+	// Home is its home agent. Without one, it is at home wherever it is.
+	Home netip.Addr `cbor:",omitzero"`
 }
 
 // AddressFor is the address from which the host sends to a group.
@@ -33,6 +35,12 @@ type Member struct {
 	Port   dataplane.Port
 	Group  netip.Addr
 	Filter Filter
+	Sends  bool // it is a Source of the group too
+
+	// Stamp orders all news of a mobile host, whichever router has it. It rises by 2 or more with each handoff.
+	Stamp uint64
+	// Moved is set for Leave if another router serves it now.
+	Moved bool
 
 	Previous netip.Addr // the router that it came from, if another served it
 	Ticket   Message    // what that router's protocol gave it, which it cannot alter
@@ -54,4 +62,9 @@ type Source struct {
 	dataplane.Flow
 	Port  dataplane.Port
 	Epoch uint64 // rises with each of its handoffs
+
+	// These are zero for a wired host, and otherwise as for a Member.
+	Host     Host
+	Previous netip.Addr
+	Ticket   Message
 }

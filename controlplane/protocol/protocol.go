@@ -17,14 +17,11 @@ import (
 // A Definition is all that a router needs to run a protocol.
 type Definition struct {
 	Name     string
+	Settings []Setting // those that it reads
 	Messages []Message // a zero value of each type that it sends or puts in tickets
-	New      func(Router, Settings) Protocol
-}
-
-// Settings are the operator's choices for a protocol.
-type Settings struct {
-	Directory   netip.Addr // the router that keeps the location directory
-	UnicastOnly bool       // serve this router's own hosts, but route no multicast
+	// HoldsSources has a source that has moved keep its packets until Router.Complete.
+	HoldsSources bool
+	New          func(Router, Settings) Protocol
 }
 
 // A Protocol is told what happens at its router.
@@ -36,7 +33,7 @@ type Protocol interface {
 	Join(Member)
 	// Leave says that a member has left its group or this router.
 	Leave(Member)
-	// Ticket is what a mobile member should carry to its next router, or nil.
+	// Ticket is what a mobile member or source should carry to its next router, or nil.
 	Ticket(Member) Message
 
 	// SourceStarted says that a host of this router sends to a group.
@@ -56,11 +53,15 @@ type Protocol interface {
 type Router interface {
 	// Address names this router to the others.
 	Address() netip.Addr
+	// Ports lists its interfaces, in a fixed order.
+	Ports() []Port
 	Timers() *Timers
 	// Stamp returns a number above all earlier ones, even those from before a restart.
 	Stamp() uint64
 	// NextHop looks an address up in the unicast table.
 	NextHop(to netip.Addr) (Hop, bool)
+	// Distance is the hops to a router by that table, and 0 to this one.
+	Distance(to netip.Addr) (hops int, reachable bool)
 
 	// Send sends a message once.
 	Send(to netip.Addr, m Message)
@@ -69,6 +70,8 @@ type Router interface {
 	Insist(to netip.Addr, m Message)
 	// Refuse counts a message that was not acted on, for `vrouter show drops`.
 	Refuse(reason dataplane.Drop)
+	// Count adds one to a tally, for `vrouter show status` and a run's result.
+	Count(Tally)
 
 	// SetRoute writes a route, unless it stands already. The router reports a failure, and tries again.
 	SetRoute(dataplane.Route)
@@ -76,11 +79,20 @@ type Router interface {
 
 	// Members lists a group's members here, in a fixed order.
 	Members(group netip.Addr) []Member
-	// Reissue gives the group's mobile members new tickets.
+	// Reissue gives the group's mobile members and sources new tickets.
 	Reissue(group netip.Addr)
 	// Release lets a member's previous router stop serving it. Until then, that
 	// router stays on the tree for up to a lease.
 	Release(Member)
+	// Complete tells a source that its packets have a way to its receivers.
+	Complete(Source)
+}
+
+// A Port is one of a router's interfaces.
+type Port struct {
+	Name       dataplane.Port
+	Role       dataplane.Role
+	Neighbours []dataplane.Port // the router's cells that adjoin this one
 }
 
 // Timers is the router's clock.

@@ -19,28 +19,30 @@ type Topic string
 
 // Each topic fills the field of Answer that has its name.
 const (
-	Routes  Topic = "routes"
-	Groups  Topic = "groups"
-	Ports   Topic = "ports"
-	Tunnels Topic = "tunnels"
-	Hosts   Topic = "hosts"
-	Drops   Topic = "drops"
-	Writes  Topic = "writes"
-	Status  Topic = "status"
-	Events  Topic = "events" // answered again and again
+	Routes   Topic = "routes"
+	Groups   Topic = "groups"
+	Ports    Topic = "ports"
+	Tunnels  Topic = "tunnels"
+	Hosts    Topic = "hosts"
+	Bindings Topic = "bindings"
+	Drops    Topic = "drops"
+	Writes   Topic = "writes"
+	Status   Topic = "status"
+	Events   Topic = "events" // answered again and again
 )
 
 // An Answer has one field set.
 type Answer struct {
-	Routes  []dataplane.RouteStatus `json:"routes,omitzero"`
-	Groups  []Group                 `json:"groups,omitzero"`
-	Ports   []dataplane.PortStatus  `json:"ports,omitzero"`
-	Tunnels []Tunnel                `json:"tunnels,omitzero"`
-	Hosts   []Host                  `json:"hosts,omitzero"`
-	Drops   []dataplane.DropCount   `json:"drops,omitzero"`
-	Writes  []Write                 `json:"writes,omitzero"`
-	Status  *Summary                `json:"status,omitzero"`
-	Event   *Event                  `json:"event,omitzero"`
+	Routes   []dataplane.RouteStatus `json:"routes,omitzero"`
+	Groups   []Group                 `json:"groups,omitzero"`
+	Ports    []dataplane.PortStatus  `json:"ports,omitzero"`
+	Tunnels  []Tunnel                `json:"tunnels,omitzero"`
+	Hosts    []Host                  `json:"hosts,omitzero"`
+	Bindings []Binding               `json:"bindings,omitzero"`
+	Drops    []dataplane.DropCount   `json:"drops,omitzero"`
+	Writes   []Write                 `json:"writes,omitzero"`
+	Status   *Summary                `json:"status,omitzero"`
+	Event    *Event                  `json:"event,omitzero"`
 }
 
 // A Group is the interest of one mobile host, or of a whole LAN, in a group.
@@ -89,6 +91,18 @@ type Host struct {
 	Sends    []netip.Addr   `json:"sends"`
 }
 
+// A Binding is a row of a home agent's away table, a foreign agent's visitor table, or a multicast home agent's lists.
+type Binding struct {
+	Table        string     `json:"table"` // "away", "visitor" or "served"
+	Host         string     `json:"host"`
+	Group        netip.Addr `json:"group"`
+	Home         netip.Addr `json:"home,omitzero"`
+	ForeignAgent netip.Addr `json:"foreign_agent"`
+	MHA          netip.Addr `json:"mha"`
+	DMSP         bool       `json:"dmsp"` // the MHA is the foreign agent's provider, as far as this router knows
+	Expires      float64    `json:"expires_s"`
+}
+
 // A Write is a route that was set or deleted, and the ports that it left the flow with.
 type Write struct {
 	Time time.Duration `json:"time_ns"` // on CLOCK_MONOTONIC, once the kernel had it
@@ -104,6 +118,9 @@ type Summary struct {
 	MessagesSent     uint64     `json:"messages_sent"`
 	MessagesReceived uint64     `json:"messages_received"`
 	TreeChanges      uint64     `json:"tree_changes"`
+	FilteredMessages uint64     `json:"filtered_messages"`
+	DMSPHandoffs     uint64     `json:"dmsp_handoffs"`
+	MHAHandoffs      uint64     `json:"mha_handoffs"`
 }
 
 // An Event is one line of `vrouter monitor`.

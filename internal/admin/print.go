@@ -32,15 +32,18 @@ func (a Answer) Print(w io.Writer) error {
 				table.Address(h.Previous), table.List(h.Receives), table.List(h.Sends),
 			}
 		})
+	case a.Bindings != nil:
+		return table.Write(w, "TABLE|HOST|GROUP|HOME|FOREIGN AGENT|MHA|DMSP|EXPIRES", a.Bindings, bindingRow)
 	case a.Writes != nil:
 		return table.Write(w, "MONOTONIC TIME|SOURCE|GROUP|TO", a.Writes, func(w Write) []string {
 			return []string{fmt.Sprintf("%.6f", w.Time.Seconds()), sourceOf(w.Flow), groupOf(w.Flow), table.List(w.To)}
 		})
 	case a.Status != nil:
-		return table.Write(w, "NAME|ADDRESS|PROTOCOL|MESSAGES SENT|RECEIVED|TREE CHANGES", []*Summary{a.Status}, func(s *Summary) []string {
+		return table.Write(w, "NAME|ADDRESS|PROTOCOL|MESSAGES SENT|RECEIVED|FILTERED|TREE CHANGES|DMSP HANDOFFS|MHA HANDOFFS", []*Summary{a.Status}, func(s *Summary) []string {
 			return []string{
 				s.Name, table.Address(s.Address), s.Protocol,
-				table.Number(s.MessagesSent), table.Number(s.MessagesReceived), table.Number(s.TreeChanges),
+				table.Number(s.MessagesSent), table.Number(s.MessagesReceived), table.Number(s.FilteredMessages),
+				table.Number(s.TreeChanges), table.Number(s.DMSPHandoffs), table.Number(s.MHAHandoffs),
 			}
 		})
 	}
@@ -84,6 +87,14 @@ func routeRow(r dataplane.RouteStatus) []string {
 		sourceOf(r.Flow), groupOf(r.Flow), table.List(from), table.List(to), string(r.Path),
 		table.Number(r.Packets), table.Number(r.Bytes), table.Number(r.XDPCopies), table.Number(r.TCCopies), r.Why,
 	}
+}
+
+func bindingRow(b Binding) []string {
+	dmsp := "no"
+	if b.DMSP {
+		dmsp = "yes"
+	}
+	return []string{b.Table, b.Host, b.Group.String(), table.Address(b.Home), b.ForeignAgent.String(), b.MHA.String(), dmsp, fmt.Sprintf("%.1fs", b.Expires)}
 }
 
 func portRow(p dataplane.PortStatus) []string {

@@ -7,6 +7,7 @@ import (
 	"os"
 	"slices"
 
+	"github.com/roamtree/roamtree/controlplane/protocol"
 	"github.com/roamtree/roamtree/dataplane"
 )
 
@@ -25,9 +26,8 @@ type Router struct {
 
 // Protocol is a mobility protocol and its settings.
 type Protocol struct {
-	Name        string     `json:"name"`
-	Directory   netip.Addr `json:"directory"`
-	UnicastOnly bool       `json:"unicast_only,omitempty"`
+	Name string
+	protocol.Settings
 }
 
 // A Port is an interface, and who is at its other end.

@@ -9,13 +9,20 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/roamtree/roamtree/controlplane/protocol"
 	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/internal/catalog"
 	"github.com/roamtree/roamtree/internal/usage"
 )
 
 var (
-	protocols = []string{"amtree", "remote-subscription"}
-	addr      = netip.MustParseAddr
+	protocols = catalog.Catalog{
+		{Name: "amtree", Settings: []protocol.Setting{protocol.Directory, protocol.Optimise, protocol.Threshold}},
+		{Name: "rbmom", Settings: []protocol.Setting{protocol.Core, protocol.Range, protocol.Takeover}},
+		{Name: "wang-huang", Settings: []protocol.Setting{protocol.Directory, protocol.Promote}},
+		{Name: "flood"},
+	}
+	addr = netip.MustParseAddr
 )
 
 type ports = []dataplane.Port
@@ -60,7 +67,7 @@ func TestWhatIsWrittenLoadsTheSame(t *testing.T) {
 		port := dataplane.Port(strings.NewReplacer(" ", "", ":", "", "\t", "").Replace(name))
 		want := Router{
 			Name: name, Engine: Userspace, Address: addr("10.0.0.1"), KeyFile: "/keys/" + name,
-			Protocol: &Protocol{Name: "amtree", Directory: addr("10.1.0.1"), UnicastOnly: true},
+			Protocol: &Protocol{"amtree", changed(func(s *protocol.Settings) { s.Directory, s.UnicastOnly = addr("10.1.0.1"), true })},
 			Ports:    []Port{{port, dataplane.Link, nil}, {"cell", dataplane.Cell, ports{"cell1"}}, {"cell1", dataplane.Cell, nil}},
 			Routes: []Route{
 				{Group: addr("239.1.1.1"), From: ports{port}},
@@ -113,7 +120,15 @@ func TestARefusalNamesFileLineAndCause(t *testing.T) {
 		{top + "address: 10.0.0.1/24", "IPv4 or IPv6 address"},
 		{mobile + "protocol: amtree", "directory: ADDRESS"},
 		{mobile + "protocol: {name: amtre, directory: 10.0.0.1}", `did you mean "amtree"`},
-		{mobile + "protocol: {name: amtree}", `"directory" is missing`},
+		{mobile + "protocol: {name: amtree}", "directory: ADDRESS"},
+		{mobile + "protocol: {name: rbmom, directory: 10.0.0.1}", "core: ADDRESS"},
+		{mobile + "protocol: {name: flood, range: 1}", `flood has no setting "range"`},
+		{mobile + "protocol: {name: rbmom, core: 10.0.0.1, rang: 1}", `did you mean "range"`},
+		{mobile + "protocol: {name: rbmom, core: 10.0.0.1, range: -1}", "hops from 0, or `unlimited`"},
+		{mobile + "protocol: {name: rbmom, core: 10.0.0.1, range: 75m}", "hops from 0, or `unlimited`"},
+		{mobile + "protocol: {name: rbmom, core: 10.0.0.1, range: 1.5}", "a whole number"},
+		{mobile + "protocol: {name: amtree, directory: 10.0.0.1, optimise: latancy}", `did you mean "latency"`},
+		{mobile + "protocol: {name: amtree, directory: 10.0.0.1, optimise: off, threshold: 5ms}", "needs `optimise: latency`"},
 		{mobile + "protocol: {name: amtree, directory: 239.1.1.1}", "unicast IPv4 address"},
 		{top + "key_file: key\nprotocol: {name: amtree, directory: 10.0.0.1}", "needs the router's `address`"},
 		{top + "address: 10.0.0.1\nprotocol: {name: amtree, directory: 10.0.0.1}", "needs a `key_file`"},

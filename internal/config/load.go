@@ -10,14 +10,16 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/roamtree/roamtree/controlplane/protocol"
 	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/internal/catalog"
 	"github.com/roamtree/roamtree/internal/datagram"
 	"github.com/roamtree/roamtree/internal/spelling"
 	"github.com/roamtree/roamtree/internal/yamlfile"
 )
 
 // Load reads a config file that may name one of the given protocols. Every error is a usage error.
-func Load(path string, protocols []string) (Router, error) {
+func Load(path string, protocols catalog.Catalog) (Router, error) {
 	root, err := yamlfile.Load(path)
 	if err != nil {
 		return Router{}, err
@@ -55,18 +57,26 @@ func routerAddress(n yamlfile.Node) netip.Addr {
 	return address
 }
 
-func readProtocol(n yamlfile.Node, names []string) *Protocol {
-	if !n.IsMapping() {
-		name := n.OneOf(names...)
-		n.Errorf("%s needs to know its location directory: write `protocol: {name: %[1]s, directory: ADDRESS}`", name)
-		return nil
+func readProtocol(n yamlfile.Node, known catalog.Catalog) *Protocol {
+	name := n
+	if n.IsMapping() {
+		name = ProtocolMapping(n, "unicast_only").Require("name")
 	}
-	m := n.Mapping("name", "directory", "unicast_only")
-	return &Protocol{
-		Name:        m.Require("name").OneOf(names...),
-		Directory:   routerAddress(m.Require("directory")),
-		UnicastOnly: m.Get("unicast_only").Bool(),
+	definition, _ := known.Find(name.OneOf(known.Names()...))
+	p := &Protocol{definition.Name, protocol.DefaultSettings()}
+	if n.IsMapping() {
+		m := n.OpenMapping()
+		p.Settings = ReadSettings(m, definition, definition)
+		p.Directory, p.Core, p.UnicastOnly = routerAddress(m.Get("directory")), routerAddress(m.Get("core")), m.Get("unicast_only").Bool()
 	}
+	need := func(key protocol.Setting, address netip.Addr, what string) {
+		if slices.Contains(definition.Settings, key) && !address.IsValid() {
+			n.Errorf("%s needs to know its %s: write `protocol: {name: %[1]s, %[3]s: ADDRESS}`", p.Name, what, key)
+		}
+	}
+	need(protocol.Directory, p.Directory, "location directory")
+	need(protocol.Core, p.Core, "core")
+	return p
 }
 
 func (r *Router) readPorts(list yamlfile.Node) {

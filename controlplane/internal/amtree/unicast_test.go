@@ -82,7 +82,7 @@ func TestTunnelFollowsASourceThatMoves(t *testing.T) {
 	source.Move("t")
 	n.Run(200 * ms)
 	n.ExpectRoutes("t: cell -> tunnel:u \n u: tunnel -> cell")
-	h.ExpectLost(stream, 6) // t, a, u; then s, a, t
+	h.ExpectLost(stream, 0)
 }
 
 func TestTunnelOutlivesARestartOfItsHead(t *testing.T) {

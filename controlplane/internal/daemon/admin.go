@@ -28,6 +28,8 @@ func (d *daemon) answer(ctx context.Context, topic admin.Topic, send func(admin.
 		err = d.loop.Call(func() { a.Tunnels = d.router.Tunnels() })
 	case admin.Hosts:
 		err = d.loop.Call(func() { a.Hosts = d.router.Hosts() })
+	case admin.Bindings:
+		err = d.loop.Call(func() { a.Bindings = d.router.Bindings() })
 	case admin.Writes:
 		err = d.loop.Call(func() { a.Writes = d.journal.Writes() })
 	case admin.Status:

@@ -22,7 +22,8 @@ type unicastTable struct {
 	kernel  *netlink.Handle
 	changes *nl.NetlinkSocket
 	hops    map[netip.Addr]kernelHop
-	stale   chan struct{} // asks for a look ahead
+	metrics map[netip.Addr]int // 0 if there is no route
+	stale   chan struct{}      // asks for a look ahead
 }
 
 // A kernelHop has the index 0 if there is no route.
@@ -32,7 +33,7 @@ type kernelHop struct {
 }
 
 func (d *daemon) openUnicastTable() (err error) {
-	t := &unicastTable{hops: map[netip.Addr]kernelHop{}, stale: make(chan struct{}, 1)}
+	t := &unicastTable{hops: map[netip.Addr]kernelHop{}, metrics: map[netip.Addr]int{}, stale: make(chan struct{}, 1)}
 	d.unicast = t
 	if t.kernel, err = netlink.NewHandle(unix.NETLINK_ROUTE); err != nil {
 		return fmt.Errorf("open the routing table: %w", err)
@@ -56,6 +57,7 @@ func (d *daemon) reroute() {
 		return
 	}
 	clear(d.unicast.hops)
+	clear(d.unicast.metrics)
 	d.router.Reroute()
 	select {
 	case d.unicast.stale <- struct{}{}:
@@ -71,6 +73,19 @@ func (d *daemon) NextHop(to netip.Addr) (protocol.Hop, bool) {
 	}
 	port := d.portAt(hop.index)
 	return protocol.Hop{Port: port, Neighbour: hop.neighbour}, port != ""
+}
+
+// Distance takes a route's metric for its hops, as RIP and a lab set it. A route without one leads to a neighbour.
+func (d *daemon) Distance(to netip.Addr) (int, bool) {
+	t := d.unicast
+	metric, known := t.metrics[to]
+	if !known {
+		if routes, err := t.kernel.RouteGetWithOptions(to.AsSlice(), &netlink.RouteGetOptions{FIBMatch: true}); err == nil && len(routes) > 0 {
+			metric = max(routes[0].Priority, 1)
+		}
+		t.metrics[to] = metric
+	}
+	return metric, metric > 0
 }
 
 func (t *unicastTable) ask(to netip.Addr) kernelHop {

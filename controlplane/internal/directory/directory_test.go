@@ -40,7 +40,7 @@ func TestSourceMoves(t *testing.T) {
 		2ms ld>m listing
 		4ms m>hub join-request
 		5ms hub>t join-request
-		1007ms hub>s prune`, "publish", "listing", "join-request", "prune")
+		65ms hub>s prune  # acknowledged at 7 ms; 50 ms, and four times the two branches' 1 ms`, "publish", "listing", "join-request", "prune")
 	w.member.ExpectLost(w.stream, 6)
 	w.ExpectRoutes(rootedAt("t"))
 }

@@ -14,11 +14,12 @@ import (
 var Definition = protocol.Definition{
 	Name: "none",
 	New: func(router protocol.Router, _ protocol.Settings) protocol.Protocol {
-		return &plain{router, map[netip.Addr][]protocol.Source{}}
+		return &plain{router: router, sources: map[netip.Addr][]protocol.Source{}}
 	},
 }
 
 type plain struct {
+	protocol.Idle
 	router  protocol.Router
 	sources map[netip.Addr][]protocol.Source // by group
 }
@@ -49,11 +50,3 @@ func (p *plain) update(group netip.Addr) {
 		}
 	}
 }
-
-// With no other router to talk to, and no mobile host, the rest does not concern it.
-
-func (*plain) Receive(protocol.Delivery)               {}
-func (*plain) Ticket(protocol.Member) protocol.Message { return nil }
-func (*plain) Notify(dataplane.Event)                  {}
-func (*plain) Reroute()                                {}
-func (*plain) Refresh()                                {}

@@ -57,3 +57,21 @@ func TestNothingArrivesWithoutMulticast(t *testing.T) {
 	n.Run(100 * ms)
 	h.ExpectRestored(2500 * time.Microsecond)
 }
+
+// The source moves beyond its own tree's leaf, so every branch of the new tree runs against the old.
+func TestSourceThatMovesGetsANewTree(t *testing.T) {
+	n := testnet.New(t, testnet.Config{Protocol: remotesub.Definition, Links: "s-a a-m m-t"})
+	source := n.Mobile("source", "s")
+	stream := source.Send()
+	near, far := n.Mobile("near", "s").Join(), n.Mobile("far", "m").Join()
+	n.Settle()
+	source.Move("t")
+	n.Run(200 * ms)
+	near.ExpectLost(stream, 6) // t to the directory at s, and back
+	far.ExpectLost(stream, 6)
+	n.ExpectRoutes(`
+		s: a -> cell
+		a: m -> s
+		m: t -> a cell
+		t: cell -> m`)
+}

@@ -2,6 +2,7 @@ package router
 
 import (
 	"net/netip"
+	"slices"
 
 	"github.com/roamtree/roamtree/controlplane/internal/wire"
 	"github.com/roamtree/roamtree/controlplane/protocol"
@@ -30,7 +31,7 @@ func (r *Router) readTicket(reg *registration, ticket wire.Ticket) {
 // accept answers a host, with the ticket for its next router.
 func (r *Router) accept(reg *registration) {
 	note := wire.Envelope{Router: r.Address()}
-	if !reg.Filter.Empty() {
+	if !reg.Filter.Empty() || reg.Sends {
 		note.Message = r.protocol.Ticket(reg.Member)
 	}
 	ticket, err := wire.Seal(r.config.Key, reg.Host.IPv4, note)
@@ -38,10 +39,13 @@ func (r *Router) accept(reg *registration) {
 		r.config.World.Warn(err)
 		return
 	}
-	packet, err := wire.HostPacket(wire.HostKey(r.config.Key, reg.Host), r.Address(), reg.Host.IPv4, wire.Envelope{
-		Router: r.Address(), Serial: r.Stamp(),
-		Message: wire.Accept{Group: reg.Group, Stamp: reg.lease.Stamp(), Ticket: ticket},
-	})
+	accept := wire.Accept{Group: reg.Group, Stamp: reg.lease.Stamp(), Ticket: ticket, Hold: r.config.Definition.HoldsSources}
+	e := wire.Envelope{Router: r.Address(), Serial: r.Stamp(), Message: accept}
+	if reg.unanswered = false; reg.holding && reg.complete {
+		e.Message = wire.Complete(accept)
+		r.config.World.Note("send", "to %s: %s", reg.Host.Name, describe{e.Message})
+	}
+	packet, err := wire.HostPacket(wire.HostKey(r.config.Key, reg.Host), r.Address(), reg.Host.IPv4, e)
 	if err == nil {
 		err = r.config.World.SendToHosts(reg.Port, packet)
 	}
@@ -50,9 +54,29 @@ func (r *Router) accept(reg *registration) {
 
 // Reissue implements protocol.Router.
 func (r *Router) Reissue(address netip.Addr) {
-	r.Timers().After(0, func() { // the protocol is not to be called from within itself
-		for _, member := range r.Members(address) {
-			if reg := r.registration(member.Host.IPv4, address); reg != nil {
+	if g := r.groups[address]; g != nil {
+		r.acceptSoon(g.mobiles...)
+	}
+}
+
+// Complete implements protocol.Router.
+func (r *Router) Complete(source protocol.Source) {
+	if reg := r.registration(source.Host.IPv4, source.Group); reg != nil && reg.epoch == source.Epoch {
+		if reg.complete = true; reg.holding {
+			r.acceptSoon(reg)
+		}
+	}
+}
+
+// acceptSoon waits, as the protocol is not to be called from within itself.
+func (r *Router) acceptSoon(registrations ...*registration) {
+	registrations = slices.Clone(registrations)
+	for _, reg := range registrations {
+		reg.unanswered = true
+	}
+	r.Timers().After(0, func() {
+		for _, reg := range registrations {
+			if reg.unanswered && reg == r.registration(reg.Host.IPv4, reg.Group) {
 				r.accept(reg)
 			}
 		}
@@ -74,6 +98,7 @@ func (r *Router) hostMoved(m moved) {
 	for _, address := range []netip.Addr{m.Group, {}} {
 		r.departures.Note(r.Timers(), hostGroup{m.Host, address}, m.Epoch)
 		if reg := r.registration(m.Host, address); reg != nil && reg.epoch < m.Epoch {
+			reg.Moved = true
 			r.deregister(reg, "it moved")
 		}
 	}

@@ -24,7 +24,8 @@ type registration struct {
 	protocol.Member
 	lease soft.Lease
 	epoch uint64
-	sends bool
+	// A source that is holding is told once its handoff is complete.
+	holding, complete, unanswered bool
 	// unreleased is set while Previous has not been told that the host is here.
 	unreleased bool
 }
@@ -34,7 +35,7 @@ type hostGroup struct{ host, group netip.Addr }
 
 func (reg *registration) source() protocol.Source {
 	flow := dataplane.Flow{Source: reg.Host.AddressFor(reg.Group), Group: reg.Group}
-	return protocol.Source{Flow: flow, Port: reg.Port, Epoch: reg.epoch}
+	return protocol.Source{Flow: flow, Port: reg.Port, Epoch: reg.epoch, Host: reg.Host, Previous: reg.Previous, Ticket: reg.Ticket}
 }
 
 func (r *Router) fromCell(port dataplane.Port, packet []byte) {
@@ -83,15 +84,16 @@ func (r *Router) register(port dataplane.Port, host protocol.Host, stamp uint64,
 	arrived := m.Epoch != reg.epoch || port != reg.Port
 	if arrived {
 		r.Release(reg.Member) // from an earlier visit
-		reg.Port, reg.epoch = port, m.Epoch
+		reg.Port, reg.epoch, reg.complete = port, m.Epoch, false
 		r.readTicket(reg, m.Ticket)
 	}
+	reg.Stamp, reg.holding = stamp, m.Holding
 	r.setInterest(reg, m.Filter, m.Sends, arrived)
 	if reg.Filter.Empty() {
 		r.Release(reg.Member) // there is no feed to wait for
 	}
 	r.accept(reg)
-	if reg.Group.IsValid() && reg.Filter.Empty() && !reg.sends {
+	if reg.Group.IsValid() && reg.Filter.Empty() && !reg.Sends {
 		r.departures.Note(r.Timers(), hostGroup{host.IPv4, m.Group}, stamp)
 		r.deregister(reg, "it left")
 	}
@@ -109,11 +111,11 @@ func (r *Router) addRegistration(host protocol.Host, address netip.Addr) *regist
 // setInterest tells the protocol what has changed, or everything if the host has just arrived.
 func (r *Router) setInterest(reg *registration, filter protocol.Filter, sends, arrived bool) {
 	before := *reg
-	reg.Filter, reg.sends = filter, sends
+	reg.Filter, reg.Sends = filter, sends
 	switch {
-	case sends && (arrived || !before.sends):
+	case sends && (arrived || !before.Sends):
 		r.protocol.SourceStarted(reg.source())
-	case !sends && before.sends:
+	case !sends && before.Sends:
 		r.protocol.SourceStopped(reg.source())
 	}
 	switch {

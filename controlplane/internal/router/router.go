@@ -20,6 +20,7 @@ import (
 // A World is what surrounds a router: a kernel, or a simulation of one.
 type World interface {
 	NextHop(to netip.Addr) (protocol.Hop, bool)
+	Distance(to netip.Addr) (hops int, reachable bool)
 	// SendToRouter sends a UDP payload by unicast, or out of the given port if there is one.
 	SendToRouter(to netip.Addr, port dataplane.Port, payload []byte) error
 	// SendToHosts sends an IP packet out of a cell or a LAN.
@@ -72,6 +73,7 @@ type Router struct {
 
 	sent, received, treeChanges uint64
 	refusals                    map[dataplane.Drop]uint64
+	tallies                     map[protocol.Tally]uint64
 }
 
 // New writes the static routes and starts the protocol. The table has the ports already.
@@ -88,6 +90,7 @@ func New(c Config) (*Router, error) {
 		groups:       map[netip.Addr]*group{},
 		wiredSources: map[dataplane.Flow]bool{},
 		refusals:     map[dataplane.Drop]uint64{},
+		tallies:      map[protocol.Tally]uint64{},
 	}
 	for _, port := range c.Ports {
 		r.roles[port.Name] = port.Role
@@ -100,7 +103,7 @@ func New(c Config) (*Router, error) {
 	}
 	var settings protocol.Settings
 	if c.Protocol != nil {
-		settings = protocol.Settings{Directory: c.Protocol.Directory, UnicastOnly: c.Protocol.UnicastOnly}
+		settings = c.Protocol.Settings
 	}
 	r.protocol = c.Definition.New(r, settings)
 	return r, nil
@@ -108,6 +111,15 @@ func New(c Config) (*Router, error) {
 
 // Address implements protocol.Router.
 func (r *Router) Address() netip.Addr { return r.config.Address }
+
+// Ports implements protocol.Router.
+func (r *Router) Ports() []protocol.Port {
+	ports := make([]protocol.Port, len(r.config.Ports))
+	for i, port := range r.config.Ports {
+		ports[i] = protocol.Port(port)
+	}
+	return ports
+}
 
 // Timers implements protocol.Router.
 func (r *Router) Timers() *protocol.Timers { return r.config.Timers }
@@ -123,6 +135,17 @@ func (r *Router) NextHop(to netip.Addr) (protocol.Hop, bool) {
 	hop, ok := r.config.World.NextHop(to)
 	return hop, ok && r.roles[hop.Port] == dataplane.Link
 }
+
+// Distance implements protocol.Router.
+func (r *Router) Distance(to netip.Addr) (hops int, reachable bool) {
+	if to == r.Address() {
+		return 0, true
+	}
+	return r.config.World.Distance(to)
+}
+
+// Count implements protocol.Router.
+func (r *Router) Count(tally protocol.Tally) { r.tallies[tally]++ }
 
 // Refuse implements protocol.Router.
 func (r *Router) Refuse(reason dataplane.Drop) {

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/roamtree/roamtree/controlplane/protocol"
 	"github.com/roamtree/roamtree/dataplane"
 	"github.com/roamtree/roamtree/internal/admin"
 )
@@ -16,13 +17,16 @@ func (r *Router) Summary() *admin.Summary {
 	return &admin.Summary{
 		Name: r.config.Name, Address: r.Address(), Protocol: r.config.Definition.Name,
 		MessagesSent: r.sent, MessagesReceived: r.received, TreeChanges: r.treeChanges,
+		FilteredMessages: r.tallies[protocol.FilteredMessage],
+		DMSPHandoffs:     r.tallies[protocol.DMSPHandoff], MHAHandoffs: r.tallies[protocol.MHAHandoff],
 	}
 }
+
+func seconds(d time.Duration) float64 { return d.Round(100 * time.Millisecond).Seconds() }
 
 // Groups answers admin.Groups.
 func (r *Router) Groups() []admin.Group {
 	list := []admin.Group{}
-	seconds := func(d time.Duration) float64 { return d.Round(100 * time.Millisecond).Seconds() }
 	for _, port := range slices.Sorted(maps.Keys(r.lans)) {
 		for _, g := range r.lans[port].Groups() {
 			list = append(list, admin.Group{Group: g.Address, Port: port, Via: g.Version, Filter: g.Filter.String(), Expires: seconds(g.Expires)})
@@ -57,9 +61,28 @@ func (r *Router) Hosts() []admin.Host {
 		if !reg.Filter.Empty() {
 			host.Receives = append(host.Receives, reg.Group)
 		}
-		if reg.sends {
+		if reg.Sends {
 			host.Sends = append(host.Sends, reg.Group)
 		}
+	}
+	return list
+}
+
+// Bindings answers admin.Bindings.
+func (r *Router) Bindings() []admin.Binding {
+	list := []admin.Binding{}
+	binder, ok := r.protocol.(protocol.Binder)
+	if !ok {
+		return list
+	}
+	for _, b := range binder.Bindings() {
+		if reg := r.registration(b.Host.IPv4, b.Group); reg != nil && b.Table == protocol.Visitor {
+			b.Expires = reg.lease.Left()
+		}
+		list = append(list, admin.Binding{
+			Table: string(b.Table), Host: b.Host.Name, Group: b.Group,
+			Home: b.Host.Home, ForeignAgent: b.ForeignAgent, MHA: b.MHA, DMSP: b.DMSP, Expires: seconds(b.Expires),
+		})
 	}
 	return list
 }

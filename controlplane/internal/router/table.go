@@ -26,7 +26,7 @@ func (r *Router) SetRoute(route dataplane.Route) {
 		return
 	}
 	r.routes[route.Flow] = route
-	r.countBranches(old.To, route.To)
+	r.countBranches(old, route)
 	r.config.World.Note("route", "%s", describeRoute(route))
 }
 
@@ -42,7 +42,7 @@ func (r *Router) DeleteRoute(flow dataplane.Flow) {
 		return
 	}
 	delete(r.routes, flow)
-	r.countBranches(old.To, nil)
+	r.countBranches(old, dataplane.Route{})
 	r.config.World.Note("route", "%s removed", flow)
 }
 
@@ -58,10 +58,13 @@ func (r *Router) cancelRewrite(flow dataplane.Flow) {
 	delete(r.rewrites, flow)
 }
 
-// countBranches counts the links that a route gained or lost as outputs.
-func (r *Router) countBranches(before, after []dataplane.Port) {
-	for _, port := range slices.Concat(before, after) {
-		if r.roles[port] == dataplane.Link && slices.Contains(before, port) != slices.Contains(after, port) {
+// countBranches counts the links that a route gained or lost as branches: those that it only sends down.
+func (r *Router) countBranches(before, after dataplane.Route) {
+	isBranch := func(route dataplane.Route, port dataplane.Port) bool {
+		return route.Leg == dataplane.Main && slices.Contains(route.To, port) && !slices.Contains(route.From, port)
+	}
+	for _, port := range r.config.Ports {
+		if port.Role == dataplane.Link && isBranch(before, port.Name) != isBranch(after, port.Name) {
 			r.treeChanges++
 		}
 	}

@@ -94,11 +94,20 @@ func (r *Router) noticeSource(flow dataplane.Flow, port dataplane.Port) {
 // lacked members, its next packet starts it again.
 func (r *Router) watchSource(source protocol.Source, packets uint64) {
 	r.Timers().After(soft.SourceTimeout, func() {
-		if status, err := r.config.Table.Route(source.Flow); err == nil && status.Packets != packets {
-			r.watchSource(source, status.Packets)
+		if now := r.forwarded(source.Flow); now != packets && now != 0 {
+			r.watchSource(source, now)
 			return
 		}
 		delete(r.wiredSources, source.Flow)
 		r.protocol.SourceStopped(source)
 	})
+}
+
+func (r *Router) forwarded(flow dataplane.Flow) (packets uint64) {
+	for _, flow.Leg = range []dataplane.Leg{dataplane.Main, dataplane.Reverse} {
+		if status, err := r.config.Table.Route(flow); err == nil {
+			packets += status.Packets
+		}
+	}
+	return packets
 }

@@ -4,6 +4,7 @@ import (
 	"iter"
 	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/roamtree/roamtree/internal/timers"
 )
@@ -58,6 +59,14 @@ func (t *Table[V]) Get(holder netip.Addr) (value V, found bool) {
 		value = t.entries[i].value
 	}
 	return value, found
+}
+
+// Left is the time until an entry's lease runs out.
+func (t *Table[V]) Left(holder netip.Addr) time.Duration {
+	if i, found := t.find(holder); found {
+		return t.entries[i].Left()
+	}
+	return 0
 }
 
 // Len is the number of entries.

@@ -2,7 +2,7 @@ package testnet
 
 import (
 	"fmt"
-	"maps"
+	"net/netip"
 	"slices"
 	"strings"
 	"time"
@@ -19,29 +19,42 @@ func (n *Net) record(who, kind, detail string) {
 	n.transcript = append(n.transcript, line{n.now - n.mark, who, kind, detail})
 }
 
-// describe writes a route as in "a tunnel -> b cell tunnel:c".
+// describe writes a route as in "a tunnel -> b cell tunnel:c downlink:d". "tunnel:a" is a feed from one router only.
 func (n *Net) describe(route dataplane.Route) string {
 	var words []string
-	for _, port := range route.From {
-		words = append(words, string(port))
+	ports := func(ports []dataplane.Port) {
+		for _, port := range ports {
+			words = append(words, string(port))
+		}
 	}
-	if route.FromTunnels {
+	routers := func(prefix string, addresses []netip.Addr) {
+		for _, address := range addresses {
+			words = append(words, prefix+n.Name(address))
+		}
+	}
+	ports(route.From)
+	if routers("tunnel:", route.FromRouters); route.FromTunnels && len(route.FromRouters) == 0 {
 		words = append(words, "tunnel")
 	}
 	words = append(words, "->")
-	for _, port := range route.To {
-		words = append(words, string(port))
-	}
-	for _, r := range n.routers {
-		if slices.Contains(route.Tunnels, r.address) {
-			words = append(words, "tunnel:"+r.name)
-		}
-	}
+	ports(route.To)
+	routers("tunnel:", route.Tunnels)
+	routers("downlink:", route.Downlinks)
 	return strings.Join(words, " ")
 }
 
+// Name is that of the router with an address.
+func (n *Net) Name(address netip.Addr) string {
+	for _, r := range n.routers {
+		if r.address == address {
+			return r.name
+		}
+	}
+	return "none"
+}
+
 // Transcript is what has happened since Mark: all of it, or the given kinds of
-// message, "route" and "overlap". A message has the time at which it was sent.
+// message, "route", "reverse", "downlink" and "overlap". A message has the time at which it was sent.
 func (n *Net) Transcript(kinds ...string) string {
 	var text strings.Builder
 	for _, l := range n.transcript {
@@ -58,13 +71,17 @@ func (n *Net) Expect(want string, kinds ...string) {
 	n.compare("transcript", n.Transcript(kinds...), want)
 }
 
-// ExpectRoutes compares all routes, as lines like "b: a -> c cell", in order of router and flow.
-func (n *Net) ExpectRoutes(want string) {
+// ExpectRoutes compares the routes of the main leg, or else of the given ones,
+// as lines like "b: a -> c cell", in order of router and flow.
+func (n *Net) ExpectRoutes(want string, legs ...dataplane.Leg) {
 	n.t.Helper()
 	var got strings.Builder
 	for _, r := range n.routers {
-		for _, flow := range slices.SortedFunc(maps.Keys(r.table.routes), dataplane.Flow.Compare) {
-			fmt.Fprintf(&got, "%s: %s\n", r.name, n.describe(r.table.routes[flow].Route))
+		routes, _ := r.table.Routes()
+		for _, route := range routes {
+			if slices.Contains(legs, route.Leg) || legs == nil && route.Leg == dataplane.Main {
+				fmt.Fprintf(&got, "%s: %s\n", r.name, n.describe(route.Route))
+			}
 		}
 	}
 	n.compare("routes", got.String(), want)
@@ -73,7 +90,7 @@ func (n *Net) ExpectRoutes(want string) {
 // ExpectNothingLeft checks that no router has a route, a host or a running timer, and so no lease or request.
 func (n *Net) ExpectNothingLeft() {
 	n.t.Helper()
-	n.ExpectRoutes("")
+	n.ExpectRoutes("", dataplane.Main, dataplane.Reverse, dataplane.Downlink)
 	for _, r := range n.routers {
 		if _, busy := r.timers.Next(); busy || len(r.Hosts())+len(r.Groups()) > 0 {
 			n.t.Errorf("%s still has state: timers %t, hosts %v, groups %v", r.name, busy, r.Hosts(), r.Groups())

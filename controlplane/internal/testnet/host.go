@@ -1,7 +1,6 @@
 package testnet
 
 import (
-	"errors"
 	"maps"
 	"net/netip"
 	"slices"
@@ -13,7 +12,6 @@ import (
 	"github.com/roamtree/roamtree/dataplane"
 	"github.com/roamtree/roamtree/internal/datagram"
 	"github.com/roamtree/roamtree/internal/igmp"
-	"github.com/roamtree/roamtree/tunnels"
 )
 
 // Groups of both families, and the filter of an ordinary join.
@@ -29,6 +27,8 @@ type Host struct {
 	Agent *agent.Agent // nil if it is wired
 	// Filtered counts the duplicates that its agent has dropped since Mark.
 	Filtered int
+	// Hops are the links that its latest packet crossed.
+	Hops int
 
 	net      *Net
 	router   *Router
@@ -48,9 +48,10 @@ func (n *Net) addHost(name string) *Host {
 	return h
 }
 
-// Mobile adds a host in a router's Cell.
+// Mobile adds a host in the Cell of a router, which is its home.
 func (n *Net) Mobile(name, at string) *Host {
 	h := n.addHost(name)
+	h.Home = n.Router(at).address
 	h.StartAgent(agent.Key(Key, h.Host))
 	h.Move(at)
 	return h
@@ -78,7 +79,7 @@ func (n *Net) Wired(name, at string) *Host {
 // Move hands the host off to a router's Cell, with no gap.
 func (h *Host) Move(to string) { h.MoveToCell(to, Cell) }
 
-// MoveToCell is Move, to either cell.
+// MoveToCell is Move, to any cell.
 func (h *Host) MoveToCell(to string, cell dataplane.Port) {
 	h.Vanish()
 	h.router, h.port, h.moved, h.restored = h.net.Router(to), cell, h.net.now, -1
@@ -120,12 +121,8 @@ func (h *Host) transmit(sent []byte) {
 		}, 0)
 		return
 	}
-	plain, header, err := tunnels.RemoveHeader(nil, sent)
-	p := packet{plain, &header}
-	if errors.Is(err, tunnels.ErrNoHeader) {
-		p = packet{datagram: slices.Clone(sent)}
-	}
-	h.net.after(0, func() { r.table.forward(port, false, p) })
+	packet := slices.Clone(sent)
+	h.net.after(0, func() { r.table.receive(port, packet) })
 }
 
 // hearRouter takes an Accept, or on a LAN a query, which it answers for every group.
@@ -147,19 +144,10 @@ func (h *Host) hearRouter(heard []byte) {
 	}
 }
 
-func (h *Host) hearData(p packet) {
-	switch source, group := datagram.Addresses(p.datagram); {
-	case h.Agent == nil:
-		if h.filters[group].Admits(source) {
-			h.deliver(p.datagram)
-		}
-	case p.header == nil:
-		h.Agent.FromRadio(p.datagram)
-	default:
-		numbered, err := tunnels.AddHeader(nil, p.datagram, *p.header)
-		if err != nil {
-			h.net.t.Fatalf("%s: %v", h.Name, err)
-		}
-		h.Agent.FromRadio(numbered)
+func (h *Host) hearData(packet []byte) {
+	if source, group := datagram.Addresses(packet); h.Agent != nil {
+		h.Agent.FromRadio(packet)
+	} else if h.filters[group].Admits(source) {
+		h.deliver(packet)
 	}
 }

@@ -11,6 +11,7 @@ import (
 type path struct {
 	first, last *Router // the sender's neighbour on it, and the receiver's
 	delay       time.Duration
+	hops        int
 }
 
 // findPaths fills every unicast table, by Bellman and Ford.
@@ -34,7 +35,7 @@ func (r *Router) relax(l *link, near, far *Router) {
 	if near == r {
 		p.first = far
 	}
-	r.paths[far] = path{p.first, near, p.delay + l.delay}
+	r.paths[far] = path{p.first, near, p.delay + l.delay, p.hops + 1}
 }
 
 // Cut takes a link down. Unicast routes are repaired at once.
@@ -79,7 +80,7 @@ func (r *Router) linkAddress() netip.Addr {
 // across is the link to a neighbour as a path, if it is up.
 func (r *Router) across(neighbour *Router) (path, bool) {
 	if l := r.net.link(r, neighbour); l != nil && !l.cut {
-		return path{neighbour, r, l.delay}, true
+		return path{neighbour, r, l.delay, 1}, true
 	}
 	return path{}, false
 }

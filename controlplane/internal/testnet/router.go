@@ -4,10 +4,13 @@ import (
 	"errors"
 	"net/netip"
 	"slices"
+	"strings"
 
+	"github.com/roamtree/roamtree/controlplane/internal/plain"
 	"github.com/roamtree/roamtree/controlplane/internal/router"
 	"github.com/roamtree/roamtree/controlplane/protocol"
 	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/internal/admin"
 	"github.com/roamtree/roamtree/internal/config"
 	"github.com/roamtree/roamtree/internal/timers"
 )
@@ -28,8 +31,6 @@ type Router struct {
 	Static []config.Route
 	// WriteError, while it is set, is the result of every change to the table.
 	WriteError error
-	// Duplicates counts the packets that its window has dropped since Mark.
-	Duplicates int
 
 	net     *Net
 	name    string
@@ -37,21 +38,28 @@ type Router struct {
 	paths   map[*Router]path
 	timers  *timers.Queue
 	table   *table
+	marked  admin.Summary             // at Mark
+	dropped map[dataplane.Drop]uint64 // likewise
 }
 
 // Restart replaces the router by one with no state, as after a power cut.
 func (r *Router) Restart() {
 	n := r.net
-	r.timers, r.table = &timers.Queue{}, newTable(r)
+	r.timers, r.marked, r.dropped = &timers.Queue{}, admin.Summary{}, map[dataplane.Drop]uint64{}
 	r.timers.Advance(n.now)
+	r.table = newTable(r, r.ports())
 	c := router.Config{
 		Router:     config.Router{Name: r.name, Address: r.address, Ports: r.ports(), Routes: r.Static},
 		Definition: n.config.Protocol, Boot: n.boot(), Timers: r.timers, World: world{r}, Table: r.table,
 	}
-	if len(c.Definition.Messages) > 0 {
-		c.Key, c.Protocol = Key, &config.Protocol{
-			Directory: n.Router(n.config.Directory).address, UnicastOnly: slices.Contains(n.config.UnicastOnly, r.name),
+	if c.Definition.Name != plain.Definition.Name {
+		settings := protocol.DefaultSettings()
+		if n.config.Settings != nil {
+			n.config.Settings(&settings)
 		}
+		settings.Directory, settings.UnicastOnly = n.Router(n.config.Directory).address, slices.Contains(n.config.UnicastOnly, r.name)
+		settings.Core = settings.Directory
+		c.Key, c.Protocol = Key, &config.Protocol{Settings: settings}
 	}
 	var err error
 	if r.Router, err = router.New(c); err != nil {
@@ -68,12 +76,19 @@ func (r *Router) ports() []config.Port {
 	ports := []config.Port{
 		{Name: Cell, Role: dataplane.Cell}, {Name: OtherCell, Role: dataplane.Cell}, {Name: LAN, Role: dataplane.LAN},
 	}
+	if cells := r.net.config.Cells; cells != nil {
+		ports = append(slices.Clone(cells), ports[2])
+	}
 	for _, neighbour := range r.net.routers {
 		if r.net.link(r, neighbour) != nil {
 			ports = append(ports, config.Port{Name: neighbour.port(), Role: dataplane.Link})
 		}
 	}
 	return ports
+}
+
+func isHostPort(port dataplane.Port) bool {
+	return port == LAN || strings.HasPrefix(string(port), string(Cell))
 }
 
 func (r *Router) hostsOn(port dataplane.Port) []*Host {
@@ -87,7 +102,25 @@ func (r *Router) hostsOn(port dataplane.Port) []*Host {
 }
 
 // Routes reports whether the router has a route for a flow.
-func (r *Router) Routes(flow dataplane.Flow) bool { return r.table.routes[flow] != nil }
+func (r *Router) Routes(flow dataplane.Flow) bool {
+	_, err := r.table.Route(flow)
+	return err == nil
+}
+
+// Dropped is how many packets its dataplane has dropped for a reason since Mark.
+func (r *Router) Dropped(reason dataplane.Drop) uint64 {
+	drops, _ := r.table.Drops()
+	i := slices.IndexFunc(drops, func(d dataplane.DropCount) bool { return d.Reason == reason })
+	return drops[i].Packets - r.dropped[reason]
+}
+
+func (r *Router) mark() {
+	r.marked = *r.Summary()
+	drops, _ := r.table.Drops()
+	for _, d := range drops {
+		r.dropped[d.Reason] = d.Packets
+	}
+}
 
 // Refused is how often the router has given a reason for not acting.
 func (r *Router) Refused(reason dataplane.Drop) uint64 {
@@ -108,6 +141,11 @@ func (w world) NextHop(address netip.Addr) (protocol.Hop, bool) {
 		return protocol.Hop{}, false
 	}
 	return protocol.Hop{Port: p.first.port(), Neighbour: p.first.linkAddress()}, true
+}
+
+func (w world) Distance(address netip.Addr) (int, bool) {
+	_, p, found := w.pathTo(address)
+	return p.hops, found
 }
 
 func (w world) SendToRouter(address netip.Addr, port dataplane.Port, payload []byte) error {

@@ -9,8 +9,11 @@ import (
 	"github.com/roamtree/roamtree/internal/datagram"
 )
 
-// inFlight is longer than any packet takes.
-const inFlight = 100 * time.Millisecond
+const (
+	// inFlight is longer than any packet takes.
+	inFlight = 100 * time.Millisecond
+	ttl      = 64
+)
 
 // A Stream is a host's packets to a group. Each carries the time at which it was sent.
 type Stream struct {
@@ -42,7 +45,7 @@ func (h *Host) SendTo(group netip.Addr, interval time.Duration) *Stream {
 		if h.Agent != nil {
 			h.Agent.FromHost(sent)
 		} else {
-			h.router.table.forward(LAN, false, packet{datagram: sent})
+			h.router.table.receive(LAN, sent)
 		}
 	}
 	h.net.after(time.Millisecond/2, tick)
@@ -54,7 +57,7 @@ func (s *Stream) Stop() { s.stopped = true }
 
 // UDP is an application's packet.
 func UDP(from, to netip.Addr, payload []byte) []byte {
-	return datagram.UDP{From: netip.AddrPortFrom(from, 5001), To: netip.AddrPortFrom(to, 5001), TTL: 64, Payload: payload}.Append(nil)
+	return datagram.UDP{From: netip.AddrPortFrom(from, 5001), To: netip.AddrPortFrom(to, 5001), TTL: ttl, Payload: payload}.Append(nil)
 }
 
 func (h *Host) deliver(received []byte) {
@@ -66,7 +69,7 @@ func (h *Host) deliver(received []byte) {
 	if h.received[d] {
 		h.net.t.Errorf("%s got the packet of %s from %s twice", h.Name, d.Flow, d.sent)
 	}
-	h.received[d] = true
+	h.received[d], h.Hops = true, ttl-int(udp.TTL)-1
 	if h.restored < h.moved {
 		h.restored = h.net.now
 	}

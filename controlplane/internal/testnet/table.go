@@ -1,142 +1,108 @@
 package testnet
 
 import (
-	"fmt"
+	"net/netip"
 	"slices"
 
 	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/internal/config"
 	"github.com/roamtree/roamtree/internal/datagram"
-	"github.com/roamtree/roamtree/tunnels"
+	"github.com/roamtree/roamtree/internal/multicast"
 )
 
-// A table implements router.Table, and forwards as package dataplane describes.
+const mtu = 1600
+
+// A table is a real Forwarder whose changes are written down, and can be made to fail.
 type table struct {
-	router      *Router
-	routes      map[dataplane.Flow]*route
-	windows     map[origin]*tunnels.Window
-	incarnation uint32
-	numbered    map[dataplane.Flow]uint32
+	*dataplane.Forwarder
+	router *Router
+	ports  map[dataplane.Port]*dataplane.Attachment
 }
 
-type route struct {
-	dataplane.RouteStatus
-	overlapped bool
-}
-
-type origin struct {
-	dataplane.Flow
-	incarnation uint32
-}
-
-// A packet has its mobility header, if any, beside the application's datagram.
-type packet struct {
-	datagram []byte
-	header   *tunnels.Header
-}
-
-func newTable(r *Router) *table {
-	return &table{
-		router: r, routes: map[dataplane.Flow]*route{}, windows: map[origin]*tunnels.Window{},
-		incarnation: uint32(r.net.boot()), numbered: map[dataplane.Flow]uint32{},
+func newTable(r *Router, ports []config.Port) *table {
+	t := &table{router: r, ports: map[dataplane.Port]*dataplane.Attachment{}}
+	t.Forwarder = dataplane.NewForwarder(dataplane.ForwarderConfig{
+		Address: r.address, Now: r.timers.Now, Incarnation: func() uint32 { return uint32(r.net.boot()) },
+		Towards: t.towards, Notify: t.notify,
+	})
+	for _, port := range ports {
+		attachment, err := t.Attach(port.Name, port.Role, func(packet []byte) bool {
+			r.transmit(port.Name, packet)
+			return true
+		})
+		if err != nil {
+			r.net.t.Fatalf("%s: %v", r.name, err)
+		}
+		attachment.SetMTU(mtu)
+		t.ports[port.Name] = attachment
 	}
+	return t
+}
+
+func (t *table) towards(address netip.Addr) *dataplane.Attachment {
+	if _, p, found := t.router.pathTo(address); found {
+		return t.ports[p.first.port()]
+	}
+	return nil
+}
+
+func (t *table) notify(e dataplane.Event) {
+	if e.Kind == dataplane.Overlap {
+		t.router.net.record(t.router.name, "overlap", "")
+	}
+	t.router.timers.After(0, func() { t.router.Notify(e) })
+}
+
+// kindOfRoute is "route" for the main leg, and else the leg's name.
+func kindOfRoute(flow dataplane.Flow) string {
+	if flow.Leg == dataplane.Main {
+		return "route"
+	}
+	return flow.Leg.String()
 }
 
 func (t *table) SetRoute(want dataplane.Route) error {
 	if t.router.WriteError != nil {
 		return t.router.WriteError
 	}
-	if slices.Contains(want.Tunnels, t.router.address) {
-		return fmt.Errorf("a tunnel to %s, which is this router", t.router.address)
+	n := t.router.net
+	if old, _ := t.Route(want.Flow); n.describe(want) != n.describe(old.Route) {
+		n.record(t.router.name, kindOfRoute(want.Flow), n.describe(want))
 	}
-	r := t.routes[want.Flow]
-	if r == nil {
-		r = &route{}
-		t.routes[want.Flow] = r
-	}
-	if text := t.router.net.describe(want); text != t.router.net.describe(r.Route) {
-		t.router.net.record(t.router.name, "route", text)
-	}
-	r.Route, r.overlapped = want, r.overlapped && want.Watch == r.Watch
-	return nil
+	return t.Forwarder.SetRoute(want)
 }
 
 func (t *table) DeleteRoute(flow dataplane.Flow) error {
-	if t.router.WriteError == nil {
-		delete(t.routes, flow)
-		t.router.net.record(t.router.name, "route", "removed")
+	if t.router.WriteError != nil {
+		return t.router.WriteError
 	}
-	return t.router.WriteError
+	t.router.net.record(t.router.name, kindOfRoute(flow), "removed")
+	return t.Forwarder.DeleteRoute(flow)
 }
 
-func (t *table) Route(flow dataplane.Flow) (dataplane.RouteStatus, error) {
-	if r := t.routes[flow]; r != nil {
-		return r.RouteStatus, nil
-	}
-	return dataplane.RouteStatus{}, dataplane.ErrNoRoute
-}
-
-// forward takes a packet that came in on a port, by tunnel or not.
-func (t *table) forward(port dataplane.Port, tunnelled bool, p packet) {
-	source, group := datagram.Addresses(p.datagram)
-	flow := dataplane.Flow{Source: source, Group: group}
-	r := t.routes[flow]
-	if r == nil {
-		t.router.Notify(dataplane.Event{Kind: dataplane.Miss, Port: port, Flow: flow})
+// receive takes a data packet, and passes it on if it is in a tunnel to another router.
+func (t *table) receive(port dataplane.Port, packet multicast.Packet) {
+	if !t.ports[port].Receive(packet) {
 		return
 	}
-	if tunnelled && !r.FromTunnels || !tunnelled && !slices.Contains(r.From, port) || len(r.To)+len(r.Tunnels) == 0 {
-		return
-	}
-	if p.header == nil && r.Number {
-		t.numbered[flow]++
-		p.header = &tunnels.Header{Incarnation: t.incarnation, Sequence: t.numbered[flow]}
-	}
-	if p.header != nil && !t.window(origin{flow, p.header.Incarnation}).Admit(p.header.Sequence) {
-		t.duplicate(r, port)
-		return
-	}
-	r.Packets++
-	if tunnelled || port == Cell || port == OtherCell {
-		port = ""
-	}
-	t.replicate(r.Route, port, p)
-}
-
-func (t *table) window(o origin) *tunnels.Window {
-	if t.windows[o] == nil {
-		t.windows[o] = &tunnels.Window{}
-	}
-	return t.windows[o]
-}
-
-func (t *table) duplicate(r *route, port dataplane.Port) {
-	t.router.Duplicates++
-	if r.Watch != 0 && !r.overlapped {
-		r.overlapped = true
-		t.router.net.record(t.router.name, "overlap", "")
-		t.router.Notify(dataplane.Event{Kind: dataplane.Overlap, Port: port, Flow: r.Flow, Watch: r.Watch})
+	_, to := datagram.Addresses(packet)
+	if _, p, found := t.router.pathTo(to); found && packet.TTL() > 1 {
+		packet.LowerTTL(1)
+		t.router.transmit(p.first.port(), packet)
 	}
 }
 
-func (t *table) replicate(r dataplane.Route, except dataplane.Port, p packet) {
-	from, n := t.router, t.router.net
-	for _, port := range r.To {
-		switch port {
-		case except:
-		case Cell, OtherCell, LAN:
-			for _, h := range from.hostsOn(port) {
-				h.hearData(p)
-			}
-		default:
-			to := n.Router(string(port))
-			if way, up := from.across(to); up {
-				n.after(way.delay, func() { to.table.forward(from.port(), false, p) })
-			}
+func (r *Router) transmit(port dataplane.Port, packet []byte) {
+	if isHostPort(port) {
+		r.net.carried[r.name+">"+string(port)]++
+		for _, h := range r.hostsOn(port) {
+			h.hearData(packet)
 		}
+		return
 	}
-	for _, address := range r.Tunnels {
-		if to, way, found := from.pathTo(address); found {
-			n.after(way.delay, func() { to.table.forward(way.last.port(), true, p) })
-		}
+	to, packet := r.net.Router(string(port)), slices.Clone(packet)
+	if way, up := r.across(to); up {
+		r.net.carried[r.name+">"+to.name]++
+		r.net.after(way.delay, func() { to.table.receive(r.port(), packet) })
 	}
 }

@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"github.com/roamtree/roamtree/controlplane/protocol"
+	"github.com/roamtree/roamtree/internal/admin"
+	"github.com/roamtree/roamtree/internal/config"
 	"github.com/roamtree/roamtree/internal/timers"
 )
 
@@ -30,7 +32,9 @@ type Config struct {
 	// Links is as in "a-b b-c:5": a link takes 1 ms, or the number that follows it.
 	// A router's port has the name of the neighbour that it leads to.
 	Links       string
-	Directory   string // the first router, if empty
+	Directory   string                   // and the core; the first router, if empty
+	Settings    func(*protocol.Settings) // changes the defaults
+	Cells       []config.Port            // of each router, in place of Cell and OtherCell; their names begin with "cell"
 	UnicastOnly []string
 }
 
@@ -50,6 +54,7 @@ type Net struct {
 	now, mark      time.Duration
 	agents, flight timers.Queue
 	transcript     []line
+	carried        map[string]int
 }
 
 type link struct {
@@ -60,7 +65,7 @@ type link struct {
 
 // New starts the routers of a network.
 func New(t T, config Config) *Net {
-	n := &Net{t: t, config: config}
+	n := &Net{t: t, config: config, carried: map[string]int{}}
 	for text := range strings.FieldsSeq(config.Links) {
 		ends, delay, slow := strings.Cut(text, ":")
 		a, b, _ := strings.Cut(ends, "-")
@@ -130,12 +135,28 @@ func (n *Net) Settle() {
 // Mark starts the transcript and every count afresh.
 func (n *Net) Mark() {
 	n.mark, n.transcript, n.Messages = n.now, nil, nil
+	clear(n.carried)
 	for _, r := range n.routers {
-		r.Duplicates = 0
+		r.mark()
 	}
 	for _, h := range n.hosts {
 		h.Filtered = 0
 	}
+}
+
+// Carried counts the data packets since Mark on a link or into a cell, as in "a>b" or "a>cell".
+func (n *Net) Carried(way string) int { return n.carried[way] }
+
+// Counts adds up the routers' tree changes and tallies since Mark.
+func (n *Net) Counts() (sum admin.Summary) {
+	for _, r := range n.routers {
+		now := r.Summary()
+		sum.TreeChanges += now.TreeChanges - r.marked.TreeChanges
+		sum.FilteredMessages += now.FilteredMessages - r.marked.FilteredMessages
+		sum.DMSPHandoffs += now.DMSPHandoffs - r.marked.DMSPHandoffs
+		sum.MHAHandoffs += now.MHAHandoffs - r.marked.MHAHandoffs
+	}
+	return sum
 }
 
 func (n *Net) after(d time.Duration, fire func()) { n.flight.At(n.now+d, fire) }

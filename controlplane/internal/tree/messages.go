@@ -2,7 +2,7 @@ package tree
 
 import (
 	"net/netip"
-	"slices"
+	"time"
 
 	"github.com/roamtree/roamtree/controlplane/internal/directory"
 	"github.com/roamtree/roamtree/controlplane/protocol"
@@ -10,26 +10,48 @@ import (
 )
 
 type (
-	// joinRequest asks the next router towards the contact point for a branch, for a lease.
+	// joinRequest asks a neighbour for a branch, for a lease.
 	joinRequest struct {
 		Group   netip.Addr
 		Contact directory.Contact
+		// Inherited is content with any way to the root. Other requests need the shortest.
+		Inherited bool `cbor:",omitzero"`
 	}
 	// joinAck says that the branch reaches the root.
 	joinAck struct {
-		Flow  Flow
-		Stamp uint64 // of the joinRequest
+		Flow    Flow
+		Stamp   uint64        // of the joinRequest
+		Held    time.Duration // since that came
+		Hops    uint8         // from the root to the sender
+		Latency time.Duration // likewise
 	}
 	// prune gives a branch up.
 	prune struct{ Flow Flow }
+
+	// opDiscover is a joinRequest that is to replace a branch, and graftAck its answer.
+	opDiscover joinRequest
+	graftAck   joinAck
+	// reroot tells a neighbour on a tree that the way to its new root is through the sender.
+	reroot struct {
+		Group   netip.Addr
+		Contact directory.Contact
+		Hops    uint8
+	}
 )
 
 func (joinRequest) Kind() string { return "join-request" }
 func (joinAck) Kind() string     { return "join-ack" }
 func (prune) Kind() string       { return "prune" }
+func (opDiscover) Kind() string  { return "op-discover" }
+func (graftAck) Kind() string    { return "graft-ack" }
+func (reroot) Kind() string      { return "reroot" }
 
-// Messages are those that a protocol takes on with a Forest.
-var Messages = slices.Concat(directory.Messages, []protocol.Message{joinRequest{}, joinAck{}, prune{}})
+var (
+	// Messages are those that a protocol takes on with a Forest.
+	Messages = []protocol.Message{joinRequest{}, joinAck{}, prune{}}
+	// RerootMessages are those that it takes on with Policy.Reroot.
+	RerootMessages = []protocol.Message{opDiscover{}, graftAck{}, reroot{}}
+)
 
 // A Flow names a tree.
 type Flow = dataplane.Flow
@@ -45,28 +67,57 @@ const (
 	notNeighbour dataplane.Drop = "join_not_from_link"
 )
 
-// Receive implements protocol.Protocol.
+// Receive acts on a message if it is the Forest's.
 func (f *Forest) Receive(d protocol.Delivery) {
 	switch m := d.Message.(type) {
 	case joinRequest:
-		switch {
-		case f.unicastOnly:
-			f.router.Refuse(unicastOnly)
-		case d.Port == "":
-			f.router.Refuse(notNeighbour)
-		case !f.pruned.Overtook(Subscriber{Flow{Source: m.Contact.Source, Group: m.Group}, d.From}, d.Stamp):
-			f.open(m.Group, m.Contact).addChild(d)
-		}
+		f.receiveJoin(m, d, false)
+	case opDiscover:
+		f.receiveJoin(joinRequest(m), d, true)
 	case joinAck:
-		if s := f.Session(m.Flow); s != nil {
-			s.acknowledged(m.Stamp)
-		}
+		f.receiveAck(m)
+	case graftAck:
+		f.receiveAck(joinAck(m))
 	case prune:
 		f.pruned.Note(f.router.Timers(), Subscriber{m.Flow, d.From}, d.Stamp)
-		if s := f.Session(m.Flow); s != nil && s.children.End(d.From, d.Stamp) {
+		if s := f.Session(m.Flow); s != nil && s.removeChild(d) {
 			s.Update()
 		}
+	case reroot:
+		f.receiveReroot(m, d)
+	}
+}
+
+// Branches reports whether a branch can lead to a message's sender, and counts it as refused if not.
+func (f *Forest) Branches(d protocol.Delivery) bool {
+	switch {
+	case f.unicastOnly:
+		f.router.Refuse(unicastOnly)
+	case d.Port == "":
+		f.router.Refuse(notNeighbour)
 	default:
-		f.directory.Receive(d)
+		return true
+	}
+	return false
+}
+
+func (f *Forest) receiveJoin(m joinRequest, d protocol.Delivery, graft bool) {
+	if !f.Branches(d) || f.pruned.Overtook(Subscriber{Flow{Source: m.Contact.Source, Group: m.Group}, d.From}, d.Stamp) {
+		return
+	}
+	s := f.Open(m.Group, m.Contact)
+	if graft && s.optimised() {
+		f.router.Count(protocol.FilteredMessage)
+	}
+	if m.Contact == s.contact && !s.isRoot() {
+		s.stopDrifting()
+	}
+	s.addChild(d, &child{epoch: m.Contact.Epoch, inherited: m.Inherited, graft: graft})
+	s.Update()
+}
+
+func (f *Forest) receiveAck(m joinAck) {
+	if s := f.Session(m.Flow); s != nil && s.parent != nil && m.Stamp >= s.parent.since {
+		s.acknowledged(m)
 	}
 }

@@ -1,6 +1,9 @@
 package tree
 
 import (
+	"math"
+	"time"
+
 	"github.com/roamtree/roamtree/controlplane/internal/directory"
 	"github.com/roamtree/roamtree/controlplane/internal/soft"
 	"github.com/roamtree/roamtree/controlplane/protocol"
@@ -10,63 +13,111 @@ import (
 // without multicast. It comes 150 ms after the first try.
 const stalledAfter = 2
 
-// A parent is the upstream router: always the next hop towards the contact point.
+// A Neighbour is a router at the far end of a link.
+type Neighbour = protocol.Hop
+
+// A parent is the upstream router: the next hop towards the contact point, unless it is inherited.
 type parent struct {
 	protocol.Hop
 	contact directory.Contact
 	request *soft.Request
-	since   uint64 // an older stamp belongs to a request to another parent
+
+	since  uint64 // an older stamp belongs to a request to another parent
+	sent   uint64 // and one older than this, to an earlier try
+	sentAt time.Duration
+
+	hops    uint8         // from the root to the parent
+	latency time.Duration // from the root to this router
+	link    time.Duration // the last part of that
+
+	// inherited is a neighbour on the tree as it stood before its root moved.
+	inherited bool
+	unfit     bool // to stay inherited
+	graft     bool // it is to replace a branch
 
 	acknowledged, stalled bool
 }
 
-// chooseParent follows the unicast table and the contact point, and reports whether a join is due.
-func (s *Session) chooseParent() bool {
-	router := s.forest.router
-	var hop protocol.Hop
-	reachable := false
-	if s.contact.Router != router.Address() && !s.forest.unicastOnly {
-		hop, reachable = router.NextHop(s.contact.Router)
+// Latency is that of the branch from the root, as its routers have measured it link by link.
+func (s *Session) Latency() time.Duration {
+	if s.parent == nil {
+		return 0
 	}
-	if p := s.parent; p != nil && reachable && p.Hop == hop && p.contact == s.contact {
-		return false
+	return s.parent.latency
+}
+
+func (s *Session) hops() uint8 {
+	if s.parent == nil {
+		return 0
 	}
+	return min(s.parent.hops, math.MaxUint8-1) + 1
+}
+
+// chooseParent follows the unicast table and the contact point.
+func (s *Session) chooseParent() {
+	if s.isContactPoint() || s.forest.unicastOnly {
+		s.dropParent()
+		return
+	}
+	p := s.parent
+	if s.Adrift() || s.keepsInheritance() || s.needs.Detached && p == nil && !s.hasSubscribers() {
+		return
+	}
+	switch hop, reachable := s.forest.router.NextHop(s.contact.Router); {
+	case !reachable:
+		s.dropParent()
+	case p == nil || p.Hop != hop || p.contact != s.contact || p.inherited:
+		graft := s.forest.Reroot && (s.Subscribed() || s.anyChild(func(c *child) bool { return c.graft }))
+		s.setParent(&parent{Hop: hop, graft: graft})
+	}
+}
+
+// setParent leaves the request to the rest of Update.
+func (s *Session) setParent(p *parent) {
 	s.dropParent()
-	if !reachable {
-		return false
-	}
-	s.switchover.reinstate(hop)
-	s.parent = &parent{Hop: hop, contact: s.contact, since: router.Stamp(), request: soft.NewRequest(router.Timers(), s.sendJoin)}
-	return true
+	s.switchover.reinstate(p.Hop)
+	s.uninvite(p.Port)
+	router := s.forest.router
+	p.contact, p.since, p.request = s.contact, router.Stamp(), soft.NewRequest(router.Timers(), s.sendJoin)
+	s.parent = p
 }
 
 // dropParent stops asking for the branch, which feeds on as a stand-in.
 func (s *Session) dropParent() {
-	if s.parent != nil {
-		s.parent.request.Stop()
-		s.switchover.restart()
-		s.switchover.parents = append(s.switchover.parents, s.parent.Hop)
+	if p := s.parent; p != nil {
+		p.request.Stop()
+		s.switchover.retire(p)
 		s.parent = nil
 	}
 }
 
 func (s *Session) sendJoin(retry int) {
-	p := s.parent
-	s.forest.router.Send(p.Neighbour, joinRequest{s.Group, s.contact})
+	p, router := s.parent, s.forest.router
+	p.sent, p.sentAt = router.Stamp(), router.Timers().Now()
+	if m := (joinRequest{s.Group, p.contact, p.inherited}); p.graft {
+		router.Send(p.Neighbour, opDiscover(m))
+	} else {
+		router.Send(p.Neighbour, m)
+	}
 	if retry >= stalledAfter {
 		p.stalled, p.acknowledged = true, p.acknowledged && !p.request.Lapsed()
 		s.Update()
 	}
 }
 
-func (s *Session) acknowledged(stamp uint64) {
-	if p := s.parent; p != nil && stamp >= p.since {
-		p.request.Confirm()
-		news := !p.acknowledged
-		p.acknowledged, p.stalled = true, false
-		s.Update()
-		if news {
-			s.forest.releaseFed(s.Group)
-		}
+func (s *Session) acknowledged(m joinAck) {
+	p := s.parent
+	if m.Stamp >= p.sent && p.request.Waiting() {
+		p.link = max(s.forest.router.Timers().Now()-p.sentAt-m.Held, 0) / 2
+	}
+	p.request.Confirm()
+	// Inherited branches only get shorter, but for one that a restart has closed into a loop.
+	p.unfit = p.unfit || m.Hops > p.hops
+	p.hops, p.latency = m.Hops, m.Latency+p.link
+	news := !p.acknowledged
+	p.acknowledged, p.stalled, p.graft = true, false, false
+	s.Update()
+	if news {
+		s.tell(s.forest.Fed)
 	}
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/roamtree/roamtree/controlplane/internal/soft"
 	"github.com/roamtree/roamtree/controlplane/internal/testnet"
 	"github.com/roamtree/roamtree/controlplane/protocol"
+	"github.com/roamtree/roamtree/dataplane"
 )
 
 var seeds = flag.Uint64("seeds", 8, "how many random networks each property is tried on")
@@ -147,7 +148,7 @@ func TestRecoveryFromAnything(t *testing.T) {
 		s.Run(soft.Refresh)
 		s.Expect("", "route")
 		for _, name := range s.routers {
-			if got := s.Router(name).Duplicates; got > 0 && !s.tunnels {
+			if got := s.Router(name).Dropped(dataplane.DropDuplicate); got > 0 && !s.tunnels {
 				t.Errorf("%s dropped %d duplicates: it has two feeds, or is in a loop", name, got)
 			}
 		}

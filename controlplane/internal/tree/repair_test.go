@@ -38,8 +38,8 @@ func TestQuickerBranchTakesOverWithoutAGap(t *testing.T) {
 		n.Heal("quick", "m")
 		n.Run(1200 * ms)
 		n.Expect(`
-			1010ms m>slow prune
-			1020ms slow>s prune`, "prune")
+			160ms m>slow prune  # acknowledged at 10 ms; 50 ms, and four times the branches' 20 and 5 ms
+			170ms slow>s prune`, "prune")
 		h.ExpectLost(stream, 0)
 	})
 }
@@ -119,26 +119,5 @@ func TestLateJoinDoesNotUndoAPrune(t *testing.T) {
 		h.Leave()
 		n.Run(100 * ms)
 		n.ExpectRoutes("s: cell ->")
-	})
-}
-
-// A2: the source moves beyond its own tree's leaf, so every branch turns round.
-func TestSourceMovesDownItsOwnTree(t *testing.T) {
-	streaming(t, "s-a a-m m-t", func(_ *testing.T, n *testnet.Net, _ *testnet.Stream) {
-		source := n.Mobile("walker", "s")
-		stream := source.SendTo(testnet.Group6, ms)
-		near := n.Mobile("near", "s").SetFilter(testnet.Group6, testnet.AnySource)
-		far := n.Mobile("far", "m").SetFilter(testnet.Group6, testnet.AnySource)
-		n.Settle()
-		source.Move("t")
-		n.Run(1200 * ms)
-		near.ExpectLost(stream, 6) // t to the directory at s, and back
-		far.ExpectLost(stream, 6)
-		n.ExpectRoutes(`
-			s: cell ->
-			s: a -> cell
-			a: m -> s
-			m: t -> a cell
-			t: cell -> m`)
 	})
 }

@@ -66,7 +66,7 @@ func TestJoinGoesHopByHopToTheContactPoint(t *testing.T) {
 			5ms a route s -> b
 			6ms s route cell -> a
 			6ms s>a join-ack
-			7ms a>b join-ack`)
+			7ms a>b join-ack`, "register", "accept", "lookup", "listing", "join-request", "join-ack", "route")
 		h.ExpectLost(stream, 6)
 	})
 }

@@ -115,6 +115,8 @@ func (r *Router) Ask(topic admin.Topic) (a admin.Answer) {
 		a.Tunnels = r.router.Tunnels()
 	case admin.Hosts:
 		a.Hosts = r.router.Hosts()
+	case admin.Bindings:
+		a.Bindings = r.router.Bindings()
 	case admin.Writes:
 		a.Writes = r.journal.Writes()
 	case admin.Status:

@@ -25,9 +25,6 @@ func (w world) NextHop(to netip.Addr) (protocol.Hop, bool) {
 }
 
 func (w world) Distance(to netip.Addr) (hops int, ok bool) {
-	if to == w.config.Address {
-		return 0, true
-	}
 	out, _, hops := w.lookUp(to)
 	return hops, out != nil
 }

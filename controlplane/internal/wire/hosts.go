@@ -15,7 +15,9 @@ type Register struct {
 	Group  netip.Addr
 	Filter protocol.Filter `cbor:",omitzero"` // empty if it does not listen
 	Sends  bool            `cbor:",omitzero"`
-	Ticket Ticket          `cbor:",omitzero"`
+	// Holding says that it keeps its packets, and waits for a Complete.
+	Holding bool   `cbor:",omitzero"`
+	Ticket  Ticket `cbor:",omitzero"`
 }
 
 // Accept answers a Register, and is sent again when the ticket changes.
@@ -23,7 +25,12 @@ type Accept struct {
 	Group  netip.Addr
 	Stamp  uint64 // of the Register
 	Ticket Ticket
+	// Hold asks a source to wait for a Complete after its next handoff.
+	Hold bool `cbor:",omitzero"`
 }
+
+// Complete is an Accept that lets a source send: AMTree's HO_COMPLETE.
+type Complete Accept
 
 // A Ticket is an envelope from one router to whichever serves the host next.
 type Ticket []byte
@@ -40,6 +47,9 @@ func (Register) Kind() string { return "register" }
 
 // Kind implements protocol.Message.
 func (Accept) Kind() string { return "accept" }
+
+// Kind implements protocol.Message.
+func (Complete) Kind() string { return "ho-complete" }
 
 // HostPacket is the IP packet of an envelope between a host and its router.
 func HostPacket(key []byte, from, to netip.Addr, e Envelope) ([]byte, error) {

@@ -77,8 +77,8 @@ type sealed struct {
 // hosts, and a host can speak for nobody but itself.
 func HostKey(routers []byte, host protocol.Host) []byte {
 	mac := hmac.New(sha256.New, routers)
-	ipv4, ipv6 := host.IPv4.As16(), host.IPv6.As16()
-	mac.Write(slices.Concat([]byte("host key"), ipv4[:], ipv6[:], []byte(host.Name)))
+	ipv4, ipv6, home := host.IPv4.As16(), host.IPv6.As16(), host.Home.As16()
+	mac.Write(slices.Concat([]byte("host key"), ipv4[:], ipv6[:], home[:], []byte(host.Name)))
 	return mac.Sum(nil)
 }
 

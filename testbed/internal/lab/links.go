@@ -68,24 +68,24 @@ func (k *link) setUp(up bool) (err error) {
 	return err
 }
 
-// route writes those of a router's routes that have changed.
+// route writes those of a router's routes that have changed. Their metric is their hops.
 func (l *Lab) route(r *router, paths []topology.Path) (err error) {
 	if r.routes == nil {
-		r.routes = slices.Repeat([]int{-1}, len(paths))
+		r.routes = slices.Repeat([]topology.Path{{Link: -1}}, len(paths))
 	}
 	for to, path := range paths {
-		switch address := l.RouterAddress[to]; path.Link {
-		case r.routes[to]:
-		case -1:
-			err = r.node.Unroute(address)
-		default:
+		old, address := r.routes[to], l.RouterAddress[to]
+		if path.Link >= 0 && (path.Link != old.Link || path.Hops != old.Hops) {
 			k := l.links[path.Link]
-			err = k.ends[slices.Index(k.routers[:], r)].Route(address, l.RouterAddress[path.Next])
+			err = k.ends[slices.Index(k.routers[:], r)].Route(address, l.RouterAddress[path.Next], path.Hops)
+		}
+		if err == nil && old.Link >= 0 && path.Hops != old.Hops {
+			err = r.node.Unroute(address, old.Hops)
 		}
 		if err != nil {
 			return err
 		}
-		r.routes[to] = path.Link
 	}
+	r.routes = paths
 	return nil
 }

@@ -42,7 +42,7 @@ type router struct {
 
 	off bool // it has crashed, though that may be yet to take effect; it belongs to the loop
 
-	routes []int // by router: the link that the kernel's table has, or -1
+	routes []topology.Path // by router: what the kernel's table has
 	counts counts
 }
 

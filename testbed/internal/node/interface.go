@@ -59,10 +59,10 @@ func (i Interface) AddNeighbour(address netip.Addr, peer Interface) error {
 	}))
 }
 
-// Route sends an address's packets to a neighbour.
-func (i Interface) Route(to, neighbour netip.Addr) error {
+// Route sends an address's packets to a neighbour. It replaces a route of the same metric.
+func (i Interface) Route(to, neighbour netip.Addr, metric int) error {
 	return i.explain("add a route", i.Node.Netlink.RouteReplace(&netlink.Route{
-		Dst: ipNet(to, to.BitLen()), LinkIndex: i.Index, Gw: neighbour.AsSlice(), Flags: unix.RTNH_F_ONLINK,
+		Dst: ipNet(to, to.BitLen()), LinkIndex: i.Index, Gw: neighbour.AsSlice(), Priority: metric, Flags: unix.RTNH_F_ONLINK,
 	}))
 }
 

@@ -71,8 +71,8 @@ func (n *Node) Close() {
 }
 
 // Unroute removes the route to an address, unless it has gone with its link.
-func (n *Node) Unroute(to netip.Addr) error {
-	err := n.Netlink.RouteDel(&netlink.Route{Dst: ipNet(to, to.BitLen())})
+func (n *Node) Unroute(to netip.Addr, metric int) error {
+	err := n.Netlink.RouteDel(&netlink.Route{Dst: ipNet(to, to.BitLen()), Priority: metric})
 	if err != nil && !errors.Is(err, unix.ESRCH) {
 		return fmt.Errorf("remove the route to %s: %w", to, err)
 	}

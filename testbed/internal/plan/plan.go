@@ -3,8 +3,10 @@
 package plan
 
 import (
+	"cmp"
 	"encoding/binary"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/roamtree/roamtree/controlplane/protocol"
@@ -21,6 +23,7 @@ type Plan struct {
 	Identity      []protocol.Host     // by host
 	CellsOf       [][]scenario.CellID // by router, in the order of their ports
 	Directory     []topology.Router   // by router: where it finds the location directory
+	Core          []topology.Router   // likewise, the core of shared trees
 	Paths         [][]topology.Path   // while no link is cut
 }
 
@@ -38,7 +41,8 @@ func New(s *scenario.Scenario) *Plan {
 		return netip.AddrFrom4(a)
 	}
 
-	p := &Plan{Scenario: s, CellsOf: s.CellsByRouter(), Directory: directories(s), Paths: s.Graph.Paths(nil)}
+	p := &Plan{Scenario: s, CellsOf: s.CellsByRouter(), Paths: s.Graph.Paths(nil)}
+	p.Directory, p.Core = centres(s.Graph, s.Protocol.Directory), centres(s.Graph, cmp.Or(s.Protocol.Core, s.Protocol.Directory))
 	for r := range topology.Router(routers) {
 		p.RouterAddress = append(p.RouterAddress, ipv4(r, 1))
 	}
@@ -46,7 +50,7 @@ func New(s *scenario.Scenario) *Plan {
 	for _, host := range s.Hosts {
 		homed[host.Home]++
 		n := homed[host.Home] + 1
-		p.Identity = append(p.Identity, protocol.Host{Name: host.Name, IPv4: ipv4(host.Home, n), IPv6: ipv6(host.Home, n)})
+		p.Identity = append(p.Identity, protocol.Host{Name: host.Name, IPv4: ipv4(host.Home, n), IPv6: ipv6(host.Home, n), Home: p.RouterAddress[host.Home]})
 	}
 	return p
 }
@@ -58,18 +62,16 @@ func ipv6(home topology.Router, n uint16) netip.Addr {
 	return netip.AddrFrom16(a)
 }
 
-// directories gives each component one that it can reach.
-func directories(s *scenario.Scenario) []topology.Router {
-	all := make([]topology.Router, len(s.Graph.Routers))
-	for _, component := range s.Graph.Components() {
-		directory := s.Graph.Centre(component)
-		for _, r := range component {
-			if chosen := s.Protocol.Directory; chosen != nil && r == *chosen {
-				directory = r
-			}
+// centres gives each router one that it can reach: the chosen one, or else the centre of its component.
+func centres(g *topology.Graph, chosen *topology.Router) []topology.Router {
+	all := make([]topology.Router, len(g.Routers))
+	for _, component := range g.Components() {
+		centre := g.Centre(component)
+		if chosen != nil && slices.Contains(component, *chosen) {
+			centre = *chosen
 		}
 		for _, r := range component {
-			all[r] = directory
+			all[r] = centre
 		}
 	}
 	return all

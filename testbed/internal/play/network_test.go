@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/roamtree/roamtree/controlplane/protocol"
 	"github.com/roamtree/roamtree/internal/datagram"
 	"github.com/roamtree/roamtree/internal/timers"
 	"github.com/roamtree/roamtree/testbed/internal/measure"
@@ -34,7 +35,7 @@ func newFlood(t *testing.T, text string) *flood {
 	if err := os.WriteFile(path, []byte("protocol: flood\ntopology: {links: [[a, b], [c, d]]}\n"+text), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	s, err := scenario.Load(path, scenario.Options{Protocols: []string{"flood"}})
+	s, err := scenario.Load(path, scenario.Options{Protocols: []protocol.Definition{{Name: "flood"}}})
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -73,7 +73,7 @@ func (r *Rig) routeOf(router *Router, mode Mode, root bool) (route dataplane.Rou
 func (r *Router) tunnels() (remotes []netip.Addr, err error) {
 	for i, out := range r.Outputs {
 		remote := netip.AddrFrom4([4]byte{10, 1, byte(i), 1})
-		err = errors.Join(err, out.AddNeighbour(remote, r.sinks[i]), out.Route(remote, remote))
+		err = errors.Join(err, out.AddNeighbour(remote, r.sinks[i]), out.Route(remote, remote, 0))
 		remotes = append(remotes, remote)
 	}
 	return remotes, err

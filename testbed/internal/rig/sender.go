@@ -55,7 +55,7 @@ type Traffic struct {
 
 func (r *Rig) openSenders(first node.Interface) error {
 	s := r.source
-	err := errors.Join(s.OffloadNothing(), s.AddAddress(sourceAddress), s.AddNeighbour(routerAddress, first), s.Route(routerAddress, routerAddress))
+	err := errors.Join(s.OffloadNothing(), s.AddAddress(sourceAddress), s.AddNeighbour(routerAddress, first), s.Route(routerAddress, routerAddress, 0))
 	if len(r.Cores) > 1 {
 		err = errors.Join(err, s.SteerByCore(r.Cores))
 	}

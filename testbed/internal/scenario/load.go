@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/roamtree/roamtree/internal/catalog"
 	"github.com/roamtree/roamtree/internal/yamlfile"
 	"github.com/roamtree/roamtree/testbed/internal/space"
 	"github.com/roamtree/roamtree/testbed/internal/topology"
@@ -21,11 +22,11 @@ const (
 
 // Options are what a command adds to a file.
 type Options struct {
-	Protocols    []string // the valid names
-	Protocol     string   // overrides the file's, unless it is ""
-	Seed         *uint64  // overrides the file's, unless it is nil
-	NeedDuration bool     // refuse a scenario that would never end
-	Simulated    bool     // it is for the simulator
+	Protocols    catalog.Catalog
+	Protocol     string  // overrides the file's, unless it is ""
+	Seed         *uint64 // overrides the file's, unless it is nil
+	NeedDuration bool    // refuse a scenario that would never end
+	Simulated    bool    // it is for the simulator
 }
 
 // Load reads and checks a scenario. Every error is a usage error.
@@ -88,7 +89,9 @@ func read(root yamlfile.Node, path string, options Options) (*Scenario, error) {
 	if err := r.readTopology(top.Require("topology")); err != nil {
 		return nil, err
 	}
-	r.readProtocol(top.Get("protocol"), options.Protocols)
+	if err := r.readProtocol(top.Get("protocol"), options); err != nil {
+		return nil, err
+	}
 	r.readCells(top.Get("cells"))
 	r.readRadio(top.Get("radio"))
 	r.readMessages(top.Get("messages"))
@@ -97,9 +100,6 @@ func read(root yamlfile.Node, path string, options Options) (*Scenario, error) {
 	r.readEvents(top.Get("events"))
 	r.readStreams(top.Get("streams")) // last, when every join is known
 	if err := root.Err(); err != nil {
-		return nil, err
-	}
-	if err := r.Protocol.override(options); err != nil {
 		return nil, err
 	}
 	return r.Scenario, nil

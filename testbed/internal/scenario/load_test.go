@@ -13,6 +13,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
 
+	"github.com/roamtree/roamtree/controlplane"
 	"github.com/roamtree/roamtree/internal/usage"
 	"github.com/roamtree/roamtree/internal/yamlfile"
 	"github.com/roamtree/roamtree/testbed/internal/space"
@@ -22,7 +23,7 @@ import (
 const ms = time.Millisecond
 
 var (
-	plain = Options{Protocols: []string{"amtree", "remote-subscription"}}
+	plain = Options{Protocols: controlplane.Protocols()}
 	news  = netip.MustParseAddr("239.7.0.1")
 	music = netip.MustParseAddr("ff05::7")
 )

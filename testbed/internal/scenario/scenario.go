@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/roamtree/roamtree/controlplane/protocol"
 	"github.com/roamtree/roamtree/testbed/internal/mobility"
 	"github.com/roamtree/roamtree/testbed/internal/space"
 	"github.com/roamtree/roamtree/testbed/internal/topology"
@@ -29,7 +30,9 @@ type Scenario struct {
 // Protocol is the routers' protocol and its settings.
 type Protocol struct {
 	Name      string
-	Directory *topology.Router // where the location directory is; nil leaves it to the lab
+	Directory *topology.Router   // where the location directory is; nil leaves it to the lab
+	Core      *topology.Router   // of shared trees; nil is where the directory is
+	Settings  *protocol.Settings // but for those that name routers; nil for the defaults
 }
 
 // Radio is what lies between a router and the hosts in its cells.

@@ -24,7 +24,7 @@ func must(t testing.TB, err error) {
 func settled(t testing.TB, text string, transcript io.Writer) *Sim {
 	t.Helper()
 	known := catalog.Catalog(controlplane.Protocols())
-	parsed, err := scenario.Parse("test.yaml", text, scenario.Options{Protocols: known.Names(), Simulated: true})
+	parsed, err := scenario.Parse("test.yaml", text, scenario.Options{Protocols: known, Simulated: true})
 	must(t, err)
 	definition, _ := known.Find(parsed.Protocol.Name)
 	s, err := New(t.Context(), Config{Plan: plan.New(parsed), Definition: definition, Transcript: transcript})

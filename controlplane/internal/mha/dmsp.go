@@ -1,0 +1,140 @@
+package mha
+
+import (
+	"cmp"
+	"math"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/roamtree/roamtree/controlplane/internal/soft"
+	"github.com/roamtree/roamtree/controlplane/internal/tree"
+	"github.com/roamtree/roamtree/controlplane/protocol"
+	"github.com/roamtree/roamtree/internal/timers"
+)
+
+// maxProviders is how many routers' tunnels a route can name.
+const maxProviders = 4
+
+// A provider is an MHA that an FA has designated.
+type provider struct {
+	router  netip.Addr
+	request *soft.Request
+
+	since  uint64 // an answer with an older stamp is to an earlier designation
+	sent   uint64 // and one older than this, to an earlier try
+	sentAt time.Duration
+
+	confirmed bool
+	latency   time.Duration // from the core, through it, to the FA
+	dismissal *timers.Timer // of a stand-in
+}
+
+func (v *visit) dmsp() *provider {
+	if len(v.providers) == 0 {
+		return &provider{}
+	}
+	return v.providers[len(v.providers)-1]
+}
+
+func (v *visit) isFed() bool {
+	return slices.ContainsFunc(v.providers, func(p *provider) bool { return p.confirmed })
+}
+
+func (v *visit) chooseDMSP() {
+	if len(v.visitors) == 0 {
+		for len(v.providers) > 0 {
+			v.dismiss(v.dmsp())
+		}
+		return
+	}
+	old, best := v.dmsp().router, v.nearest()
+	if best == old {
+		return
+	}
+	if old.IsValid() {
+		v.router.Count(protocol.DMSPHandoff)
+	} else if former := v.visitors[0].former; v.Bridge && former.IsValid() && v.visitors[0].Previous.IsValid() && !v.OnTree(v.group) {
+		v.designate(former)
+	}
+	v.designate(best)
+	v.retireStandIns()
+}
+
+// nearest is the near-to-FA policy. Of equals the DMSP stays, and else the lowest address wins.
+func (v *visit) nearest() netip.Addr {
+	if v.SelfAppoint && !v.unicastOnly && v.inGroup(v.group) {
+		return v.router.Address()
+	}
+	cost := func(mha netip.Addr) int {
+		hops, reachable := v.router.Distance(mha)
+		switch {
+		case !reachable:
+			return math.MaxInt
+		case mha == v.dmsp().router:
+			return 2 * hops
+		}
+		return 2*hops + 1
+	}
+	return slices.MinFunc(v.visitors, func(a, b *visitor) int {
+		return cmp.Or(cmp.Compare(cost(a.mha), cost(b.mha)), a.mha.Compare(b.mha))
+	}).mha
+}
+
+// designate makes a router the DMSP, and the present one a stand-in.
+func (v *visit) designate(router netip.Addr) {
+	if i := slices.IndexFunc(v.providers, func(p *provider) bool { return p.router == router }); i >= 0 {
+		p := v.providers[i]
+		p.dismissal.Stop()
+		v.providers = append(slices.Delete(v.providers, i, i+1), p)
+		return
+	}
+	if len(v.providers) == maxProviders { // the oldest, unless there is one that has never answered
+		v.dismiss(v.providers[max(slices.IndexFunc(v.providers, func(p *provider) bool { return !p.confirmed }), 0)])
+	}
+	p := &provider{router: router, since: v.router.Stamp()}
+	p.request = soft.NewRequest(v.router.Timers(), func(int) {
+		p.sent, p.sentAt = v.router.Stamp(), v.router.Timers().Now()
+		v.router.Send(router, designate{v.group})
+	})
+	v.providers = append(v.providers, p)
+	p.request.Start()
+}
+
+func (v *visit) designated(m designated, from netip.Addr) {
+	for _, p := range v.providers {
+		if p.router == from && m.Stamp >= p.since {
+			if m.Stamp >= p.sent && p.request.Waiting() {
+				p.latency = m.Latency + max(v.router.Timers().Now()-p.sentAt-m.Held, 0)/2
+			}
+			p.request.Confirm()
+			p.confirmed = true
+		}
+	}
+	v.retireStandIns()
+	v.releaseFed()
+}
+
+// retireStandIns keeps each until the packets that the DMSP runs ahead by have come down its tunnel.
+func (v *visit) retireStandIns() {
+	dmsp := v.dmsp()
+	for _, p := range v.providers {
+		if dmsp.confirmed && p != dmsp && !p.dismissal.Running() {
+			var overlap time.Duration
+			if p.confirmed {
+				overlap = tree.Overlap(p.latency + dmsp.latency)
+			}
+			p.dismissal = v.router.Timers().After(overlap, func() {
+				v.dismiss(p)
+				v.steer()
+			})
+		}
+	}
+}
+
+func (v *visit) dismiss(p *provider) {
+	p.request.Stop()
+	p.dismissal.Stop()
+	v.providers = slices.DeleteFunc(v.providers, func(other *provider) bool { return other == p })
+	v.router.Insist(p.router, dismiss{v.group})
+}

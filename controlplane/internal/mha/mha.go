@@ -1,0 +1,104 @@
+// Package mha serves a mobile member by a tunnel from its multicast home agent (MHA),
+// which joins a core-based tree for it. It is the machinery of the RBMoM paper, in
+// that paper's terms. MoM and the bidirectional tunnel are its cases of a fixed MHA.
+//
+// Every router plays each part: foreign agent (FA) to its visitors, home agent (HA)
+// to its own hosts, and MHA to those that an FA binds to it. It talks to itself
+// as it would to another.
+package mha
+
+import (
+	"maps"
+	"net/netip"
+	"slices"
+
+	"github.com/roamtree/roamtree/controlplane/internal/cbt"
+	"github.com/roamtree/roamtree/controlplane/internal/home"
+	"github.com/roamtree/roamtree/controlplane/internal/soft"
+	"github.com/roamtree/roamtree/controlplane/internal/tree"
+	"github.com/roamtree/roamtree/controlplane/protocol"
+	"github.com/roamtree/roamtree/dataplane"
+)
+
+// A Policy is what tells the protocols apart. The zero Policy is MoM.
+type Policy struct {
+	// Choose gives a visitor's MHA. If it is nil, that is always its HA.
+	Choose func(Situation) netip.Addr
+	// Bridge has the old MHA feed an FA that has no feed, until the new one does.
+	Bridge bool
+	// SelfAppoint makes an FA that is in the group its own DMSP.
+	SelfAppoint bool
+	// PerHost has no DMSP: an MHA tunnels a copy for each of its hosts.
+	PerHost bool
+}
+
+// A Situation is what an FA knows when it chooses a visitor's MHA.
+type Situation struct {
+	FA, HA, MHA netip.Addr
+	OnTree      bool // the FA has a branch, if only as a relay
+	InGroup     bool // it has one for hosts: as an MHA, or for a LAN
+}
+
+type agent struct {
+	*cbt.Trees
+	Policy
+	router      protocol.Router
+	unicastOnly bool
+	sources     *home.Sources
+	visits      map[netip.Addr]*visit   // by group
+	services    map[netip.Addr]*service // by group
+	dismissed   soft.Endings[tree.Subscriber]
+}
+
+// New makes the protocol of a Policy.
+func New(router protocol.Router, settings protocol.Settings, policy Policy) protocol.Protocol {
+	a := &agent{
+		Policy: policy, router: router, unicastOnly: settings.UnicastOnly,
+		visits: map[netip.Addr]*visit{}, services: map[netip.Addr]*service{},
+	}
+	a.Trees = cbt.New(router, settings, a.needs, a.answerDesignations)
+	a.sources = home.New(router, dataplane.Main,
+		func(s protocol.Source) { a.AddSender(cbt.Sender{Flow: s.Flow, Port: s.Port, Tunnelled: true}) },
+		func(s protocol.Source) { a.RemoveSender(s.Flow) })
+	return a
+}
+
+func (a *agent) SourceStarted(s protocol.Source) { a.sources.SourceStarted(s) }
+func (a *agent) SourceStopped(s protocol.Source) { a.sources.SourceStopped(s) }
+
+// Reroute chooses again, as distances have changed.
+func (a *agent) Reroute() {
+	a.Trees.Reroute()
+	for _, v := range inOrder(a.visits) {
+		v.steer()
+	}
+}
+
+func (a *agent) Refresh() {
+	a.Trees.Refresh()
+	for _, v := range inOrder(a.visits) {
+		for _, p := range v.providers {
+			p.request.Start()
+		}
+		for _, visitor := range v.visitors {
+			visitor.request.Start()
+		}
+	}
+}
+
+// changed follows a change to the hosts that the router serves.
+func (a *agent) changed(group netip.Addr) {
+	if v := a.visits[group]; v != nil {
+		v.steer()
+	} else {
+		a.Update(group)
+	}
+}
+
+func inOrder[T any](byGroup map[netip.Addr]T) []T {
+	var all []T
+	for _, group := range slices.SortedFunc(maps.Keys(byGroup), netip.Addr.Compare) {
+		all = append(all, byGroup[group])
+	}
+	return all
+}
