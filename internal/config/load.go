@@ -71,7 +71,7 @@ func readProtocol(n yamlfile.Node, known catalog.Catalog) *Protocol {
 	}
 	need := func(key protocol.Setting, address netip.Addr, what string) {
 		if slices.Contains(definition.Settings, key) && !address.IsValid() {
-			n.Errorf("%s needs to know its %s: write `protocol: {name: %[1]s, %[3]s: ADDRESS}`", p.Name, what, key)
+			n.Errorf("%s needs to know its %s: write `protocol: {name: %s, %s: ADDRESS}`", p.Name, what, p.Name, key)
 		}
 	}
 	need(protocol.Directory, p.Directory, "location directory")

@@ -32,7 +32,7 @@ func TestRefusedSettings(t *testing.T) {
 		"lossless: true":                    "lossless delivery is not available",
 		"protocol: amtre":                   `unknown protocol "amtre" (did you mean "amtree"?)`,
 		"protocol: {directory: hob}":        `unknown router "hob" (did you mean "hub"?)`,
-		"protocol: {range: 2}":              `unknown key "range"`,
+		"protocol: {range: 2}":              `amtree has no setting "range"`,
 		"radio: {gap: 5}":                   "gap needs a unit",
 		"radio: {gap: 2min}":                "gap is 2min, and the limit is 1m0s",
 		"radio: {jitter: 1ms}":              "a jitter of 1ms is more than the delay of 0s",
