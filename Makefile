@@ -2,7 +2,7 @@ GO ?= go
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 CLANG_VERSION := 19
 
-.PHONY: build demo test lint generate clean
+.PHONY: build demo test soak lint generate clean
 
 build:
 	CGO_ENABLED=0 $(GO) build -trimpath -o bin/ ./cmd/...
@@ -13,6 +13,11 @@ demo: build
 # Compiles as you and runs as root. One package at a time: the labs time packets.
 test: build
 	ROAMTREE_BIN="$(CURDIR)/bin" $(GO) test -count=1 -p 1 $(if $(SUDO),-exec 'sudo -E') $(TESTFLAGS) ./...
+
+# The conformance suite on many more seeds: make soak SEEDS=500 PROTOCOL=amtree
+SEEDS ?= 10000
+soak:
+	cd testbed/conformance && ROAMTREE_SEEDS=$(SEEDS) GOGC=400 $(GO) test -count=1 -timeout 0 -v -run '^TestProtocols$$$(if $(PROTOCOL),/^$(PROTOCOL)$$)'
 
 lint:
 	golangci-lint run ./...

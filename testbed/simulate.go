@@ -23,11 +23,11 @@ func simulate(ctx context.Context, file string, o Options) (Result, error) {
 	definition, _ := known.Find(s.Protocol.Name)
 	report := newProgress(o.Progress)
 	report.say("simulating %q: %s", s.Name, outline(s).size())
-	run, err := sim.New(ctx, sim.Config{Plan: plan.New(s), Definition: definition, Transcript: o.Transcript})
-	if err == nil {
-		err = run.Settle(ctx)
+	run := sim.New(sim.Config{Plan: plan.New(s), Definition: definition, Transcript: o.Transcript})
+	if err := run.Boot(ctx); err != nil {
+		return Result{}, err
 	}
-	if err != nil {
+	if err := run.Settle(ctx); err != nil {
 		return Result{}, err
 	}
 	defer report.play(s.Duration, run.Played)()

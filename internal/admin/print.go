@@ -115,3 +115,27 @@ func (e Event) Print(w io.Writer) error {
 	_, err := fmt.Fprintf(w, "%s  %-12s  %s\n", e.Time.Format("15:04:05.000000"), e.Kind, e.Text)
 	return err
 }
+
+// RouteText prints a route in one line.
+type RouteText dataplane.Route
+
+func (d RouteText) String() string {
+	text := fmt.Sprintf("%s from %v", d.Flow, d.From)
+	if d.FromTunnels {
+		text += " and tunnels"
+	}
+	if len(d.FromRouters) > 0 {
+		text += fmt.Sprintf(" of %v", d.FromRouters)
+	}
+	text += fmt.Sprintf(" to %v", d.To)
+	if len(d.Tunnels) > 0 {
+		text += fmt.Sprintf(" and tunnels %v", d.Tunnels)
+	}
+	if len(d.Downlinks) > 0 {
+		text += fmt.Sprintf(" and downlinks %v", d.Downlinks)
+	}
+	if d.Unfiltered {
+		text += ", unfiltered"
+	}
+	return text
+}

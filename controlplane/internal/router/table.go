@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/internal/admin"
 )
 
 const (
@@ -27,7 +28,7 @@ func (r *Router) SetRoute(route dataplane.Route) {
 	}
 	r.routes[route.Flow] = route
 	r.countBranches(old, route)
-	r.config.World.Note("route", "%s", describeRoute(route))
+	r.config.World.Note("route", "%s", admin.RouteText(route))
 }
 
 // DeleteRoute implements protocol.Router.
@@ -68,27 +69,4 @@ func (r *Router) countBranches(before, after dataplane.Route) {
 			r.treeChanges++
 		}
 	}
-}
-
-type describeRoute dataplane.Route
-
-func (d describeRoute) String() string {
-	text := fmt.Sprintf("%s from %v", d.Flow, d.From)
-	if d.FromTunnels {
-		text += " and tunnels"
-	}
-	if len(d.FromRouters) > 0 {
-		text += fmt.Sprintf(" of %v", d.FromRouters)
-	}
-	text += fmt.Sprintf(" to %v", d.To)
-	if len(d.Tunnels) > 0 {
-		text += fmt.Sprintf(" and tunnels %v", d.Tunnels)
-	}
-	if len(d.Downlinks) > 0 {
-		text += fmt.Sprintf(" and downlinks %v", d.Downlinks)
-	}
-	if d.Unfiltered {
-		text += ", unfiltered"
-	}
-	return text
 }

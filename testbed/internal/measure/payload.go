@@ -51,7 +51,8 @@ func (s Stamp) Put(payload []byte) {
 	binary.BigEndian.PutUint64(payload[8:], uint64(s.Sent))
 }
 
-func readStamp(payload []byte) (Stamp, bool) {
+// ReadStamp is false if the payload is too short for one.
+func ReadStamp(payload []byte) (Stamp, bool) {
 	if len(payload) < stampSize {
 		return Stamp{}, false
 	}

@@ -125,7 +125,7 @@ func (r *Recorder) Filter(id scenario.HostID, payload []byte) {
 
 // find returns nil for a payload that is not of the measured streams.
 func (r *Recorder) find(id scenario.HostID, payload []byte) (*receiver, Stamp) {
-	stamp, ok := readStamp(payload)
+	stamp, ok := ReadStamp(payload)
 	rc := r.hosts[id].receivers[stamp.Stream]
 	if !ok || rc == nil || len(payload) != rc.stream.Size || !stamp.Probe && stamp.Sequence >= rc.stream.sent {
 		return nil, stamp

@@ -63,7 +63,7 @@ func TestAStampHoldsItsLargestValues(t *testing.T) {
 	want := Stamp{Probe: true, Stream: scenario.MaxStreams - 1, Sequence: 1<<48 - 1, Sent: 1<<63 - 1}
 	payload := make([]byte, scenario.MinStreamSize)
 	want.Put(payload)
-	if got, ok := readStamp(payload); !ok || got != want {
+	if got, ok := ReadStamp(payload); !ok || got != want {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
 }

@@ -27,9 +27,9 @@ type router struct {
 	exits []func([]byte) // by port
 	taken node.Names
 
-	life      simulated.Router // nil after a crash
-	lives     uint64
-	complaint error // the first of this life
+	life       simulated.Router // nil after a crash
+	lives      uint64
+	complained bool // in this life
 }
 
 func (s *Sim) makeRouters() {
@@ -55,7 +55,7 @@ func (s *Sim) boot(r *router) {
 		Boot: uint64(s.clock.Now()) + stampGap*(uint64(r.id)+r.lives), Timers: &s.clock, ServiceTime: messageTime,
 		Unicast:  func(to netip.Addr) (protocol.Hop, int, bool) { return s.unicast(r, to) },
 		Transmit: func(port int, packet []byte) { r.exits[port](packet) },
-		Warn:     r.complain,
+		Warn:     func(err error) { s.complain(r, err) },
 	}
 	if s.transcript != nil {
 		c.Note = func(kind, text string) { s.transcript.note(r.name, kind, text) }
@@ -65,15 +65,15 @@ func (s *Sim) boot(r *router) {
 		s.fail(fmt.Errorf("router %s: %w", r.name, err))
 		return
 	}
-	r.life, r.lives, r.complaint = life, r.lives+1, nil
+	r.life, r.lives, r.complained = life, r.lives+1, false
 	for i, port := range r.ports {
 		life.SetPort(i, port.Role != dataplane.Link)
 	}
 }
 
-func (r *router) complain(err error) {
-	if r.complaint == nil {
-		r.complaint = err
+func (s *Sim) complain(r *router, err error) {
+	if !r.complained {
+		r.complained, s.warnings = true, append(s.warnings, fmt.Sprintf("router %s logged: %v", r.name, err))
 	}
 }
 
@@ -85,9 +85,6 @@ func (s *Sim) collect(r *router) {
 		return
 	}
 	s.fail(s.Collect(r.id, r.ask, 0))
-	if r.complaint != nil {
-		s.warnings = append(s.warnings, fmt.Sprintf("router %s logged: %v", r.name, r.complaint))
-	}
 }
 
 // ToRouter implements play.Network.
@@ -102,7 +99,7 @@ func (s *Sim) ToRouter(from scenario.CellID, packet []byte) {
 
 // Fault implements play.Network.
 func (s *Sim) Fault(e scenario.Event) {
-	switch e.Action {
+	switch s.faults++; e.Action {
 	case scenario.Crash:
 		r := s.routers[e.Router]
 		r.life.Crash()

@@ -7,6 +7,7 @@ package sim
 
 import (
 	"context"
+	"errors"
 	"io"
 	"math"
 	"net/netip"
@@ -36,6 +37,9 @@ const (
 	batch = 4096
 )
 
+// ErrStorm ends a run that exceeds its MaxEvents.
+var ErrStorm = errors.New("a storm of packets, messages or timers")
+
 // key guards nothing, as no packet leaves the process.
 var key = []byte("the key of all simulated routers")
 
@@ -45,6 +49,7 @@ type Config struct {
 	Definition protocol.Definition
 	Transcript io.Writer // nil for none
 	Watcher    Watcher   // nil for a run that is measured
+	MaxEvents  uint64    // timers and arrivals at routers, beyond which the run fails; 0 for no limit
 }
 
 // A Sim is one run of a scenario. It implements play.Network.
@@ -64,6 +69,7 @@ type Sim struct {
 	origin   time.Duration // time 0
 	played   atomic.Int64
 	events   uint64
+	faults   int
 	onLinks  [2]uint64 // packets, by medium.Class
 	onLANs   uint64    // packets that wired hosts have heard
 	lost     map[string]uint64
@@ -71,8 +77,8 @@ type Sim struct {
 	err      error
 }
 
-// New starts the routers of a scenario.
-func New(ctx context.Context, c Config) (*Sim, error) {
+// New makes a scenario's network. Boot, Settle and Play follow.
+func New(c Config) *Sim {
 	s := &Sim{Config: c, Ledger: ledger.New(c.Plan), addressed: map[netip.Addr]topology.Router{}, lost: map[string]uint64{}}
 	s.transcript = newTranscript(s)
 	s.makeRouters()
@@ -80,11 +86,16 @@ func New(ctx context.Context, c Config) (*Sim, error) {
 	s.player = play.New(s.playerConfig())
 	s.plugIn()
 	s.makeLinks()
+	return s
+}
+
+// Boot starts the routers.
+func (s *Sim) Boot(ctx context.Context) error {
 	for _, r := range s.routers {
 		s.boot(r)
 	}
 	s.rewire()
-	return s, s.advance(ctx, bootTime+2*s.Crossing(), nil)
+	return s.advance(ctx, bootTime+2*s.Crossing(), nil)
 }
 
 func (s *Sim) playerConfig() play.Config {
@@ -112,7 +123,7 @@ func (s *Sim) Settle(ctx context.Context) error {
 		s.fail(s.Open(r.id, r.ask))
 	}
 	s.origin, s.onLinks[medium.Data] = s.clock.Now(), 0
-	s.transcript.begin()
+	s.FlushTranscript()
 	return err
 }
 
@@ -140,15 +151,19 @@ func (s *Sim) Play(ctx context.Context) (measure.Result, error) {
 func (s *Sim) advance(ctx context.Context, to time.Duration, done *bool) error {
 	for s.err == nil && (done == nil || !*done) && timers.Step(&s.clock, to) {
 		if s.events++; s.events%batch == 0 {
-			s.fail(context.Cause(ctx))
-			s.publish()
+			s.lookUp(ctx)
 		}
 	}
 	return s.err
 }
 
-func (s *Sim) publish() {
-	if s.origin != 0 {
+// lookUp is done between two batches.
+func (s *Sim) lookUp(ctx context.Context) {
+	s.fail(context.Cause(ctx))
+	if s.MaxEvents > 0 && s.events > s.MaxEvents {
+		s.fail(ErrStorm)
+	}
+	if s.Started() {
 		s.played.Store(int64(s.Now()))
 	}
 }
@@ -159,6 +174,9 @@ func (s *Sim) fail(err error) {
 		s.err = err
 	}
 }
+
+// Started reports whether time 0 has come.
+func (s *Sim) Started() bool { return s.origin != 0 }
 
 // Now is the time of the scenario.
 func (s *Sim) Now() time.Duration { return s.clock.Now() - s.origin }

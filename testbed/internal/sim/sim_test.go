@@ -27,8 +27,8 @@ func settled(t testing.TB, text string, transcript io.Writer) *Sim {
 	parsed, err := scenario.Parse("test.yaml", text, scenario.Options{Protocols: known, Simulated: true})
 	must(t, err)
 	definition, _ := known.Find(parsed.Protocol.Name)
-	s, err := New(t.Context(), Config{Plan: plan.New(parsed), Definition: definition, Transcript: transcript})
-	must(t, err)
+	s := New(Config{Plan: plan.New(parsed), Definition: definition, Transcript: transcript})
+	must(t, s.Boot(t.Context()))
 	must(t, s.Settle(t.Context()))
 	return s
 }

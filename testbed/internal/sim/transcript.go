@@ -37,16 +37,16 @@ func newTranscript(s *Sim) *transcript {
 func (t *transcript) note(who, kind, text string) {
 	switch {
 	case t == nil:
-	case t.origin == 0:
+	case !t.Started():
 		t.early = append(t.early, line{t.clock.Now(), who, kind, text})
 	default:
 		t.write(line{t.clock.Now(), who, kind, text})
 	}
 }
 
-// begin writes the set-up, at negative times.
-func (t *transcript) begin() {
-	if t != nil {
+// FlushTranscript writes the set-up: at negative times, unless the run ends before time 0.
+func (s *Sim) FlushTranscript() {
+	if t := s.transcript; t != nil {
 		for _, l := range t.early {
 			t.write(l)
 		}

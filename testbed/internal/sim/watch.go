@@ -2,6 +2,7 @@ package sim
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/roamtree/roamtree/internal/simulated"
@@ -58,3 +59,9 @@ func (s *Sim) Reaches(a, b topology.Router) bool {
 
 // MessagesInFlight counts those on links and on the radio.
 func (s *Sim) MessagesInFlight() int { return s.player.Medium.InFlight(medium.Control) }
+
+// Faults counts the cuts, heals, crashes and restarts so far.
+func (s *Sim) Faults() int { return s.faults }
+
+// Warnings are those so far that a result would have.
+func (s *Sim) Warnings() []string { return slices.Concat(s.player.Warnings(), s.warnings) }
