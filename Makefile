@@ -17,7 +17,7 @@ test: build
 # The conformance suite on many more seeds: make soak SEEDS=500 PROTOCOL=amtree
 SEEDS ?= 10000
 soak:
-	cd testbed/conformance && ROAMTREE_SEEDS=$(SEEDS) GOGC=400 $(GO) test -count=1 -timeout 0 -v -run '^TestProtocols$$$(if $(PROTOCOL),/^$(PROTOCOL)$$)'
+	cd testbed/conformance && ROAMTREE_SEEDS=$(SEEDS) GOGC=400 $(GO) test -count=1 -timeout 0 -v -run '^TestProtocols$$' -args -protocol '$(PROTOCOL)'
 
 lint:
 	golangci-lint run ./...

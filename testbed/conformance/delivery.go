@@ -25,7 +25,7 @@ func (r received) has(n int64) bool { return n < int64(len(r)) && r[n] }
 func (t *trial) Delivered(host scenario.HostID, stamp measure.Stamp) {
 	got := &t.got[host][stamp.Stream]
 	if got.has(stamp.Sequence) {
-		t.sim.Stop(fmt.Errorf("%w: %s got %s again", errDuplicate, t.sim.Hosts[host].Name, t.packetName(stamp.Stream, stamp.Sequence)))
+		t.sim.Stop(fmt.Errorf("%w: %s gets %s, again", errDuplicate, t.sim.Hosts[host].Name, t.packetName(stamp.Stream, stamp.Sequence)))
 	}
 	for int64(len(*got)) <= stamp.Sequence {
 		*got = append(*got, false)

@@ -1,12 +1,16 @@
 package conformance_test
 
 import (
+	"flag"
 	"testing"
 	"time"
 
 	"github.com/roamtree/roamtree/controlplane"
+	"github.com/roamtree/roamtree/internal/catalog"
 	"github.com/roamtree/roamtree/testbed/conformance"
 )
+
+var only = flag.String("protocol", "", "try this protocol alone")
 
 const (
 	// A restarted router hears from a source within a refresh of 2 s, and is heard of within another.
@@ -31,7 +35,15 @@ var promises = map[string]conformance.Options{
 }
 
 func TestProtocols(t *testing.T) {
-	for _, definition := range controlplane.Protocols() {
+	protocols := catalog.Catalog(controlplane.Protocols())
+	if *only != "" { // -run would pass in silence after a slip of the name
+		definition, found := protocols.Find(*only)
+		if !found {
+			t.Fatalf("there is no protocol %q among %v", *only, protocols.Names())
+		}
+		protocols = catalog.Catalog{definition}
+	}
+	for _, definition := range protocols {
 		t.Run(definition.Name, func(t *testing.T) {
 			options, stated := promises[definition.Name]
 			if !stated {

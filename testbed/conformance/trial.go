@@ -49,7 +49,7 @@ func (t *trial) run(ctx context.Context, transcript io.Writer) (err error) {
 			err, t.stack = fmt.Errorf("%w: %v", errPanic, p), debug.Stack()
 		}
 		if t.sim != nil && err != nil {
-			err = fmt.Errorf("at %.6f s, %w", t.sim.Now().Seconds(), err)
+			err = fmt.Errorf("at %.6f s%s, %w", t.sim.Now().Seconds(), choose(t.sim.Started(), "", " of the set-up"), err)
 			t.sim.FlushTranscript()
 		}
 	}()

@@ -1,0 +1,172 @@
+package conformance
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/roamtree/roamtree/controlplane"
+	"github.com/roamtree/roamtree/controlplane/protocol"
+	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/internal/catalog"
+	"github.com/roamtree/roamtree/testbed/internal/sim"
+)
+
+// A flaw stands between a sound protocol and its router.
+type flaw struct {
+	start     func(protocol.Router)
+	edit      func(*dataplane.Route)
+	keeps     bool          // it deletes no route
+	sendsOnce bool          // it repeats no message
+	lateJoin  time.Duration // it takes so long to notice a member
+}
+
+type flawedRouter struct {
+	protocol.Router
+	flaw
+	sent map[string]bool
+}
+
+func (r flawedRouter) SetRoute(route dataplane.Route) {
+	if r.edit != nil {
+		r.edit(&route)
+	}
+	r.Router.SetRoute(route)
+}
+
+func (r flawedRouter) DeleteRoute(flow dataplane.Flow) {
+	if !r.keeps {
+		r.Router.DeleteRoute(flow)
+	}
+}
+
+func (r flawedRouter) Send(to netip.Addr, m protocol.Message) {
+	if text := fmt.Sprint(to, m.Kind(), m); !r.sendsOnce || !r.sent[text] {
+		r.sent[text] = true
+		r.Router.Send(to, m)
+	}
+}
+
+type flawedProtocol struct {
+	protocol.Protocol
+	router flawedRouter
+}
+
+func (p flawedProtocol) Join(m protocol.Member) {
+	p.router.Timers().After(p.router.lateJoin, func() { p.Protocol.Join(m) })
+}
+
+func (f flaw) in(name string) protocol.Definition {
+	definition, _ := catalog.Catalog(controlplane.Protocols()).Find(name)
+	sound := definition.New
+	definition.New = func(router protocol.Router, settings protocol.Settings) protocol.Protocol {
+		flawed := flawedRouter{router, f, map[string]bool{}}
+		if f.start != nil {
+			f.start(router)
+		}
+		if f.lateJoin == 0 {
+			return sound(flawed, settings)
+		}
+		return flawedProtocol{sound(flawed, settings), flawed}
+	}
+	return definition
+}
+
+func ticking(every time.Duration) func(protocol.Router) {
+	return func(r protocol.Router) { r.Timers().After(every, func() { ticking(every)(r) }) }
+}
+
+func promising(needs Need, copies Copies) Options {
+	return Options{Recovery: 6 * time.Second, Handoff: 400 * ms, Needs: needs, Copies: copies}
+}
+
+func TestEveryCheckCanFail(t *testing.T) {
+	flooding, tunnelling := promising(0, Flooded), promising(Directory|SourceHome|MemberHome, Several)
+	for name, c := range map[string]struct {
+		suite
+		check  error
+		saying string
+	}{
+		"a flood with no windows":        {suite{flaw{edit: func(r *dataplane.Route) { r.Unfiltered = true }}.in("flood"), flooding}, errLoop, "crosses a link again"},
+		"loops that windows hide":        {suite{flaw{}.in("flood"), promising(0, Several)}, errLoop, "only by a duplicate window"},
+		"a copy for each visitor":        {suite{flaw{}.in("bidirectional-tunnel"), promising(tunnelling.Needs, One)}, errRedundant, "has had it"},
+		"packets with no numbers":        {suite{flaw{edit: func(r *dataplane.Route) { r.Number = false }}.in("bidirectional-tunnel"), tunnelling}, errDuplicate, "again"},
+		"no refresh":                     {suite{flaw{sendsOnce: true}.in("shared-tree"), promising(Directory, One)}, errMissed, "lacks"},
+		"slow handoffs":                  {suite{flaw{lateJoin: time.Second}.in("flood"), flooding}, errMissed, "lacks"},
+		"a core that is not owned up to": {suite{flaw{}.in("shared-tree"), promising(0, One)}, errMissed, "lacks"},
+		"routes that stay":               {suite{flaw{keeps: true}.in("flood"), flooding}, errState, "from ["},
+		"a timer that stays":             {suite{flaw{start: ticking(time.Second)}.in("flood"), flooding}, errState, "1 timer"},
+		"time that stands still":         {suite{flaw{start: ticking(0)}.in("flood"), flooding}, sim.ErrStorm, "storm"},
+		"a bad route":                    {suite{flaw{start: func(r protocol.Router) { r.SetRoute(dataplane.Route{To: []dataplane.Port{"none"}}) }}.in("flood"), flooding}, errWarning, "not a port"},
+		"a panic":                        {suite{flaw{start: func(protocol.Router) { panic("oops") }}.in("flood"), flooding}, errPanic, "oops"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			for seed := uint64(1); seed <= 100; seed++ {
+				if err := c.newTrial(seed).run(t.Context(), nil); errors.Is(err, c.check) && strings.Contains(err.Error(), c.saying) {
+					t.Logf("seed %d: %v", seed, err)
+					return
+				}
+			}
+			t.Errorf("no seed finds %v", c.check)
+		})
+	}
+}
+
+// A recording is a test whose failures are kept.
+type recording struct {
+	*testing.T
+	errors []string
+}
+
+func (r *recording) Error(args ...any) { r.errors = append(r.errors, fmt.Sprint(args...)) }
+
+func (r *recording) Errorf(format string, args ...any) { r.Error(fmt.Sprintf(format, args...)) }
+
+func TestAFailureSaysHowToSeeItAgain(t *testing.T) {
+	fail := func(seed string) []string {
+		t.Setenv(seedVariable, seed)
+		t.Setenv(seedsVariable, "3")
+		r := &recording{T: t}
+		Test(r, flaw{keeps: true}.in("flood"), promising(0, Flooded))
+		return r.errors
+	}
+	all := fail("")
+	if len(all) != 3 || !strings.HasPrefix(all[2], "seed 3: ") || strings.Contains(all[2], "\n") {
+		t.Fatalf("want a report and two lines, but got %q", all)
+	}
+	for _, want := range []string{"seed 1: ", "state remains", "\ntopology:\n", "earlier lines", "is out of", "ROAMTREE_SEED=1 go test -run '^" + t.Name() + "$'"} {
+		if !strings.Contains(all[0], want) {
+			t.Errorf("the report lacks %q:\n%s", want, all[0])
+		}
+	}
+	if alone := fail("3"); len(alone) != 1 || !strings.HasPrefix(alone[0], all[2]) || !strings.Contains(alone[0], "to its neighbour: hello") {
+		t.Errorf("want the same failure with its whole transcript, but got %q", alone)
+	}
+}
+
+func TestSeedsCoverTheGround(t *testing.T) {
+	s := suite{protocol.Definition{Name: "any"}, Options{CrossesUnicast: true, Variants: []string{"", "range: 2"}}}
+	var all strings.Builder
+	lasting := 0
+	for seed := uint64(1); seed <= defaultSeeds; seed++ {
+		w := s.newScript(seed)
+		if text := w.String(); !w.faulty && strings.Contains(text, "cut:") || !w.faulty && strings.Contains(text, "messages:") {
+			t.Errorf("seed %d has faults:\n%s", seed, text)
+		}
+		if all.WriteString(w.String()); slices.Contains(w.cut, true) || slices.Contains(w.crashed, true) {
+			lasting++
+		}
+	}
+	for _, want := range []string{"wired", "unicast_only", "cells:", "range: 2", "239.1.1.1", "ff05::1", "heal:", "restart:", "lost: 25%", "doubled: 10%", "gap: 40ms"} {
+		if !strings.Contains(all.String(), want) {
+			t.Errorf("no seed has %q", want)
+		}
+	}
+	if lasting < 3 {
+		t.Errorf("%d seeds end with a fault", lasting)
+	}
+}
