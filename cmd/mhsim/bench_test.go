@@ -23,7 +23,7 @@ func (sh *shell) bench(args string) testbed.BenchReport {
 func TestBenchThroughput(t *testing.T) {
 	sh := rootShell(t)
 	rows := sh.bench("--fanout 2 --mode plain,header --repeats 3 --plot plot.svg").Throughput
-	if len(rows) != 8 { // all six, and the two that know the header
+	if len(rows) != 10 { // all seven, and the three that know the header
 		t.Fatalf("got %+v", rows)
 	}
 	for _, row := range rows {

@@ -38,8 +38,9 @@ type stopwatch struct {
 }
 
 func (r *run) latency() error {
+	contenders := r.contenders(rig.Userspace) // it would set the load for all
 	for _, same := range byShape(r.chosenCases()) {
-		err := r.withRigs(rig.Config{Shape: same[0].Shape, Cores: r.cores[:1], Watch: true}, r.contenders(), func(rigs []*rig.Rig) (err error) {
+		err := r.withRigs(rig.Config{Shape: same[0].Shape, Cores: r.cores[:1], Watch: true}, contenders, func(rigs []*rig.Rig) (err error) {
 			for i := 0; i < len(same) && err == nil; i++ {
 				err = r.timeCase(same[i], rigs)
 			}

@@ -154,8 +154,10 @@ func (o Options) shapes() (shapes []rig.Shape) {
 	return shapes
 }
 
-func (o Options) contenders() []rig.Contender {
-	return or(convert[rig.Contender](o.Contenders), rig.Contenders...)
+// contenders are those that were named, or else all but some.
+func (o Options) contenders(but ...rig.Contender) []rig.Contender {
+	usual := slices.DeleteFunc(slices.Clone(rig.Contenders), func(c rig.Contender) bool { return slices.Contains(but, c) })
+	return or(convert[rig.Contender](o.Contenders), usual...)
 }
 
 // or is the values, each once, or else the defaults.

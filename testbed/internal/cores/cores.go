@@ -50,9 +50,39 @@ func Confine(pid int, cores []int) {
 	if len(cores) == 0 {
 		return
 	}
+	for _, thread := range threadsOf(pid) {
+		_ = unix.SchedSetaffinity(thread, setOf(cores))
+	}
+}
+
+// Gather keeps this process to some cores until release, but for threads that have chosen their own.
+func Gather(cores []int) (release func()) {
+	all, chosen := setOf(Allowed()), map[int]bool{}
+	for _, thread := range threadsOf(os.Getpid()) {
+		var own unix.CPUSet
+		chosen[thread] = unix.SchedGetaffinity(thread, &own) == nil && own != *all
+	}
+	move := func(to *unix.CPUSet) {
+		for _, thread := range threadsOf(os.Getpid()) {
+			if !chosen[thread] {
+				_ = unix.SchedSetaffinity(thread, to) // it may have ended
+			}
+		}
+	}
+	// Or Go would follow the cores down, and run no goroutine beside the threads that are locked to them.
+	procs := runtime.GOMAXPROCS(max(runtime.GOMAXPROCS(0), len(cores)+1))
+	move(setOf(cores))
+	return func() {
+		move(all)
+		runtime.GOMAXPROCS(procs)
+	}
+}
+
+func threadsOf(pid int) (ids []int) {
 	threads, _ := os.ReadDir(fmt.Sprintf("/proc/%d/task", pid)) // its death is noticed elsewhere
 	for _, thread := range threads {
 		id, _ := strconv.Atoi(thread.Name())
-		_ = unix.SchedSetaffinity(id, setOf(cores))
+		ids = append(ids, id)
 	}
+	return ids
 }

@@ -22,6 +22,7 @@ type Contender string
 const (
 	Roamtree    Contender = "roamtree"
 	RoamtreeTC  Contender = "roamtree-tc" // the same engine, kept from XDP
+	Userspace   Contender = "userspace"   // the other engine
 	Bridge      Contender = "bridge"
 	Mirred      Contender = "tc-mirred"
 	Ceiling     Contender = "ceiling"
@@ -31,17 +32,17 @@ const (
 )
 
 // Contenders are all that a benchmark compares.
-var Contenders = []Contender{Roamtree, Bridge, Mirred, RoamtreeTC, Ceiling, SenderAlone}
+var Contenders = []Contender{Roamtree, Bridge, Mirred, RoamtreeTC, Userspace, Ceiling, SenderAlone}
 
 // IsPeer reports whether it replicates by the kernel's usual way, which is the rate to beat.
 func (c Contender) IsPeer() bool { return c == Bridge || c == Mirred || c == RoamtreeTC }
 
 // HasRoutes is false of those that copy whatever comes, and know no Mode but Plain.
-func (c Contender) HasRoutes() bool { return c == Roamtree || c == RoamtreeTC }
+func (c Contender) HasRoutes() bool { return c == Roamtree || c == RoamtreeTC || c == Userspace }
 
 // Hook is where its packets are cheapest to count.
 func (c Contender) Hook() dataplane.Path {
-	if c.IsPeer() {
+	if c.IsPeer() || c == Userspace {
 		return dataplane.TC
 	}
 	return dataplane.XDP
@@ -54,8 +55,8 @@ func (r *Rig) startRouters() error {
 	for i, router := range r.Routers {
 		starting.Go(func() (err error) {
 			switch r.Contender {
-			case Roamtree, RoamtreeTC:
-				err = router.startEngine(r.Contender == RoamtreeTC)
+			case Roamtree, RoamtreeTC, Userspace:
+				err = router.startEngine(r.Contender)
 				parts[i] = router.engine
 			case Ceiling:
 				parts[i], err = probes.Ceiling(router.In, router.Outputs)
@@ -81,9 +82,13 @@ func (r *Rig) startRouters() error {
 	return err
 }
 
-func (r *Router) startEngine(noXDP bool) error {
+func (r *Router) startEngine(c Contender) error {
+	start := dataplane.NewEBPF
+	if c == Userspace {
+		start = dataplane.NewUserspace
+	}
 	return r.Do(func() (err error) {
-		r.engine, err = dataplane.NewEBPF(dataplane.Config{Address: routerAddress, NoXDP: noXDP})
+		r.engine, err = start(dataplane.Config{Address: routerAddress, NoXDP: c == RoamtreeTC})
 		return err
 	})
 }

@@ -9,6 +9,7 @@ import (
 	"math"
 	"net/netip"
 	"slices"
+	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
 
@@ -63,7 +64,8 @@ type Rig struct {
 	source  node.Interface
 	sinks   []node.Interface
 	cells   *cells
-	senders []int // a socket for each core
+	senders []int         // a socket for each core
+	owed    atomic.Uint64 // the count of copies once userspace engines have caught up
 	parts   []io.Closer
 	nodes   []*node.Node
 }

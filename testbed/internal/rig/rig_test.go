@@ -3,6 +3,7 @@ package rig
 import (
 	"fmt"
 	"math"
+	"slices"
 	"testing"
 
 	"github.com/roamtree/roamtree/dataplane"
@@ -61,7 +62,11 @@ func TestEveryContenderMakesEveryCopy(t *testing.T) {
 					each = 1
 				}
 				r := build(t, Config{Shape: shape, Contender: contender})
-				if path := expectCopies(t, r, Load{Mode: Plain, Frame: 1518}, each); path != contender.Hook() {
+				want := contender.Hook()
+				if contender == Userspace {
+					want = dataplane.Userspace
+				}
+				if path := expectCopies(t, r, Load{Mode: Plain, Frame: 1518}, each); path != want {
 					t.Errorf("the path is %s", path)
 				}
 			})
@@ -72,7 +77,7 @@ func TestEveryContenderMakesEveryCopy(t *testing.T) {
 func TestEveryModeDoesItsWork(t *testing.T) {
 	// What a 64-byte frame is at a sink, without its FCS.
 	for mode, size := range map[Mode]uint64{Plain: 60, Header: 60 + 16, Encap: 60 + 28, Decap: 60, Cell: 0} {
-		for _, contender := range []Contender{Roamtree, RoamtreeTC} {
+		for _, contender := range []Contender{Roamtree, RoamtreeTC, Userspace} {
 			t.Run(fmt.Sprint(mode, " ", contender), func(t *testing.T) {
 				r := build(t, Config{Shape: Shape{1, 2}, Contender: contender})
 				expectCopies(t, r, Load{Mode: mode, Frame: 64}, 2)
@@ -109,5 +114,31 @@ func TestSinksTimeTaggedPackets(t *testing.T) {
 				}
 			}
 		}
+	}
+}
+
+// A userspace engine that had a core to itself would have twice the others' means.
+func TestUserspaceKeepsToTheSendersCore(t *testing.T) {
+	r := build(t, Config{Shape: Shape{1, 2}, Contender: Userspace})
+	if _, err := r.Route(Plain, 1); err != nil {
+		t.Fatal(err)
+	}
+	allowed := func() []int { // asked on another thread, as the sender's is locked
+		answer := make(chan []int)
+		go func() { answer <- cores.Allowed() }()
+		return <-answer
+	}
+	before := allowed()
+	var during []int
+	load := Load{Mode: Plain, Frame: 64, Burst: 4, Packets: 4, Groups: 1, Cores: 1, Duration: math.MaxInt64}
+	load.Tag = func(int) uint64 {
+		during = allowed()
+		return 0
+	}
+	if _, err := r.Offer(t.Context(), load); err != nil {
+		t.Fatal(err)
+	}
+	if after := allowed(); !slices.Equal(during, r.Cores[:1]) || !slices.Equal(after, before) {
+		t.Errorf("the process had the cores %v, then %v, then %v", before, during, after)
 	}
 }

@@ -85,6 +85,10 @@ func (r *Rig) Offer(ctx context.Context, load Load) (t Traffic, err error) {
 	if err != nil {
 		return t, err
 	}
+	if r.Contender == Userspace { // its goroutines, the poller and the collector get no core that the others lack
+		defer cores.Gather(r.Cores[:load.Cores])()
+		r.owed.Store(before)
+	}
 	var sent atomic.Uint64
 	var sending errgroup.Group
 	start := clock.Now()
@@ -123,7 +127,7 @@ func (r *Rig) count(mode Mode) (uint64, error) {
 	return r.Sinks.Count()
 }
 
-// Send sends one core's share of a load. That core also does all the forwarding, before each call returns.
+// Send sends one core's share of a load. That core also does all the forwarding, before it sends more.
 func (r *Rig) Send(ctx context.Context, lane int, load Load) (sent uint64, err error) {
 	fd, size := r.senders[lane], len(load.payload(0))
 	if err := unix.SetsockoptInt(fd, unix.IPPROTO_UDP, unix.UDP_SEGMENT, size); err != nil {
@@ -148,6 +152,9 @@ func (r *Rig) Send(ctx context.Context, lane int, load Load) (sent uint64, err e
 			}
 			if sent += uint64(load.Burst); load.Tag != nil {
 				clear(tag[:8])
+			}
+			if err := r.giveWay(load); err != nil {
+				return err
 			}
 		}
 		return nil
