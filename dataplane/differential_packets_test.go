@@ -50,6 +50,9 @@ func (g *generator) aimAt(route Route) input {
 	case g.oneIn(100): // a version that contradicts the frame
 		packet[0] ^= oneOf[byte](g, 0x10, 0x20)
 		return in
+	case g.oneIn(100): // a VLAN tag
+		in.etherType = append([]byte{0x81, 0x00, 0x00, oneOf[byte](g, 0, 5)}, in.etherType...)
+		return in
 	case g.oneIn(6) && len(g.earlier) > 0:
 		packet = slices.Clone(oneOf(g, g.earlier...))
 	default:

@@ -49,6 +49,23 @@ func TestUserspaceCountsWhatItsSocketHasNoRoomFor(t *testing.T) {
 	same(t, "how many reasons", len(r.drops()), 2)
 }
 
+// GRO merges in two ways. With an extension header, its list of datagrams does not say where UDP starts.
+func TestUserspaceTakesApartWhatGROHasMerged(t *testing.T) {
+	for _, way := range []string{"rx-udp-gro-forwarding", "rx-gro-list"} {
+		for _, flow := range []Flow{flow4, flow6} {
+			t.Run(way+"/"+network(flow.Group), func(t *testing.T) {
+				r := newRouter(t)
+				sender, receiver := r.newSender(bareVeth, Link, flow), r.newReceiver("out", bareVeth, flow)
+				configure(t, sender.ns, sender.name, setFeature("tx-udp-segmentation", false))
+				configure(t, r.ns, sender.name, setFeature("rx-gro", true), setFeature(way, true))
+				r.set(Route{Flow: flow, From: []Port{sender.name}, To: []Port{"out"}})
+				r.counted("out", 0, converse(sender, flow, receiver))
+				r.dropped(nil)
+			})
+		}
+	}
+}
+
 // The kernel sees every packet too. It must neither answer a tunnel nor find its transit done twice.
 func TestUserspaceSharesTunnelsWithTheKernel(t *testing.T) {
 	r := newRouter(t)

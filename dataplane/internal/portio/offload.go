@@ -2,6 +2,7 @@ package portio
 
 import (
 	"encoding/binary"
+	"slices"
 
 	"github.com/gopacket/gopacket"
 	"golang.org/x/sys/unix"
@@ -39,20 +40,30 @@ func (f Frame) Datagrams(ethernet bool, scratch *[]byte, each func(packet []byte
 	if len(packet) == 0 || (packet[0]>>4 == 6) != f.ipv6 {
 		return false
 	}
-	if !work.unsummed && work.segment > 0 { // GRO's list of datagrams, which have no extension headers
-		if work.transport = ipv6Size; !f.ipv6 {
-			work.transport = int(packet[0]&0x0f) * 4
+	if work.segment > 0 {
+		// A sum that starts further in is of a datagram inside this one, as in VXLAN.
+		if udp := f.transportOf(packet); udp >= ipv4Size && udp+udpSize < len(packet) && (!work.unsummed || work.transport == udp) {
+			f.split(packet[:udp+udpSize], packet[udp+udpSize:], work.segment, scratch, each)
+			return true
 		}
 	}
-	switch {
-	case work.segment > 0 && work.transport >= ipv4Size && work.transport+udpSize < len(packet):
-		f.split(packet, work, scratch, each)
-		return true
-	case work.unsummed && work.transport >= 0 && work.transport+work.checksum+2 <= len(packet):
+	if work.unsummed && work.transport >= 0 && work.transport+work.checksum+2 <= len(packet) {
 		finishChecksum(packet[work.transport:], work.checksum, 0)
 	}
 	each(packet)
 	return true
+}
+
+// transportOf skips the IP header, with its options or the extension headers that GSO and GRO allow.
+func (f Frame) transportOf(packet []byte) int {
+	if !f.ipv6 {
+		return int(packet[0]&0x0f) * 4
+	}
+	next, at := 6, ipv6Size // where the next header's type is, and where it starts
+	for at+1 < len(packet) && slices.Contains([]byte{unix.IPPROTO_HOPOPTS, unix.IPPROTO_ROUTING, unix.IPPROTO_DSTOPTS}, packet[next]) {
+		next, at = at, at+(int(packet[at+1])+1)*8
+	}
+	return at
 }
 
 func (f Frame) offload(link int) offload {
@@ -65,10 +76,10 @@ func (f Frame) offload(link int) offload {
 }
 
 // split does as the kernel's UDP segmentation does: IPv4 datagrams take consecutive ids.
-func (f Frame) split(packet []byte, work offload, scratch *[]byte, each func(packet []byte)) {
-	headers, payload := packet[:work.transport+udpSize], packet[work.transport+udpSize:]
+func (f Frame) split(headers, payload []byte, segment int, scratch *[]byte, each func(packet []byte)) {
+	transport := len(headers) - udpSize
 	for n := 0; len(payload) > 0; n++ {
-		size := min(work.segment, len(payload))
+		size := min(segment, len(payload))
 		part := append(append((*scratch)[:0], headers...), payload[:size]...)
 		*scratch, payload = part, payload[size:]
 
@@ -80,9 +91,9 @@ func (f Frame) split(packet []byte, work offload, scratch *[]byte, each func(pac
 			be.PutUint16(part[2:], uint16(len(part)))
 			be.PutUint16(part[4:], be.Uint16(part[4:])+uint16(n))
 			be.PutUint16(part[10:], 0)
-			be.PutUint16(part[10:], gopacket.FoldChecksum(gopacket.ComputeChecksum(part[:work.transport], 0)))
+			be.PutUint16(part[10:], gopacket.FoldChecksum(gopacket.ComputeChecksum(part[:transport], 0)))
 		}
-		udp := part[work.transport:]
+		udp := part[transport:]
 		be.PutUint16(udp[udpLength:], uint16(len(udp)))
 		be.PutUint16(udp[udpChecksum:], 0)
 		finishChecksum(udp, udpChecksum, gopacket.ComputeChecksum(addresses, unix.IPPROTO_UDP+uint32(len(udp))))
