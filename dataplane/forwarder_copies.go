@@ -4,6 +4,7 @@ import "github.com/roamtree/roamtree/internal/multicast"
 
 // makeCopies goes in TC's order. A failed copy is counted, and costs no other.
 func (f *Forwarder) makeCopies(t *transit) {
+	t.packet = t.packet[:t.packet.Size()] // padding could take a copy past its MTU
 	f.copyToPorts(t, t.route.to, t.packet)
 	if len(t.route.far) > 0 {
 		f.copyToTunnels(t)

@@ -151,7 +151,8 @@ func TestTheForwardersFailedCopiesCostNoOther(t *testing.T) {
 	must(t, m.SetRoute(Route{Flow: flow4, From: []Port{"parent"}, To: []Port{"deaf", "sibling", "child", "lan"}, Tunnels: []netip.Addr{there}}))
 
 	m.exit = nil
-	m.send("parent", numbered(flow4, 1).bytes())
+	m.send("parent", append(numbered(flow4, 1).bytes(), "padding"...))
+	same(t, "the copy that just fits", m.sent["lan"], [][]byte{udp(flow4, 1).after(1).bytes()})
 	m.exit = NewExit(m.recorder("no port"))
 	for id, mtu := range []int{143, 144} {
 		m.exit.SetMTU(mtu)
