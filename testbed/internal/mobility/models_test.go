@@ -132,5 +132,5 @@ func TestManhattan(t *testing.T) {
 func TestManhattanTurnsBackAtTheEndOfALoneStreet(t *testing.T) {
 	street := space.Area{Max: space.Point{X: 300, Y: 100}}
 	all := legs(t, Manhattan{Roaming{Area: street, Speed: Range{1, 1}}, 100, 0.5}, street, 42)[2:]
-	near(t, "the mean square from the middle", mean(all, func(l leg) float64 { return math.Pow(l.to.X-150, 2) }), 5000, 1e-6)
+	near(t, "the mean distance from the middle", mean(all, func(l leg) float64 { return math.Abs(l.to.X - 150) }), 50, 1e-6)
 }

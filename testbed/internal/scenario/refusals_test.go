@@ -189,9 +189,14 @@ func FuzzLoad(f *testing.F) {
 	}
 	f.Add(string(station))
 	f.Add(walkers)
+	for _, model := range models {
+		f.Add(network + "cells: {layout: hexagonal, per_router: 7, spacing: 9m}\nradio: {range: 5m, hysteresis: 1m}\n" +
+			"hosts: {name: a, position: [1, 2], mobility: {model: " + model + ", speed: [1m/s, 90m/s], area: {width: 30m, height: 20m}}}")
+	}
+	f.Add(network + "cells: [{router: hub, name: 1, position: [0, 0], neighbours: [west]}, {router: hub}]\nhosts: {name: a, at: 1}")
 	f.Add(peopled + "events: [{at: 1s, join: [ff05::1], host: nobody}]")
 	f.Fuzz(func(t *testing.T, text string) {
-		if strings.Contains(text, "file") {
+		if strings.Contains(text, "file") || strings.Contains(text, "trace") {
 			t.Skip("it might name any file of this machine")
 		}
 		s, err := parse(text, plain)

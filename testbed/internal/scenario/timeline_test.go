@@ -33,7 +33,7 @@ func take(s *Scenario, most int) []Event {
 }
 
 // expectPlayable checks that events are in order, and that each is the next
-// scripted one or a move to a neighbour. It returns the walk's times by host.
+// scripted one or a move: for a walker, to a neighbour. It returns the walk's times by host.
 func expectPlayable(t *testing.T, s *Scenario, events []Event) map[HostID][]time.Duration {
 	t.Helper()
 	var now time.Duration
@@ -46,10 +46,11 @@ func expectPlayable(t *testing.T, s *Scenario, events []Event) map[HostID][]time
 		switch {
 		case e.At < now:
 			t.Fatalf("%+v comes after %v", e, now)
+		case e.Action == Idle:
 		case len(script) > 0 && script[0].At <= e.At:
 			expectEqual(t, e, script[0])
 			script = script[1:]
-		case e.Action != Move || !slices.Contains(s.Cells[places[e.Host]].Neighbours, e.Cell):
+		case e.Action != Move || s.Hosts[e.Host].Motion == nil && !slices.Contains(s.Cells[places[e.Host]].Neighbours, e.Cell):
 			t.Fatalf("%+v is neither scripted nor a move to a neighbour", e)
 		default:
 			walks[e.Host] = append(walks[e.Host], e.At)

@@ -78,11 +78,12 @@ func (r *reader) movement(c *command, words []string) bool {
 	case name == "setdest":
 		r.errorf("setdest needs three numbers: x, y and a speed")
 	case name == "set" && len(args) > 0 && (args[0] == "X_" || args[0] == "Y_"):
-		if len(args) != 2 {
+		switch {
+		case len(args) != 2:
 			r.errorf("set %s needs one number", args[0])
-		} else if args[0] == "X_" {
+		case args[0] == "X_":
 			c.verb, c.to.X = setX, r.coordinate(args[1])
-		} else {
+		default:
 			c.verb, c.to.Y = setY, r.coordinate(args[1])
 		}
 		return true
