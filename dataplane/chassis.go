@@ -21,6 +21,8 @@ import (
 type Config struct {
 	// Address is the IPv4 address where tunnels start and end. Without one there are no tunnels.
 	Address netip.Addr
+	// Ring is how many bytes of packets the router keeps, up to MaxRing. With 0 it keeps none.
+	Ring int
 	// NoXDP leaves all of the eBPF engine's work to TC, to measure that path or to avoid a driver's fault.
 	NoXDP bool
 	// Log hears of ports' paths, and of failures that no call can return. It may be nil.
@@ -30,10 +32,11 @@ type Config struct {
 // A chassis is what every engine has, however it forwards: a namespace, a lock,
 // workers, a channel of events, and a way to undo it all.
 type chassis struct {
-	address netip.Addr
-	log     *slog.Logger
-	ns      *namespace.Namespace
-	devices *netdev.Devices
+	address  netip.Addr
+	ringSize int
+	log      *slog.Logger
+	ns       *namespace.Namespace
+	devices  *netdev.Devices
 
 	events chan Event
 	posted doorbell
@@ -50,16 +53,20 @@ type chassis struct {
 
 func newChassis(config Config) *chassis {
 	return &chassis{
-		address: config.Address,
-		log:     cmp.Or(config.Log, slog.New(slog.DiscardHandler)),
-		events:  make(chan Event, eventBacklog),
-		posted:  newDoorbell(),
-		done:    make(chan struct{}),
+		address:  config.Address,
+		ringSize: config.Ring,
+		log:      cmp.Or(config.Log, slog.New(slog.DiscardHandler)),
+		events:   make(chan Event, eventBacklog),
+		posted:   newDoorbell(),
+		done:     make(chan struct{}),
 	}
 }
 
 // start opens the calling thread's namespace, and takes an engine's own steps. After an error it has closed.
 func (e *chassis) start(steps ...func() error) error {
+	if err := checkRing(e.ringSize); err != nil {
+		return err
+	}
 	if e.address.IsValid() {
 		if err := checkTunnelEnd(e.address); err != nil {
 			return err
@@ -127,6 +134,15 @@ func (e *chassis) locked(work func() error) error {
 		return ErrClosed
 	}
 	return work()
+}
+
+// unlessClosed is locked, for work that has no error to return.
+func (e *chassis) unlessClosed(work func()) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if !e.closed {
+		work()
+	}
 }
 
 func (e *chassis) Close() (err error) {

@@ -89,6 +89,8 @@ func (r Route) check(local netip.Addr) error {
 		return fmt.Errorf("tunnels from %d routers, where a route can name %d", len(r.FromRouters), maxFromRouters)
 	case r.Leg == Downlink && len(r.From) > 0:
 		return errors.New("the downlink leg takes packets from tunnels, and from no port")
+	case r.Leg == Downlink && r.isRoot():
+		return errors.New("the downlink leg is where the overlay's trees end, so it takes no destinations")
 	}
 	for _, remote := range append(remotes, r.FromRouters...) {
 		if err := checkTunnelEnd(remote); err != nil {
@@ -125,12 +127,14 @@ func checkPort[P any](name Port, role Role, ports map[Port]*P) error {
 }
 
 func (r Route) clone() Route {
-	r.From, r.To = slices.Clone(r.From), slices.Clone(r.To)
+	r.From, r.To, r.Destinations = slices.Clone(r.From), slices.Clone(r.To), slices.Clone(r.Destinations)
 	r.FromRouters, r.Tunnels, r.Downlinks = slices.Clone(r.FromRouters), slices.Clone(r.Tunnels), slices.Clone(r.Downlinks)
 	return r
 }
 
 func (r Route) hasTunnels() bool { return len(r.Tunnels)+len(r.Downlinks) > 0 }
+
+func (r Route) isRoot() bool { return len(r.Destinations) > 0 }
 
 func (r Route) names(port Port) bool {
 	return slices.Contains(r.From, port) || slices.Contains(r.To, port)

@@ -1,9 +1,12 @@
 package dataplane
 
+import "github.com/roamtree/roamtree/internal/clock"
+
 // ebpfEngine keeps the kernel's tables, which bpf/tables.h describes, in step
 // with the routes that it is given and the interfaces that it finds.
 type ebpfEngine struct {
 	*chassis
+	lockedRing
 	noXDP   bool
 	objects *bpfObjects
 	devmaps *devmapPool
@@ -35,6 +38,10 @@ func NewEBPF(config Config) (Engine, error) {
 		routes:     map[Flow]*route{},
 		sources:    map[Flow]int{},
 	}
+	if config.Ring > 0 {
+		return nil, errUserspaceOnly
+	}
+	e.lockedRing = lockedRing{e.chassis, NewForwarder(ForwarderConfig{Now: clock.Now})}
 	if err := e.start(e.load, e.startWorkers); err != nil {
 		return nil, err
 	}

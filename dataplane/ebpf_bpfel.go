@@ -42,24 +42,26 @@ const (
 type bpfDrop uint32
 
 const (
-	bpfDropDROP_NONE             bpfDrop = 0
-	bpfDropDROP_MALFORMED        bpfDrop = 1
-	bpfDropDROP_HEADER_VERSION   bpfDrop = 2
-	bpfDropDROP_NO_ROUTE         bpfDrop = 3
-	bpfDropDROP_WRONG_PORT       bpfDrop = 4
-	bpfDropDROP_WRONG_TUNNEL     bpfDrop = 5
-	bpfDropDROP_NOT_DESIGNATED   bpfDrop = 6
-	bpfDropDROP_TUNNEL_FROM_HOST bpfDrop = 7
-	bpfDropDROP_TTL_EXPIRED      bpfDrop = 8
-	bpfDropDROP_DUPLICATE        bpfDrop = 9
-	bpfDropDROP_TOO_OLD          bpfDrop = 10
-	bpfDropDROP_FLOW_TABLE_FULL  bpfDrop = 11
-	bpfDropDROP_NO_OUTPUTS       bpfDrop = 12
-	bpfDropDROP_TOO_BIG          bpfDrop = 13
-	bpfDropDROP_NO_UNICAST_ROUTE bpfDrop = 14
-	bpfDropDROP_NO_ROOM          bpfDrop = 15
-	bpfDropDROP_TRANSMIT_FAILED  bpfDrop = 16
-	bpfDropDROP_REASONS          bpfDrop = 17
+	bpfDropDROP_NONE              bpfDrop = 0
+	bpfDropDROP_MALFORMED         bpfDrop = 1
+	bpfDropDROP_HEADER_VERSION    bpfDrop = 2
+	bpfDropDROP_NO_ROUTE          bpfDrop = 3
+	bpfDropDROP_WRONG_PORT        bpfDrop = 4
+	bpfDropDROP_WRONG_TUNNEL      bpfDrop = 5
+	bpfDropDROP_NOT_DESIGNATED    bpfDrop = 6
+	bpfDropDROP_TUNNEL_FROM_HOST  bpfDrop = 7
+	bpfDropDROP_OVERLAY_FROM_HOST bpfDrop = 8
+	bpfDropDROP_WRONG_OVERLAY     bpfDrop = 9
+	bpfDropDROP_TTL_EXPIRED       bpfDrop = 10
+	bpfDropDROP_DUPLICATE         bpfDrop = 11
+	bpfDropDROP_TOO_OLD           bpfDrop = 12
+	bpfDropDROP_FLOW_TABLE_FULL   bpfDrop = 13
+	bpfDropDROP_NO_OUTPUTS        bpfDrop = 14
+	bpfDropDROP_TOO_BIG           bpfDrop = 15
+	bpfDropDROP_NO_UNICAST_ROUTE  bpfDrop = 16
+	bpfDropDROP_NO_ROOM           bpfDrop = 17
+	bpfDropDROP_TRANSMIT_FAILED   bpfDrop = 18
+	bpfDropDROP_REASONS           bpfDrop = 19
 )
 
 type bpfEvent struct {

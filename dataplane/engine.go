@@ -40,6 +40,18 @@ type Engine interface {
 	// DeleteRoute removes a flow's route, if it has one.
 	DeleteRoute(flow Flow) error
 
+	// SetOverlay replaces the overlay, or with the zero Overlay removes it. A packet meets
+	// the old one or the new, never a mix. After an error the old one still stands.
+	SetOverlay(o Overlay) error
+	// Steer routes by counter a message that has reached the routers' socket from a link, and
+	// rewrites its course in place. If it goes onward, the caller sends it to the next router.
+	// The eBPF engine's programs have done that already with all but fragmented messages.
+	Steer(payload []byte) (next netip.Addr, onward bool)
+	// Routed counts what has been routed by counter.
+	Routed() (Routed, error)
+
+	Ring
+
 	// Route describes one route. Its counts carry over when it is replaced.
 	Route(flow Flow) (RouteStatus, error)
 	// Routes describes every route, in order of flow.
@@ -84,6 +96,15 @@ type Route struct {
 	Number      bool         `json:"number"`       // add the mobility header where it is missing
 	Unfiltered  bool         `json:"unfiltered"`   // neither consult nor enter a duplicate window
 
+	// Keep puts each packet that has or gets a mobility header into the Ring, before
+	// the duplicate window. Such a route needs no output.
+	Keep bool `json:"keep,omitempty"`
+
+	// With Destinations, each packet also starts down a tree of the Overlay from the label
+	// Root. That implies Number and Keep. The Downlink leg takes none.
+	Root         uint8  `json:"root,omitempty"`
+	Destinations Labels `json:"destinations,omitempty"`
+
 	// Watch, unless zero, asks for one FirstPacket and one Overlap event, which
 	// carry it. A replacement with the same Watch repeats neither; one with
 	// another Watch cancels those still on their way.
@@ -93,6 +114,7 @@ type Route struct {
 // Equal reports whether two routes say the same, in the same order.
 func (r Route) Equal(s Route) bool {
 	return r.Flow == s.Flow && r.Watch == s.Watch && r.Number == s.Number && r.Unfiltered == s.Unfiltered &&
+		r.Keep == s.Keep && r.Root == s.Root && slices.Equal(r.Destinations, s.Destinations) &&
 		slices.Equal(r.From, s.From) && r.FromTunnels == s.FromTunnels && slices.Equal(r.FromRouters, s.FromRouters) &&
 		slices.Equal(r.To, s.To) && slices.Equal(r.Tunnels, s.Tunnels) && slices.Equal(r.Downlinks, s.Downlinks)
 }

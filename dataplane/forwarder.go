@@ -14,6 +14,8 @@ import (
 type ForwarderConfig struct {
 	// Address is the IPv4 address where tunnels start and end. Without one there are no tunnels.
 	Address netip.Addr
+	// Ring is how many bytes of packets it keeps. They are allocated as they come.
+	Ring int
 	// Now never goes back.
 	Now func() time.Duration
 	// Incarnation is asked for when a flow starts to be numbered here.
@@ -39,7 +41,12 @@ type Forwarder struct {
 	nextMiss  [missBuckets]time.Duration // by flow hash
 	drops     [bpfDropDROP_REASONS]uint64
 
-	numbered, wrapped, plain []byte // space for the forms that a packet takes
+	layout  layout
+	routed  Routed
+	index   ringIndex
+	written uint64 // bytes of the ring, ever
+
+	numbered, staged, wrapped, plain []byte // space for the forms that a packet takes
 }
 
 // NewForwarder returns one without ports or routes.
@@ -93,6 +100,7 @@ func (f *Forwarder) RemovePort(port Port) error {
 			}
 		}
 	}
+	f.layout.removePort(port)
 	a.forwarder = nil
 	delete(f.portNamed, port)
 	f.ports = slices.DeleteFunc(f.ports, func(other *Attachment) bool { return other == a })

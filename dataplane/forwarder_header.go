@@ -20,26 +20,35 @@ type windowKey struct {
 // An origin is the numbering of a wired source, which has no agent to do it.
 type origin struct{ incarnation, next uint32 }
 
-// updateHeader checks the mobility header or adds one, and counts the hop in it.
-func (f *Forwarder) updateHeader(t *transit) bpfDrop {
-	now := f.config.Now()
+// findHeader checks the mobility header, or adds one.
+func (f *Forwarder) findHeader(t *transit) bpfDrop {
 	if !t.packet.HasHeader() {
-		if why := f.number(t, now); why != noDrop {
+		if why := f.number(t, f.config.Now()); why != noDrop {
 			return why
 		}
 	}
+	return t.readHeader()
+}
+
+func (t *transit) readHeader() bpfDrop {
 	var err error
 	if t.header, err = t.packet.Header(); errors.Is(err, multicast.ErrVersion) {
 		return bpfDropDROP_HEADER_VERSION
 	} else if err != nil {
 		return bpfDropDROP_MALFORMED
 	}
-	t.header.AddHops(t.hops)
+	return noDrop
+}
+
+// keepAndFilter is for a packet with a header. One that was numbered here enters the window too, in case it comes round again.
+func (f *Forwarder) keepAndFilter(t *transit) bpfDrop {
+	if t.route.Keep || t.route.isRoot() {
+		f.keep(t)
+	}
 	if t.route.Unfiltered {
 		return noDrop
 	}
-	// A packet numbered here enters the window too, in case it comes round again.
-	return f.filterDuplicates(t, now)
+	return f.filterDuplicates(t, f.config.Now())
 }
 
 func (f *Forwarder) number(t *transit, now time.Duration) bpfDrop {

@@ -22,11 +22,29 @@ type transit struct {
 	packet multicast.Packet
 	flow   multicast.Flow
 	header multicast.Header // nil while it has none
-	port   *Attachment
-	tunnel multicast.Tunnel // nil unless it came by one
+	port   *Attachment      // nil once it has left the overlay
+	sender netip.Addr       // the router where its tunnel started, if it came by one
 	leg    Leg              // where to look first
 	hops   uint8            // this router, and those that a tunnel passed through
 	route  *entry
+}
+
+func (t *transit) tunnelled() bool { return t.sender.IsValid() }
+
+func (t *transit) checkIP() bpfDrop {
+	switch {
+	case !t.packet.IsSound():
+		return bpfDropDROP_MALFORMED
+	case t.packet.TTL() <= t.hops:
+		return bpfDropDROP_TTL_EXPIRED
+	}
+	return noDrop
+}
+
+func (t *transit) countHops() {
+	if t.packet.LowerTTL(t.hops); t.header != nil {
+		t.header.AddHops(t.hops)
+	}
 }
 
 // Receive forwards a packet that arrived here, and may edit it in place. If it
@@ -50,7 +68,7 @@ func (a *Attachment) Receive(packet []byte) (forKernel bool) {
 	case tunnel.Port() == tunnels.DownlinkPort:
 		t.leg = Downlink
 	}
-	t.tunnel, t.hops = tunnel, 1+tunnel.Crossed()
+	t.sender, t.hops = netip.AddrFrom4(tunnel.From()), 1+tunnel.Crossed()
 	return f.forward(&t, tunnel.Payload())
 }
 
@@ -62,42 +80,54 @@ func (f *Forwarder) discard(why bpfDrop) (forKernel bool) {
 func (f *Forwarder) forward(t *transit, packet []byte) (forKernel bool) {
 	p, whole := multicast.Load(packet)
 	if !whole || !p.IsRoutable() {
-		return t.tunnel == nil || f.discard(bpfDropDROP_MALFORMED)
+		return !t.tunnelled() || f.discard(bpfDropDROP_MALFORMED)
 	}
 	t.packet, t.flow = p, p.Flow()
-	if why := f.admit(t); why != noDrop {
+	if p.HasStage() {
+		why := f.relay(t)
+		return why != noDrop && f.discard(why)
+	}
+	why := t.checkIP()
+	if why == noDrop {
+		why = f.accept(t)
+	}
+	if why != noDrop {
 		f.drops[why]++
-		return t.tunnel == nil && !p.HasHeader() // plain multicast may still be for a program on this machine
+		return !t.tunnelled() && !p.HasHeader() // plain multicast may still be for a program on this machine
 	}
-	if p.HasHeader() || t.route.Number {
-		if why := f.updateHeader(t); why != noDrop {
-			return f.discard(why)
-		}
+	if why := f.prepare(t); why != noDrop {
+		return f.discard(why)
 	}
-	t.packet.LowerTTL(t.hops)
 	t.port.counts.in++
-	t.route.counts.packets++
-	t.route.counts.bytes += uint64(t.packet.Size())
-	f.makeCopies(t)
+	if f.makeCopies(t); t.route.isRoot() {
+		f.startTree(t)
+	}
 	return false
 }
 
-// admit makes the checks that leave a packet untouched.
-func (f *Forwarder) admit(t *transit) bpfDrop {
-	switch {
-	case !t.packet.IsSound():
-		return bpfDropDROP_MALFORMED
-	case t.packet.TTL() <= t.hops:
-		return bpfDropDROP_TTL_EXPIRED
-	}
+// accept finds a packet a route that has a use for it, and leaves it untouched.
+func (f *Forwarder) accept(t *transit) bpfDrop {
 	if why := f.chooseRoute(t); why != noDrop {
 		return why
 	}
 	f.reportOnce(t, bpfEventKindEVENT_FIRST_PACKET)
-	if !t.route.hasOutput() {
-		return bpfDropDROP_NO_OUTPUTS
+	if r := t.route; r.hasOutput() || r.Keep && (r.Number || t.packet.HasHeader()) {
+		return noDrop
 	}
-	return noDrop
+	return bpfDropDROP_NO_OUTPUTS
+}
+
+// prepare makes a packet ready to be copied as it stands.
+func (f *Forwarder) prepare(t *transit) bpfDrop {
+	if !t.packet.HasHeader() && !t.route.numbers() {
+		t.countHops()
+		return noDrop
+	}
+	if why := f.findHeader(t); why != noDrop {
+		return why
+	}
+	t.countHops()
+	return f.keepAndFilter(t)
 }
 
 // chooseRoute gives the first leg's reason if no leg takes the packet.
@@ -122,13 +152,13 @@ func (r *entry) checkFeed(t *transit) bpfDrop {
 	switch {
 	case r == nil:
 		return bpfDropDROP_NO_ROUTE
-	case t.tunnel == nil && slices.Contains(r.from, t.port):
+	case !t.tunnelled() && slices.Contains(r.from, t.port):
 		return noDrop
-	case t.tunnel == nil:
+	case !t.tunnelled():
 		return bpfDropDROP_WRONG_PORT
 	case !r.FromTunnels:
 		return bpfDropDROP_WRONG_TUNNEL
-	case len(r.FromRouters) > 0 && !slices.Contains(r.FromRouters, netip.AddrFrom4(t.tunnel.From())):
+	case len(r.FromRouters) > 0 && !slices.Contains(r.FromRouters, t.sender):
 		return bpfDropDROP_NOT_DESIGNATED
 	}
 	return noDrop
@@ -144,6 +174,10 @@ func (f *Forwarder) reportMiss(t *transit) {
 
 func (f *Forwarder) reportOnce(t *transit, kind bpfEventKind) {
 	if r := t.route; r.unreported.take(kind) {
-		f.config.Notify(Event{Kind: eventKinds[kind], Time: f.config.Now(), Port: t.port.name, Flow: r.Flow, Watch: r.Watch})
+		event := Event{Kind: eventKinds[kind], Time: f.config.Now(), Flow: r.Flow, Watch: r.Watch}
+		if t.port != nil {
+			event.Port = t.port.name
+		}
+		f.config.Notify(event)
 	}
 }

@@ -5,17 +5,19 @@ import (
 	"slices"
 
 	"github.com/roamtree/roamtree/internal/multicast"
+	"github.com/roamtree/roamtree/internal/overlay"
 	"github.com/roamtree/roamtree/tunnels"
 )
 
 // An entry is a Forwarder's route, with its names resolved.
 type entry struct {
 	Route
-	from       []*Attachment
-	to, lans   []*Attachment // the outputs that keep the mobility header, and those that lose it
-	far        []remote
-	unreported watched
-	counts     routeCounts
+	from         []*Attachment
+	to, lans     []*Attachment // the outputs that keep the mobility header, and those that lose it
+	far          []remote
+	destinations overlay.Set
+	unreported   watched
+	counts       routeCounts
 
 	// What its latest packet used. The next is likely to be of the same flow.
 	window *flowState[windowKey, tunnels.Window]
@@ -42,6 +44,7 @@ func (f *Forwarder) SetRoute(route Route) error {
 
 func (f *Forwarder) install(r *entry, route Route) {
 	*r = entry{Route: route, far: route.remotes(), unreported: r.unreported.after(r.Watch, route.Watch), counts: r.counts}
+	r.destinations = route.Destinations.set()
 	for _, a := range f.ports {
 		if slices.Contains(route.From, a.name) {
 			r.from = append(r.from, a)
@@ -117,6 +120,8 @@ func (r *entry) status() RouteStatus {
 	return status
 }
 
+func (r *entry) numbers() bool { return r.Number || r.isRoot() }
+
 func (r *entry) hasOutput() bool {
-	return len(r.far) > 0 || slices.ContainsFunc(r.to, (*Attachment).up) || slices.ContainsFunc(r.lans, (*Attachment).up)
+	return len(r.far) > 0 || r.isRoot() || slices.ContainsFunc(r.to, (*Attachment).up) || slices.ContainsFunc(r.lans, (*Attachment).up)
 }

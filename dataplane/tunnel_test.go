@@ -14,7 +14,7 @@ import (
 	"github.com/roamtree/roamtree/tunnels"
 )
 
-const tunnelSize = tunnels.Overhead - tunnels.HeaderSize
+const tunnelSize = 20 + udpSize
 
 var between = netip.MustParseAddr("10.2.0.1")
 
@@ -128,7 +128,7 @@ func acrossAPlainRouter(t *testing.T, needARP bool) (first, last *router) {
 	configure(t, middle, "lo", netlink.LinkSetUp, addAddress(between, 32))
 
 	connect := func(r *router, name Port, own, far netip.Addr) {
-		join(t, r.ns, middle, name, 1500+tunnels.Overhead, true)
+		join(t, r.ns, middle, name, 1500+tunnels.HeaderSize+tunnelSize, true)
 		configure(t, r.ns, "lo", netlink.LinkSetUp, addAddress(own, 32))
 		configure(t, r.ns, name, addRoute(far, between), addRoute(between, between))
 		configure(t, middle, name, addRoute(own, own))

@@ -16,6 +16,7 @@ import (
 // batch of packets, and holds the lock until all their copies are sent.
 type userspaceEngine struct {
 	*chassis
+	lockedRing
 	listener *portio.Listener
 
 	// Under mu.
@@ -34,8 +35,9 @@ type userspaceEngine struct {
 func NewUserspace(config Config) (Engine, error) {
 	e := &userspaceEngine{chassis: newChassis(config), drops: map[Drop]uint64{}}
 	e.forwarder = NewForwarder(ForwarderConfig{
-		Address: config.Address, Now: clock.Now, Incarnation: rand.Uint32, Towards: e.towards, Notify: e.notify,
+		Address: config.Address, Ring: config.Ring, Now: clock.Now, Incarnation: rand.Uint32, Towards: e.towards, Notify: e.notify,
 	})
+	e.lockedRing = lockedRing{e.chassis, e.forwarder}
 	if err := e.start(e.openSender, e.openTunnels, e.startWorkers); err != nil {
 		return nil, err
 	}

@@ -7,7 +7,10 @@
 // and starts with a TTL of 255, from which the far end learns its length.
 package tunnels
 
-import "github.com/roamtree/roamtree/internal/multicast"
+import (
+	"github.com/roamtree/roamtree/internal/multicast"
+	"github.com/roamtree/roamtree/internal/overlay"
+)
 
 const (
 	// Port is the UDP port that tunnels are sent to.
@@ -18,5 +21,5 @@ const (
 
 	// Overhead is the most that a datagram grows by between routers. A link's
 	// MTU must be this much above the hosts', as routers cannot fragment.
-	Overhead = HeaderSize + multicast.TunnelSize
+	Overhead = HeaderSize + overlay.HeaderSize + multicast.TunnelSize
 )
