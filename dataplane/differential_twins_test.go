@@ -47,7 +47,7 @@ func newTwins(t *testing.T) (kernel, user *twin) {
 func newTwin(t *testing.T, start func(Config) (Engine, error)) *twin {
 	ns := quietNamespace(t)
 	must(t, ns.Sysctl("ipv4/ip_forward", "0")) // the root namespace hands its own down
-	w := &twin{router: newRouterOf(t, start, ns, here), wires: map[Port]*wire{}}
+	w := &twin{router: newRouterOf(t, start, ns, Config{Address: here}), wires: map[Port]*wire{}}
 	w.marked = w.plug("marked", tun, Link)
 	for _, s := range jacks {
 		if w.wires[s.name] = w.lay(s.name, s.kind); s.leadsTo.IsValid() {

@@ -73,14 +73,14 @@ func startEngine(ns *namespace.Namespace, start func(Config) (Engine, error), co
 func newRouterIn(t *testing.T, ns *namespace.Namespace, address netip.Addr) *router {
 	t.Helper()
 	if inUserspace(t) {
-		return newRouterOf(t, NewUserspace, ns, address)
+		return newRouterOf(t, NewUserspace, ns, Config{Address: address})
 	}
-	return newRouterOf(t, NewEBPF, ns, address)
+	return newRouterOf(t, NewEBPF, ns, Config{Address: address})
 }
 
-func newRouterOf(t *testing.T, start func(Config) (Engine, error), ns *namespace.Namespace, address netip.Addr) *router {
+func newRouterOf(t *testing.T, start func(Config) (Engine, error), ns *namespace.Namespace, config Config) *router {
 	t.Helper()
-	engine, err := startEngine(ns, start, Config{Address: address})
+	engine, err := startEngine(ns, start, config)
 	must(t, err)
 	t.Cleanup(func() { must(t, engine.Close()) })
 	return &router{t, engine, ns, quietNamespace(t)}
