@@ -23,9 +23,14 @@ const (
 	homes     = conformance.SourceHome | conformance.MemberHome
 )
 
+var rangesAndTakeover = []string{
+	"", "range: 0", "range: 2", "range: unlimited",
+	"takeover: true", "range: 0, takeover: true", "range: 2, takeover: true", "range: unlimited, takeover: true",
+}
+
 var promises = map[string]conformance.Options{
 	"amtree":               {Recovery: recovery, Handoff: handoff, Needs: directory, CrossesUnicast: true, Variants: []string{"", "optimise: off", "threshold: 5ms"}},
-	"rbmom":                {Recovery: recovery, Handoff: handoff, Needs: directory | homes, Variants: []string{"", "range: 0", "range: 2, takeover: true", "range: unlimited"}},
+	"rbmom":                {Recovery: recovery, Handoff: handoff, Needs: directory | conformance.SourceHome, Variants: rangesAndTakeover},
 	"wang-huang":           {Recovery: recovery, Handoff: handoff, Needs: directory | conformance.SourceHome, Variants: []string{"", "promote: 100ms"}},
 	"remote-subscription":  {Recovery: recovery, Handoff: handoff, Needs: directory},
 	"shared-tree":          {Recovery: recovery, Handoff: handoff, Needs: directory},
