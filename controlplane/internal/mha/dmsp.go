@@ -20,10 +20,7 @@ const maxProviders = 4
 type provider struct {
 	router  netip.Addr
 	request *soft.Request
-
-	since  uint64 // an answer with an older stamp is to an earlier designation
-	sent   uint64 // and one older than this, to an earlier try
-	sentAt time.Duration
+	since   uint64 // an answer with an older stamp is to an earlier designation
 
 	confirmed bool
 	latency   time.Duration // from the core, through it, to the FA
@@ -54,14 +51,15 @@ func (v *visit) chooseDMSP() {
 	}
 	if old.IsValid() {
 		v.router.Count(protocol.DMSPHandoff)
-	} else if former := v.visitors[0].former; v.Bridge && former.IsValid() && v.visitors[0].Previous.IsValid() && !v.OnTree(v.group) {
-		v.designate(former)
+	} else if first := v.visitors[0]; v.Bridge && first.former.IsValid() && first.Previous.IsValid() && !v.OnTree(v.group) {
+		v.designate(first.former)
 	}
 	v.designate(best)
 	v.retireStandIns()
 }
 
-// nearest is the near-to-FA policy. Of equals the DMSP stays, and else the lowest address wins.
+// nearest is the near-to-FA policy, among those that answer if any does.
+// Of equals the DMSP stays, and else the lowest address wins.
 func (v *visit) nearest() netip.Addr {
 	if v.SelfAppoint && !v.unicastOnly && v.inGroup(v.group) {
 		return v.router.Address()
@@ -71,6 +69,8 @@ func (v *visit) nearest() netip.Addr {
 		switch {
 		case !reachable:
 			return math.MaxInt
+		case v.isSilent(mha):
+			return math.MaxInt - 1
 		case mha == v.dmsp().router:
 			return 2 * hops
 		}
@@ -93,26 +93,36 @@ func (v *visit) designate(router netip.Addr) {
 		v.dismiss(v.providers[max(slices.IndexFunc(v.providers, func(p *provider) bool { return !p.confirmed }), 0)])
 	}
 	p := &provider{router: router, since: v.router.Stamp()}
-	p.request = soft.NewRequest(v.router.Timers(), func(int) {
-		p.sent, p.sentAt = v.router.Stamp(), v.router.Timers().Now()
-		v.router.Send(router, designate{v.group})
-	})
+	p.request = soft.NewRequest(v.router.Timers(), func(int) { v.ask(p) })
 	v.providers = append(v.providers, p)
 	p.request.Start()
+}
+
+// ask looks for another provider once this one is silent: its unicast route may outlast its daemon or its branch.
+func (v *visit) ask(p *provider) {
+	v.router.Send(p.router, designate{v.group, v.router.Timers().Now()})
+	if p.request.Lapsed() && p.router != v.router.Address() {
+		p.confirmed = false
+		v.silent.Renew(v.router.Timers(), p.router, 0, struct{}{}, func() {})
+		v.steer()
+	}
+}
+
+func (a *agent) isSilent(router netip.Addr) bool {
+	_, silent := a.silent.Get(router)
+	return silent
 }
 
 func (v *visit) designated(m designated, from netip.Addr) {
 	for _, p := range v.providers {
 		if p.router == from && m.Stamp >= p.since {
-			if m.Stamp >= p.sent && p.request.Waiting() {
-				p.latency = m.Latency + max(v.router.Timers().Now()-p.sentAt-m.Held, 0)/2
-			}
 			p.request.Confirm()
-			p.confirmed = true
+			p.confirmed, p.latency = true, m.Latency+max(v.router.Timers().Now()-m.Echo, 0)/2
+			v.silent.End(from, 0)
 		}
 	}
 	v.retireStandIns()
-	v.releaseFed()
+	v.release(v.visitors...)
 }
 
 // retireStandIns keeps each until the packets that the DMSP runs ahead by have come down its tunnel.

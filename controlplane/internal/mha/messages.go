@@ -25,16 +25,19 @@ type (
 	}
 
 	// designate is an FA making an MHA its DMSP, for a lease.
-	designate struct{ Group netip.Addr }
+	designate struct {
+		Group netip.Addr
+		Sent  time.Duration // by the FA's clock, so that an answer to any try gives the round trip
+	}
 	// designated says that the DMSP is on the tree.
 	designated struct {
 		Group   netip.Addr
 		Stamp   uint64        // of the designate
-		Held    time.Duration // since that came
+		Echo    time.Duration // its Sent, plus the time since it came
 		Latency time.Duration // from the core
 	}
 	// dismiss ends a designation.
-	dismiss designate
+	dismiss struct{ Group netip.Addr }
 
 	// A ticket spares the next FA asking the HA.
 	ticket struct{ MHA netip.Addr }
@@ -55,7 +58,7 @@ func (a *agent) Receive(d protocol.Delivery) {
 	case bind:
 		a.receiveBind(m, d)
 	case designate:
-		a.receiveDesignate(m.Group, d)
+		a.receiveDesignate(m, d)
 	case dismiss:
 		a.receiveDismiss(m.Group, d)
 	case bound:

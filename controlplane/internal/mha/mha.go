@@ -37,6 +37,8 @@ type Situation struct {
 	FA, HA, MHA netip.Addr
 	OnTree      bool // the FA has a branch, if only as a relay
 	InGroup     bool // it has one for hosts: as an MHA, or for a LAN
+	// Distance is the hops from the FA to an agent. One that has fallen silent is not reachable.
+	Distance func(netip.Addr) (hops int, reachable bool)
 }
 
 type agent struct {
@@ -48,6 +50,7 @@ type agent struct {
 	visits      map[netip.Addr]*visit   // by group
 	services    map[netip.Addr]*service // by group
 	dismissed   soft.Endings[tree.Subscriber]
+	silent      soft.Table[struct{}] // the MHAs that have let a designation lapse
 }
 
 // New makes the protocol of a Policy.

@@ -26,8 +26,8 @@ type binding struct {
 }
 
 type designation struct {
-	owed  uint64 // the stamp of a request that has not been answered
-	asked time.Duration
+	owed uint64        // the stamp of a request that has not been answered
+	skew time.Duration // its Sent, less the time at which it came
 }
 
 func (a *agent) service(group netip.Addr) *service {
@@ -61,12 +61,13 @@ func (a *agent) receiveBind(m bind, d protocol.Delivery) {
 	}
 }
 
-func (a *agent) receiveDesignate(group netip.Addr, d protocol.Delivery) {
-	if !a.dismissed.Overtook(tree.Subscriber{Flow: tree.Flow{Group: group}, Router: d.From}, d.Stamp) {
-		timers := a.router.Timers()
-		a.service(group).designations.Renew(timers, d.From, d.Stamp, &designation{d.Stamp, timers.Now()}, func() { a.serviceChanged(group) })
-		a.Update(group)
+func (a *agent) receiveDesignate(m designate, d protocol.Delivery) {
+	if a.dismissed.Overtook(tree.Subscriber{Flow: tree.Flow{Group: m.Group}, Router: d.From}, d.Stamp) {
+		return
 	}
+	timers := a.router.Timers()
+	a.service(m.Group).designations.Renew(timers, d.From, d.Stamp, &designation{d.Stamp, m.Sent - timers.Now()}, func() { a.serviceChanged(m.Group) })
+	a.Update(m.Group)
 }
 
 func (a *agent) receiveDismiss(group netip.Addr, d protocol.Delivery) {
@@ -84,7 +85,7 @@ func (a *agent) answerDesignations(branch *tree.Session) {
 	}
 	for fa, d := range s.designations.All() {
 		if d.owed != 0 {
-			a.router.Send(fa, designated{branch.Group, d.owed, a.router.Timers().Now() - d.asked, branch.Latency()})
+			a.router.Send(fa, designated{branch.Group, d.owed, a.router.Timers().Now() + d.skew, branch.Latency()})
 			d.owed = 0
 		}
 	}

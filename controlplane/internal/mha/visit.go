@@ -63,10 +63,12 @@ func (a *agent) admit(m protocol.Member) {
 	v, h := a.visits[m.Group], a.visitor(m)
 	if h == nil {
 		h = &visitor{}
-		h.request = soft.NewRequest(a.router.Timers(), func(int) { v.inform(h, a.router.Send, h.mha, h.Host.Home) })
+		h.request = soft.NewRequest(a.router.Timers(), func(int) { v.renew(h) })
 		v.visitors = append(v.visitors, h)
 	}
-	if t, _ := m.Ticket.(ticket); !h.mha.IsValid() || m.Previous.IsValid() && m.Ticket != h.Ticket {
+	// A host that has only changed its filter still shows the ticket of its arrival.
+	refiltered := m.Ticket == h.Ticket && !m.Filter.Equal(h.Filter)
+	if t, _ := m.Ticket.(ticket); !h.mha.IsValid() || m.Previous.IsValid() && !refiltered {
 		h.mha = cmp.Or(t.MHA, m.Host.Home, a.router.Address())
 	}
 	h.Member, h.since, h.bound = m, 0, false
@@ -86,10 +88,19 @@ func (a *agent) Leave(m protocol.Member) {
 }
 
 func (a *agent) Ticket(m protocol.Member) protocol.Message {
-	if h := a.visitor(m); h != nil {
+	if h := a.visitor(m); h != nil && a.Choose != nil {
 		return ticket{h.mha}
 	}
 	return nil
+}
+
+// renew tells the MHA and the HA, unless that is the old MHA and is about to be told as such.
+func (v *visit) renew(h *visitor) {
+	if h.Host.Home == h.former {
+		v.inform(h, v.router.Send, h.mha)
+	} else {
+		v.inform(h, v.router.Send, h.mha, h.Host.Home)
+	}
 }
 
 func (v *visit) inform(h *visitor, send func(netip.Addr, protocol.Message), routers ...netip.Addr) {
@@ -128,6 +139,10 @@ func (v *visit) chooseMHAs() {
 	}
 	self := v.router.Address()
 	s := Situation{FA: self, OnTree: v.OnTree(v.group), InGroup: v.inGroup(v.group)}
+	s.Distance = func(agent netip.Addr) (int, bool) {
+		hops, reachable := v.router.Distance(agent)
+		return hops, reachable && !v.isSilent(agent)
+	}
 	for _, h := range v.visitors {
 		s.HA, s.MHA = cmp.Or(h.Host.Home, self), h.mha
 		if mha := v.Choose(s); mha != h.mha {
@@ -144,14 +159,14 @@ func (v *visit) bound(m bound, mha netip.Addr) {
 	if h := v.visitor(protocol.Member{Host: protocol.Host{IPv4: m.Host}, Group: m.Group}); h != nil && h.mha == mha && m.Stamp >= h.since {
 		h.request.Confirm()
 		h.bound = true
-		v.releaseFed()
+		v.release(h)
 	}
 }
 
-// releaseFed lets go of the previous FA of each visitor that no longer depends on it.
-func (v *visit) releaseFed() {
+// release lets go of the previous FA of those visitors that no longer depend on it.
+func (v *visit) release(visitors ...*visitor) {
 	if v.PerHost || v.isFed() {
-		for _, h := range v.visitors {
+		for _, h := range visitors {
 			if h.bound {
 				v.router.Release(h.Member)
 			}

@@ -15,16 +15,12 @@ var Definition = protocol.Definition{
 	Settings: []protocol.Setting{protocol.Core, protocol.Range, protocol.Takeover},
 	Messages: mha.Messages,
 	New: func(router protocol.Router, settings protocol.Settings) protocol.Protocol {
-		inRange := func(agent netip.Addr) bool {
-			hops, reachable := router.Distance(agent)
-			return reachable && hops <= settings.Range
-		}
 		return mha.New(router, settings, mha.Policy{
 			Choose: func(s mha.Situation) netip.Addr {
 				if settings.Takeover && s.InGroup {
 					return s.FA
 				}
-				return figure5(s, inRange)
+				return figure5(s, settings.Range)
 			},
 			Bridge: settings.Range > 0, SelfAppoint: true,
 		})
@@ -32,7 +28,11 @@ var Definition = protocol.Definition{
 }
 
 // figure5 is the paper's rule for an MHA handoff, with its braces balanced.
-func figure5(s mha.Situation, inRange func(netip.Addr) bool) netip.Addr {
+func figure5(s mha.Situation, serviceRange int) netip.Addr {
+	inRange := func(agent netip.Addr) bool {
+		hops, reachable := s.Distance(agent)
+		return reachable && hops <= serviceRange
+	}
 	switch {
 	case inRange(s.MHA):
 		return s.MHA
