@@ -27,7 +27,7 @@ func (w *wangHuang) Join(m protocol.Member) {
 		w.endCrossing(m.Group)
 	case c != nil:
 		c.cell = m.Port
-	case alone && m.Previous.IsValid() && ticket.Anchor.IsValid() && ticket.Anchor != w.router.Address():
+	case alone && ticket.Anchor.IsValid() && ticket.Anchor != w.router.Address():
 		w.crossings[m.Group] = &crossing{m.Host, m.Port, ticket.Anchor, w.router.Timers().After(w.settings.Promote, func() {
 			w.endCrossing(m.Group)
 			w.UpdateGroup(m.Group)
