@@ -24,7 +24,7 @@ var Definition = protocol.Definition{
 			PerSource: tree.NewPerSource(router, settings), router: router, settings: settings,
 			handoffs: map[tree.Flow]*handoff{}, discoveries: map[tree.Flow]*discovery{},
 		}
-		a.Bidirectional, a.Reroot, a.Updated = true, true, a.updated
+		a.Bidirectional, a.Reroot, a.Flush, a.Updated = true, true, true, a.updated
 		a.Ended = func(s *tree.Session) { delete(a.discoveries, s.Flow) }
 		a.bindings = binding.NewTable(router, a.Forest)
 		a.bindings.Intercepted = true

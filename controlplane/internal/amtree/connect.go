@@ -9,7 +9,7 @@ import (
 
 // consider is Algorithm 1: of the cores whose paths meet here, only the nearest is passed on.
 func (a *amtree) consider(c candidate) {
-	if s := a.subscribed(c.Round); s != nil && s.Adrift() { // on the old tree, so nearer than any core behind it
+	if s := a.subscribed(c.Round); s != nil { // so it is nearer than any core behind it
 		if !a.volunteer(s, c.Round) {
 			a.router.Count(protocol.FilteredMessage)
 		}
@@ -48,11 +48,11 @@ func (a *amtree) prefer(s *tree.Session, c candidate) {
 	d := a.discovery(s)
 	displaced := d.best
 	d.best = c
-	s.Divert(displaced.from, c.from)
 	hop, onward := a.router.NextHop(c.Round.Contact.Router)
-	if onward = onward && c.Hops < math.MaxUint8; onward {
-		s.Bridge(hop.Port)
+	if onward = onward && c.Hops < math.MaxUint8; !onward {
+		hop = tree.Neighbour{}
 	}
+	s.Bridge(c.from, hop)
 	s.Update()
 	if onward {
 		a.router.Send(hop.Neighbour, coreConnect{c.Round, c.Core, c.Hops + 1})
@@ -78,8 +78,7 @@ func (a *amtree) released(m coreConnect) {
 	}
 	s, best := a.Session(m.Round.flow()), d.best
 	d.best.from = tree.Neighbour{}
-	s.Divert(best.from, tree.Neighbour{})
-	s.Bridge("")
+	s.Bridge()
 	s.Update()
 	a.release(best)
 }

@@ -3,6 +3,7 @@ package amtree
 import (
 	"math"
 	"net/netip"
+	"slices"
 
 	"github.com/roamtree/roamtree/controlplane/internal/directory"
 	"github.com/roamtree/roamtree/controlplane/internal/tree"
@@ -90,14 +91,16 @@ func (a *amtree) receiveDiscovery(d protocol.Delivery) {
 	}
 }
 
-// subscribed returns the session if the router is on the tree, and tells it of the round's contact point.
+// subscribed tells a session of the round's contact point, and returns it if the router is on the tree that the source has left.
 func (a *amtree) subscribed(r round) *tree.Session {
-	s := a.Session(r.flow())
-	if s == nil || !s.Subscribed() || s.Contact().Epoch > r.Contact.Epoch || r.Contact.Router == a.router.Address() {
+	if a.Session(r.flow()) == nil || r.Contact.Router == a.router.Address() {
 		return nil
 	}
 	a.Open(r.Group, r.Contact).Update()
-	return a.Session(r.flow())
+	if s := a.Session(r.flow()); s != nil && s.Subscribed() && s.Contact() == r.Contact {
+		return s
+	}
+	return nil
 }
 
 func (a *amtree) relayRegistration(m regCOF) {
@@ -117,12 +120,11 @@ func (a *amtree) spread(r round, from protocol.Delivery) {
 		return
 	}
 	a.discovery(s).spread = r
-	if s.IsCore() {
+	onward := slices.DeleteFunc(s.Neighbours(), func(n tree.Neighbour) bool { return n.Port == from.Port })
+	if s.IsCore() || len(onward) == 0 { // a tree with no member has no core, but its source waits for an answer
 		a.volunteer(s, r)
 	}
-	for _, n := range s.Neighbours() {
-		if n.Port != from.Port {
-			a.router.Send(n.Neighbour, hopDiscovery{r})
-		}
+	for _, n := range onward {
+		a.router.Send(n.Neighbour, hopDiscovery{r})
 	}
 }

@@ -13,8 +13,8 @@ import (
 const (
 	// lingering is how long a nearer core may still displace the first that answered.
 	lingering = 100 * time.Millisecond
-	// giveUp ends a handoff that no core answers. By then the members have joined by themselves.
-	giveUp = tree.Patience + 250*time.Millisecond
+	// giveUp ends a handoff that no core answers. By then the members have asked for tunnels.
+	giveUp = tree.Patience
 )
 
 // A handoff is a source's, at its new router, until the tree is rerooted there.
@@ -31,7 +31,8 @@ func (a *amtree) SourceStarted(source protocol.Source) {
 	ticket, _ := source.Ticket.(tree.Ticket)
 	h := &handoff{source: source, anchor: ticket.Anchor}
 	s := a.Open(source.Group, a.ContactOf(source))
-	if onTree := s.Subscribed() && len(s.Neighbours()) > 0; onTree || !h.anchor.IsValid() || len(a.formerContacts(h)) == 0 {
+	onTree := s.Subscribed() && len(s.Neighbours()) > 0
+	if onTree || a.outdated(h, s) || !h.anchor.IsValid() || len(a.formerContacts(h)) == 0 {
 		a.PerSource.SourceStarted(source)
 		a.router.Complete(source)
 		return
@@ -46,6 +47,11 @@ func (a *amtree) SourceStarted(source protocol.Source) {
 func (a *amtree) SourceStopped(source protocol.Source) {
 	a.endHandoff(source.Flow)
 	a.PerSource.SourceStopped(source)
+}
+
+// outdated reports whether the source is known to have gone on from here.
+func (a *amtree) outdated(h *handoff, s *tree.Session) bool {
+	return s.Contact() != a.ContactOf(h.source)
 }
 
 // formerContacts are two if the source left a router before its handoff there had ended. Either may have the tree.
@@ -66,7 +72,11 @@ func (a *amtree) startRound(h *handoff) {
 // connected takes a core's path to this router.
 func (a *amtree) connected(s *tree.Session) {
 	if h := a.handoffs[s.Flow]; h != nil && !h.complete {
-		s.Drift(lingering)
+		if h.anchor == h.source.Previous {
+			s.Drift(lingering)
+		} else { // a source that outruns the lingering would drag an ever longer bridge behind it
+			s.Drift(0)
+		}
 		a.complete(h)
 	}
 }
@@ -81,7 +91,7 @@ func (a *amtree) complete(h *handoff) {
 
 // steerHandoff ends a handoff once the tree is being rerooted here, or the source has gone on.
 func (a *amtree) steerHandoff(s *tree.Session) {
-	if h := a.handoffs[s.Flow]; h != nil && !s.Adrift() {
+	if h := a.handoffs[s.Flow]; h != nil && (!s.Adrift() || a.outdated(h, s)) {
 		a.complete(h)
 		a.endHandoff(s.Flow)
 		a.router.Reissue(s.Group)

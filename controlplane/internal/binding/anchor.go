@@ -11,14 +11,14 @@ import (
 const deadEnd dataplane.Drop = "binding_dead_end"
 
 // intercept tunnels to the care-of address if this router is on the tree. One that
-// is itself fed by a tunnel is not: a chain of tunnels could close into a loop.
+// is itself fed by a tunnel is not, nor one whose source has moved away: a chain of tunnels could close into a loop.
 func (t *Table) intercept(m bindingUpdate) {
 	flow := tree.Flow{Source: m.Contact.Source, Group: m.Group}
 	if t.stopped.Overtook(tree.Subscriber{Flow: flow, Router: m.CareOf}, m.Stamp) {
 		return
 	}
 	s := t.forest.Session(flow)
-	if s == nil || !s.OnTree() || s.Contact().Epoch < m.Contact.Epoch || m.CareOf == t.router.Address() {
+	if s == nil || !s.Confirmed() || s.Contact().Epoch < m.Contact.Epoch || m.CareOf == t.router.Address() {
 		t.relay(m)
 		return
 	}

@@ -32,7 +32,9 @@ func (t *Table) Steer(s *tree.Session, towards netip.Addr) {
 			b.towards = s.Contact().Router
 			b.request.Start()
 		}
-	case s.OnTree():
+	case s.HasMembers() && s.Overdue():
+		t.bind(s, s.Contact().Router)
+	case s.OnTree(), s.Contact().Router == t.router.Address():
 	case towards.IsValid():
 		t.bind(s, towards)
 	case s.HasMembers() && s.Stranded():

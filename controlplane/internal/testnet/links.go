@@ -1,13 +1,14 @@
 package testnet
 
 import (
+	"cmp"
 	"net/netip"
 	"time"
 
 	"github.com/roamtree/roamtree/dataplane"
 )
 
-// A path is the quickest way from one router to another.
+// A path is the quickest way from one router to another, and of those the one with the fewest hops.
 type path struct {
 	first, last *Router // the sender's neighbour on it, and the receiver's
 	delay       time.Duration
@@ -29,7 +30,8 @@ func (n *Net) findPaths() {
 
 func (r *Router) relax(l *link, near, far *Router) {
 	p, reached := r.paths[near]
-	if best, known := r.paths[far]; l.cut || !reached || known && best.delay <= p.delay+l.delay {
+	best, known := r.paths[far]
+	if l.cut || !reached || known && cmp.Or(cmp.Compare(best.delay, p.delay+l.delay), best.hops-p.hops-1) <= 0 {
 		return
 	}
 	if near == r {

@@ -11,11 +11,9 @@ import (
 // A child is a downstream router.
 type child struct {
 	port  dataplane.Port
-	epoch uint64 // of the newest root that it has asked for, or been told of
+	epoch uint64 // of the root that it has asked for
 
 	inherited, graft bool // as its request was
-	// invited has made no request: it is to be told of the new root, and is fed until it answers.
-	invited bool
 
 	owed  uint64 // the stamp of a request that has not been acknowledged
 	asked time.Duration
@@ -24,30 +22,16 @@ type child struct {
 func (s *Session) addChild(d protocol.Delivery, c *child) {
 	timers := s.forest.router.Timers()
 	c.port, c.owed, c.asked = d.Port, d.Stamp, timers.Now()
-	s.uninvite(d.Port)
-	s.children.Renew(timers, d.From, d.Stamp, c, s.Update)
-}
-
-func (s *Session) removeChild(d protocol.Delivery) bool {
-	invited := s.uninvite(d.Port)
-	return s.children.End(d.From, d.Stamp) || invited
-}
-
-// invite makes a child of a neighbour that is none yet.
-func (s *Session) invite(n Neighbour) {
-	if !s.hasChildAt(n.Port) {
-		s.children.Renew(s.forest.router.Timers(), n.Neighbour, 0, &child{port: n.Port, invited: true}, s.Update)
+	added := s.children.Renew(timers, d.From, d.Stamp, c, s.Update)
+	if added && s.forest.Reroot && c.epoch < s.contact.Epoch && !s.tiedAt(d.Port) { // it has yet to hear of the new root
+		s.tie(Neighbour{Port: d.Port, Neighbour: d.From})
 	}
 }
 
-// uninvite goes by the port, as a next hop need not be named by the address that it signs with.
-func (s *Session) uninvite(port dataplane.Port) bool {
-	for address, c := range s.children.All() {
-		if c.invited && c.port == port {
-			return s.children.End(address, 0)
-		}
-	}
-	return false
+// removeChild also refuses the sender's earlier requests, should they be late.
+func (s *Session) removeChild(d protocol.Delivery) {
+	s.forest.pruned.Note(s.forest.router.Timers(), Subscriber{s.Flow, d.From}, d.Stamp)
+	s.children.End(d.From, d.Stamp)
 }
 
 func (s *Session) hasChildAt(port dataplane.Port) bool {
@@ -65,10 +49,7 @@ func (s *Session) anyChild(is func(*child) bool) bool {
 
 func (s *Session) answerChildren() {
 	for address, c := range s.children.All() {
-		switch {
-		case s.forest.Reroot && s.reached == s.contact && c.epoch < s.contact.Epoch:
-			s.announceRoot(address, c)
-		case c.owed != 0 && s.vouchesFor(c):
+		if c.owed != 0 && s.vouchesFor(c) {
 			s.acknowledge(address, c)
 		}
 	}
@@ -77,6 +58,9 @@ func (s *Session) answerChildren() {
 // vouchesFor keeps branches free of loops. An inherited branch may lead through the
 // very child that asks for the shortest, so it is no answer to that request.
 func (s *Session) vouchesFor(c *child) bool {
+	if s.forest.Reroot && s.reached == s.contact && c.epoch < s.contact.Epoch {
+		return false // a reroot answers it
+	}
 	p := s.parent
 	return s.isRoot() || p != nil && p.acknowledged && p.contact.Epoch >= c.epoch && (c.inherited || !p.inherited)
 }

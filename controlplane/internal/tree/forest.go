@@ -20,6 +20,8 @@ type Policy struct {
 	Bidirectional bool
 	// Reroot keeps a bidirectional tree whose root has moved, instead of building another.
 	Reroot bool
+	// Flush has a stranded router disown its children, for a protocol whose members can turn to tunnels.
+	Flush bool
 
 	Needs func(*Session) Needs
 	// Updated is called whenever a session has been updated and lives on.
@@ -104,8 +106,7 @@ func (f *Forest) Open(group netip.Addr, contact directory.Contact) *Session {
 	}
 	s := f.groups[group][i]
 	if contact.Epoch > s.contact.Epoch {
-		s.contact = contact
-		s.rootMoved()
+		s.moveRoot(contact)
 	}
 	return s
 }

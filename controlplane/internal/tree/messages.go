@@ -26,7 +26,10 @@ type (
 		Latency time.Duration // likewise
 	}
 	// prune gives a branch up.
-	prune struct{ Flow Flow }
+	prune struct {
+		Flow  Flow
+		Epoch uint64 `cbor:",omitzero"` // of the latest root that the sender needs no offer of
+	}
 
 	// opDiscover is a joinRequest that is to replace a branch, and graftAck its answer.
 	opDiscover joinRequest
@@ -48,7 +51,7 @@ func (reroot) Kind() string      { return "reroot" }
 
 var (
 	// Messages are those that a protocol takes on with a Forest.
-	Messages = []protocol.Message{joinRequest{}, joinAck{}, prune{}}
+	Messages = []protocol.Message{joinRequest{}, joinAck{}, prune{}, flush{}}
 	// RerootMessages are those that it takes on with Policy.Reroot.
 	RerootMessages = []protocol.Message{opDiscover{}, graftAck{}, reroot{}}
 )
@@ -79,10 +82,9 @@ func (f *Forest) Receive(d protocol.Delivery) {
 	case graftAck:
 		f.receiveAck(joinAck(m))
 	case prune:
-		f.pruned.Note(f.router.Timers(), Subscriber{m.Flow, d.From}, d.Stamp)
-		if s := f.Session(m.Flow); s != nil && s.removeChild(d) {
-			s.Update()
-		}
+		f.receivePrune(m, d)
+	case flush:
+		f.receiveFlush(m, d.Port)
 	case reroot:
 		f.receiveReroot(m, d)
 	}
@@ -110,9 +112,22 @@ func (f *Forest) receiveJoin(m joinRequest, d protocol.Delivery, graft bool) {
 		f.router.Count(protocol.FilteredMessage)
 	}
 	if m.Contact == s.contact && !s.isRoot() {
-		s.stopDrifting()
+		s.drift.Stop()
 	}
 	s.addChild(d, &child{epoch: m.Contact.Epoch, inherited: m.Inherited, graft: graft})
+	s.Update()
+}
+
+// receivePrune spares a tie if the sender had not heard of the root: the link may be about to turn round.
+func (f *Forest) receivePrune(m prune, d protocol.Delivery) {
+	s := f.Session(m.Flow)
+	if s == nil {
+		f.pruned.Note(f.router.Timers(), Subscriber{m.Flow, d.From}, d.Stamp)
+		return
+	}
+	if s.removeChild(d); m.Epoch >= s.contact.Epoch {
+		s.untieAt(d.Port)
+	}
 	s.Update()
 }
 

@@ -67,7 +67,7 @@ func (s *Session) chooseParent() {
 	case !reachable:
 		s.dropParent()
 	case p == nil || p.Hop != hop || p.contact != s.contact || p.inherited:
-		graft := s.forest.Reroot && (s.Subscribed() || s.anyChild(func(c *child) bool { return c.graft }))
+		graft := s.forest.Reroot && (s.hasReached() || s.anyChild(func(c *child) bool { return c.graft }))
 		s.setParent(&parent{Hop: hop, graft: graft})
 	}
 }
@@ -76,7 +76,7 @@ func (s *Session) chooseParent() {
 func (s *Session) setParent(p *parent) {
 	s.dropParent()
 	s.switchover.reinstate(p.Hop)
-	s.uninvite(p.Port)
+	s.untieAt(p.Port)
 	router := s.forest.router
 	p.contact, p.since, p.request = s.contact, router.Stamp(), soft.NewRequest(router.Timers(), s.sendJoin)
 	s.parent = p
@@ -86,7 +86,7 @@ func (s *Session) setParent(p *parent) {
 func (s *Session) dropParent() {
 	if p := s.parent; p != nil {
 		p.request.Stop()
-		s.switchover.retire(p)
+		s.retire(p)
 		s.parent = nil
 	}
 }

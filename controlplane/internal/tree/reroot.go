@@ -1,121 +1,108 @@
 package tree
 
 import (
-	"net/netip"
+	"slices"
 	"time"
 
+	"github.com/roamtree/roamtree/controlplane/internal/directory"
 	"github.com/roamtree/roamtree/controlplane/protocol"
-	"github.com/roamtree/roamtree/dataplane"
-	"github.com/roamtree/roamtree/internal/timers"
 )
 
-// Patience is how long a router stays on a tree whose root has moved, without
-// hearing of a way to the new one. Then it joins by the shortest path.
-const Patience = 500 * time.Millisecond
+const (
+	// Patience is how long a router stays on a tree whose root has moved, without
+	// hearing of a way to the new one. Then it joins by the shortest path.
+	Patience = 500 * time.Millisecond
+	// overdueAfter is the part of that from which its members should be fed some other way.
+	overdueAfter = 200 * time.Millisecond
+)
 
-// A drift lasts from the news that the root has moved until a neighbour offers a
-// way there. Meanwhile the tree stands as it was, and carries packets both ways.
-type drift struct {
-	timer  *timers.Timer
-	bridge dataplane.Port // off the tree, towards the new root
-}
-
-// Adrift reports whether the router waits for a way to the root. A root that is adrift offers none yet.
-func (s *Session) Adrift() bool { return s.drift.timer.Running() }
-
-// Subscribed reports whether the router has been on the tree, under this root or an earlier one.
-func (s *Session) Subscribed() bool { return s.reached.Router.IsValid() }
+// Adrift reports whether the router has had news that the root has moved, and waits
+// for a neighbour to offer a way there. Meanwhile the tree stands as it was, and
+// carries packets both ways. A root that is adrift offers no way yet.
+func (s *Session) Adrift() bool { return s.drift.Running() }
 
 // Drift makes the router wait for so long from now.
 func (s *Session) Drift(d time.Duration) {
-	s.drift.timer.Stop()
-	s.drift.timer = s.forest.router.Timers().After(d, func() {
-		s.stopDrifting()
+	s.drift.Stop()
+	s.drift = s.forest.router.Timers().After(d, s.Update)
+}
+
+// awaitRoot drifts for Patience.
+func (s *Session) awaitRoot() {
+	s.drift = s.forest.router.Timers().After(overdueAfter, func() {
+		s.overdue = true
+		s.Drift(Patience - overdueAfter)
 		s.Update()
 	})
 }
 
-func (s *Session) stopDrifting() {
-	s.drift.timer.Stop()
-	s.drift = drift{}
-}
+// Overdue reports whether the router has been adrift for longer than a handoff takes, and so may be cut off.
+func (s *Session) Overdue() bool { return s.Adrift() && s.overdue }
 
-// rootMoved invites the routers upstream, as they may well be downstream of the new root.
-func (s *Session) rootMoved() {
-	if !s.forest.Reroot {
+// Subscribed reports whether the router was on the tree when its root last moved, if only on a bridge.
+func (s *Session) Subscribed() bool { return s.subscribed }
+
+// moveRoot opens the direction of every link, as the new root may be beyond any.
+func (s *Session) moveRoot(contact directory.Contact) {
+	s.subscribed = s.forest.Reroot && !s.forest.unicastOnly && !s.Stranded() && (s.hasReached() || s.Adrift() && s.bridged())
+	if s.contact = contact; !s.forest.Reroot || s.forest.unicastOnly {
 		return
 	}
-	if s.stopDrifting(); !s.Subscribed() {
-		return
+	for _, n := range s.Neighbours() {
+		s.tie(n)
 	}
-	for _, feed := range s.feeds() {
-		s.invite(feed)
-	}
-	if !s.isContactPoint() {
-		s.Drift(Patience)
+	s.overdue = false
+	if s.drift.Stop(); s.subscribed && !s.isContactPoint() {
+		s.awaitRoot()
 	}
 }
 
-// Bridge takes packets from a port towards the new root, unless the router is
-// joining that root already. The empty port ends it. Call Update afterwards.
-func (s *Session) Bridge(port dataplane.Port) {
-	if port != "" && !s.Adrift() && !s.seeksRoot() {
-		s.Drift(Patience)
-	}
-	if s.Adrift() {
-		s.drift.bridge = port
-	}
+func (s *Session) bridged() bool {
+	return s.subscribed || slices.ContainsFunc(s.ties, func(t *tie) bool { return t.tentative })
 }
 
-// Divert feeds one neighbour in place of another, if either is given, until the tree is rerooted.
-func (s *Session) Divert(from, to Neighbour) {
-	if s.Adrift() {
-		s.uninvite(from.Port)
-	}
-	if to.Port != "" {
-		s.invite(to)
-	}
-}
+func (s *Session) hasReached() bool { return s.reached.Router.IsValid() }
 
 // seeksRoot reports whether the parent was chosen for the present root.
 func (s *Session) seeksRoot() bool { return s.parent != nil && s.parent.contact == s.contact }
-
-func (s *Session) announceRoot(address netip.Addr, c *child) {
-	if s.parent == nil || c.port != s.parent.Port {
-		c.epoch, c.owed = s.contact.Epoch, 0
-		c.inherited = true // its request for the shortest way was to the old root
-		s.forest.router.Insist(address, reroot{s.Group, s.contact, s.hops()})
-	}
-}
 
 // receiveReroot takes the first neighbour that offers as its parent, so the new
 // parents form a tree, and turns any other down.
 func (f *Forest) receiveReroot(m reroot, d protocol.Delivery) {
 	flow := Flow{Source: m.Contact.Source, Group: m.Group}
-	if f.Session(flow) == nil {
-		f.router.Insist(d.From, prune{flow})
+	if f.Session(flow) == nil || f.unicastOnly {
+		f.router.Insist(d.From, prune{flow, m.Contact.Epoch})
 		return
 	}
 	s := f.Open(m.Group, m.Contact)
-	hop, direct := f.router.NextHop(d.From)
-	if m.Contact == s.contact && s.reached != s.contact && !s.seeksRoot() && !s.isContactPoint() {
-		if s.stopDrifting(); direct && hop.Port == d.Port {
-			f.pruned.Note(f.router.Timers(), Subscriber{flow, d.From}, d.Stamp)
-			s.removeChild(d)
-			s.setParent(&parent{Hop: hop, inherited: true, hops: m.Hops})
-			s.reached = s.contact
-		}
+	if m.Contact != s.contact { // the later root may yet need this link
+		return
+	}
+	if s.reached != s.contact && !s.seeksRoot() && !s.isContactPoint() {
+		s.inherit(m, d)
+	}
+	if s.reached == s.contact {
+		s.untieAt(d.Port)
 	}
 	s.Update()
-	// A later root may yet need this branch.
-	if f.Session(flow) == s && !s.Adrift() && !s.feedsFrom(d.Port) {
-		s.pruneFrom(d.From)
+	if f.Session(flow) == s && !s.feedsFrom(d.Port) && !s.tiedAt(d.Port) {
+		f.router.Insist(d.From, prune{flow, m.Contact.Epoch})
+	}
+}
+
+// inherit makes the sender the parent, even if it was a child. If it is no next hop, the shortest way must do.
+func (s *Session) inherit(m reroot, d protocol.Delivery) {
+	s.drift.Stop()
+	if hop, reachable := s.forest.router.NextHop(d.From); reachable && hop.Port == d.Port {
+		s.removeChild(d)
+		s.setParent(&parent{Hop: hop, inherited: true, hops: m.Hops})
+		s.reached = s.contact
 	}
 }
 
 // Inherited reports whether the router is on the tree by a branch that was made for an earlier root.
 func (s *Session) Inherited() bool {
-	return s.seeksRoot() && s.parent.inherited && s.parent.acknowledged
+	return s.Confirmed() && s.parent != nil && s.parent.inherited
 }
 
 // Optimise replaces an Inherited branch by the shortest.

@@ -27,7 +27,9 @@ func (s *Session) outputs(leg dataplane.Leg) dataplane.Route {
 	route := dataplane.Route{Flow: s.Flow, To: slices.Clone(s.needs.Ports), Downlinks: s.needs.Downlinks}
 	route.Leg = leg
 	for _, c := range s.children.All() {
-		route.To = append(route.To, c.port)
+		if !s.livesOnTunnel() {
+			route.To = append(route.To, c.port)
+		}
 	}
 	for router := range s.Tunnels.All() {
 		route.Tunnels = append(route.Tunnels, router)
@@ -40,11 +42,15 @@ func (s *Session) downward() dataplane.Route {
 	route := s.outputs(dataplane.Main)
 	route.From, route.Number = []dataplane.Port{s.needs.SourcePort}, s.needs.SourcePort != ""
 	route.FromTunnels, route.Watch = s.needs.FromTunnels || s.switchover.tunnel != nil, s.switchover.watch
-	for _, feed := range s.feeds() {
-		// What a former parent still brings is for the new one too, if the branch has turned round.
-		if turned := s.forest.Bidirectional && s.parent != nil && feed != s.parent.Hop && s.hasChildAt(feed.Port); !turned {
-			route.From = append(route.From, feed.Port)
+	var up []dataplane.Port
+	for _, n := range s.Neighbours() {
+		if s.parent != nil && n.Port == s.parent.Port || !s.hasChildAt(n.Port) || !s.forest.Bidirectional && s.feedsFrom(n.Port) {
+			up = append(up, n.Port)
 		}
+	}
+	// While a bidirectional tree changes, a packet that comes by one of these may be news to the others.
+	if route.From = append(route.From, up...); s.forest.Bidirectional && (len(up) > 1 || s.parent == nil) {
+		route.To = append(route.To, up...)
 	}
 	route.From, route.To = PortSet(route.From), PortSet(route.To)
 	return route
@@ -54,7 +60,7 @@ func (s *Session) downward() dataplane.Route {
 // root: from any neighbour on it, to all others.
 func (s *Session) Everywhere() dataplane.Route {
 	route := s.outputs(dataplane.Reverse)
-	route.From, route.FromTunnels = []dataplane.Port{s.drift.bridge}, s.needs.FromTunnels
+	route.FromTunnels = s.needs.FromTunnels
 	for _, n := range s.Neighbours() {
 		route.From, route.To = append(route.From, n.Port), append(route.To, n.Port)
 	}
@@ -68,7 +74,7 @@ func (s *Session) writeRoutes() {
 		return
 	}
 	route := s.Everywhere()
-	if s.Source.IsValid() && s.children.Len() == 0 && s.drift.bridge == "" {
+	if s.Source.IsValid() && s.children.Len() == 0 {
 		route.From = nil // nothing can come up to a leaf, and its handoff saves a write
 	}
 	s.write(route)

@@ -6,6 +6,7 @@ import (
 
 	"github.com/roamtree/roamtree/controlplane/internal/directory"
 	"github.com/roamtree/roamtree/controlplane/internal/soft"
+	"github.com/roamtree/roamtree/internal/timers"
 )
 
 // A Session is a router's state for one tree (Table 2).
@@ -22,7 +23,12 @@ type Session struct {
 	children   soft.Table[*child]
 	parent     *parent
 	switchover switchover
-	drift      drift
+	flushed    bool // its children know that it is stranded
+
+	// These are for a root that has moved.
+	ties                []*tie
+	drift               *timers.Timer
+	subscribed, overdue bool
 }
 
 // Contact is the tree's root, as far as this router knows.
@@ -31,19 +37,14 @@ func (s *Session) Contact() directory.Contact { return s.contact }
 // HasMembers reports whether hosts of this router want the flow.
 func (s *Session) HasMembers() bool { return len(s.needs.Ports) > 0 }
 
-// IsCore reports whether the router does more than relay to one child.
-func (s *Session) IsCore() bool {
-	children := 0
-	for _, c := range s.children.All() {
-		if !c.invited {
-			children++
-		}
-	}
-	return children != 1 || s.HasMembers() || s.Tunnels.Len() > 0
-}
+// IsCore reports whether the router has a member, a tunnel or a fork.
+func (s *Session) IsCore() bool { return s.HasMembers() || s.Tunnels.Len() > 0 || s.children.Len() > 1 }
 
 // OnTree reports whether the router is the root, or has a branch that reaches it.
 func (s *Session) OnTree() bool { return s.isRoot() || s.parent != nil && s.parent.acknowledged }
+
+// Confirmed is OnTree, but not by a branch to a root that has moved since.
+func (s *Session) Confirmed() bool { return s.isRoot() || s.seeksRoot() && s.parent.acknowledged }
 
 // Stranded reports whether the router has no branch, and little hope of one.
 func (s *Session) Stranded() bool {
@@ -64,6 +65,9 @@ func (s *Session) Neighbours() []Neighbour {
 	for _, feed := range s.feeds() {
 		add(feed)
 	}
+	for _, t := range s.ties {
+		add(t.Neighbour)
+	}
 	return all
 }
 
@@ -71,14 +75,14 @@ func (s *Session) isContactPoint() bool { return s.contact.Router == s.forest.ro
 
 func (s *Session) isRoot() bool { return s.needs.Root && s.isContactPoint() }
 
-func (s *Session) hasSubscribers() bool { return s.children.Len()+s.Tunnels.Len() > 0 }
+func (s *Session) hasSubscribers() bool { return s.children.Len()+s.Tunnels.Len()+len(s.ties) > 0 }
 
 // Update brings the route and the branch into line with the session's state, and
 // ends a session that nobody wants. The join goes first, as the route can be written
 // while it travels; an acknowledgement goes last, as it promises packets.
 func (s *Session) Update() {
 	s.needs = s.forest.Needs(s)
-	if !s.needs.Wanted && !s.hasSubscribers() && s.drift.bridge == "" {
+	if s.untie(s.directed); !s.needs.Wanted && !s.hasSubscribers() {
 		s.end()
 		return
 	}
@@ -90,7 +94,9 @@ func (s *Session) Update() {
 	if p := s.parent; p != nil && p.sent == 0 {
 		p.request.Start()
 	}
+	s.flushChildren()
 	s.writeRoutes()
+	s.announceRoot()
 	s.answerChildren()
 	s.tell(s.forest.Updated)
 }
@@ -99,9 +105,11 @@ func (s *Session) end() {
 	s.forest.remove(s)
 	s.tell(s.forest.Ended) // before the prune, for a source that has to take another way
 	s.deleteRoutes()
-	s.stopDrifting()
+	s.drift.Stop()
 	s.dropParent()
 	s.dismissStandIns()
 }
 
-func (s *Session) pruneFrom(parent netip.Addr) { s.forest.router.Insist(parent, prune{s.Flow}) }
+func (s *Session) pruneFrom(parent netip.Addr) {
+	s.forest.router.Insist(parent, prune{s.Flow, s.reached.Epoch})
+}

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/roamtree/roamtree/controlplane/internal/soft"
 	"github.com/roamtree/roamtree/controlplane/protocol"
 	"github.com/roamtree/roamtree/internal/timers"
 )
@@ -33,7 +34,8 @@ type switchover struct {
 // feeds, or from a new parent that is itself merging two, out of order.
 type former struct {
 	*parent
-	timeout *timers.Timer
+	timeout  *timers.Timer
+	replaced bool // by a branch that stands, so its overlap has begun
 }
 
 // AcceptTunnel takes the flow from tunnels until the branch has caught up or the
@@ -46,22 +48,21 @@ func (s *Session) AcceptTunnel(stop func()) {
 // ConfirmTunnel says that the tunnel has a router at its head.
 func (s *Session) ConfirmTunnel() {
 	s.switchover.tunnelConfirmed = true
+	s.writeRoutes()
 	s.tell(s.forest.Fed)
 }
 
 // steerSwitchover counts down for each stand-in, once there is a branch.
 func (s *Session) steerSwitchover() {
 	w, clock := &s.switchover, s.forest.router.Timers()
-	if !s.OnTree() {
+	if !s.Confirmed() {
 		w.unwatch()
 		return
 	}
 	for _, f := range w.formers {
-		if f.timeout == nil {
-			f.timeout = clock.After(s.overlapWith(f), func() {
-				s.dismiss(f)
-				s.Update()
-			})
+		if !f.replaced {
+			f.replaced = true
+			s.dismissAfter(f, s.overlapWith(f))
 		}
 	}
 	if w.tunnel != nil && w.watch == 0 {
@@ -91,6 +92,22 @@ func (s *Session) tunnelCaughtUp() {
 	s.Update()
 }
 
+// retire keeps a parent until it is replaced, or its lease must have run out.
+func (s *Session) retire(p *parent) {
+	f := &former{parent: p}
+	s.switchover.unwatch()
+	s.switchover.formers = append(s.switchover.formers, f)
+	s.dismissAfter(f, soft.Lifetime)
+}
+
+func (s *Session) dismissAfter(f *former, d time.Duration) {
+	f.timeout.Stop()
+	f.timeout = s.forest.router.Timers().After(d, func() {
+		s.dismiss(f)
+		s.Update()
+	})
+}
+
 func (s *Session) dismiss(f *former) {
 	s.switchover.reinstate(f.Hop)
 	s.pruneFrom(f.Neighbour)
@@ -115,11 +132,6 @@ func (w *switchover) stopTunnel() {
 func (w *switchover) unwatch() {
 	w.timeout.Stop()
 	w.watch = 0
-}
-
-func (w *switchover) retire(p *parent) {
-	w.unwatch()
-	w.formers = append(w.formers, &former{parent: p})
 }
 
 // reinstate spares a former parent its prune, as for one that is the parent again.
