@@ -38,6 +38,15 @@ func TestBenchThroughput(t *testing.T) {
 	sh.refuses(2, "--frame needs whole numbers", "bench", "--frame", "64,big")
 }
 
+func TestBenchDMSP(t *testing.T) {
+	rows := rootShell(t).bench("--fanout 2 --mode dmsp,dmsp-refused --contender roamtree --repeats 3").Throughput
+	for i, each := range []float64{2, 1} { // copies, and drops
+		if row := rows[i]; row.Attach != "xdp" || row.Loss != 0 || row.Input == 0 || row.Copies > each*row.Input+1 || row.Copies < each*row.Input/2 {
+			t.Errorf("got %+v", row)
+		}
+	}
+}
+
 func TestBenchLatency(t *testing.T) {
 	for _, row := range rootShell(t).bench("latency --fanout 2 --contender roamtree,bridge --trial 100ms --repeats 1").Latency[:4] {
 		if row.Samples == 0 || row.Latency.P50 <= 0 || row.Spread.Max <= 0 || row.Spread.Max > row.Latency.Max || !row.Loaded && row.Lost != 0 {

@@ -32,6 +32,7 @@ func (r *run) standardCases() []Case {
 	one, star, tree := plainCase(1, 1, 64), plainCase(1, 8, 64), plainCase(4, 2, 64)
 	cases := []Case{
 		one, vary(one, rig.Encap, 1, 1), vary(one, rig.Decap, 1, 1), vary(one, rig.Cell, 1, 1),
+		vary(one, rig.DMSP, 1, 1), vary(one, rig.Refused, 1, 1),
 		star, plainCase(1, 8, 1400), vary(star, rig.Header, 1, 1), vary(star, rig.Plain, 10_000, 1), vary(star, rig.Plain, 1, 2),
 		plainCase(1, 32, 64), tree, plainCase(4, 2, 1400), vary(tree, rig.Header, 1, 1), plainCase(8, 1, 64),
 	}

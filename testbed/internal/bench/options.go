@@ -58,7 +58,7 @@ var kinds = []kind{
 	{"latency", method{500 * time.Millisecond, 5}, method{2 * time.Minute, 20}, []string{"depth", "fanout", "frame", "contender", "burst"}, (*run).latency},
 	{"join", method{20 * time.Millisecond, 200}, method{100 * time.Millisecond, 2000}, []string{"fanout"}, (*run).join},
 	{"capacity", method{time.Second, 1}, method{time.Minute, 1}, []string{"depth", "fanout"}, (*run).capacity},
-	{"handoff", method{10 * time.Second, 1}, method{time.Minute, 3}, []string{"protocol", "delay"}, (*run).handoff},
+	{"handoff", method{3 * time.Second, 1}, method{time.Minute, 3}, []string{"protocol", "delay"}, (*run).handoff},
 }
 
 func kindNamed(name string) kind {

@@ -111,7 +111,7 @@ func (r *run) enter(cases []Case, rigs []*rig.Rig) (entries []*entry, err error)
 }
 
 func (e *entry) lost(t rig.Traffic) (percent float64) {
-	return 100 * (1 - float64(t.Copies)/float64(max(t.Sent, 1)*uint64(e.rig.Receivers())))
+	return 100 * (1 - float64(t.Copies)/float64(max(t.Sent, 1)*uint64(e.rig.Yield(e.Mode))))
 }
 
 func (e *entry) sumUp() {
@@ -132,7 +132,7 @@ func (r *run) search(e *entry, allowed float64) (float64, error) {
 	if !slices.ContainsFunc(e.trials, func(t rig.Traffic) bool { return e.lost(t) > allowed }) {
 		return e.Input, nil
 	}
-	return bisect(e.Copies/float64(e.rig.Receivers()), func(rate float64) (bool, error) {
+	return bisect(e.Copies/float64(e.rig.Yield(e.Mode)), func(rate float64) (bool, error) {
 		load := e.load
 		load.Rate = rate
 		t, err := e.rig.Offer(r.ctx, load)
@@ -155,13 +155,13 @@ func bisect(limit float64, passes func(rate float64) (bool, error)) (float64, er
 	return math.Round(low), nil
 }
 
-// compare holds roamtree's rows against the plain rates of the same case.
+// compare holds roamtree's rows against the plain rates of the same case. A refusal is no copy, and has no peer.
 func compare(rows []Throughput) {
 	for i, row := range rows {
 		row.Mode = rig.Plain
 		for _, other := range rows {
 			switch ratio := row.against(other); {
-			case row.Contender != rig.Roamtree || other.Case != row.Case:
+			case row.Contender != rig.Roamtree || rows[i].Mode == rig.Refused || other.Case != row.Case:
 			case other.Contender == rig.Ceiling:
 				rows[i].VsCeiling = ratio
 			case other.Contender.IsPeer() && (rows[i].VsPeer == 0 || ratio < rows[i].VsPeer):

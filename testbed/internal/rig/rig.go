@@ -64,7 +64,7 @@ type Rig struct {
 	source  node.Interface
 	sinks   []node.Interface
 	cells   *cells
-	senders []int         // a socket for each core
+	senders []sender      // one for each core
 	owed    atomic.Uint64 // the count of copies once userspace engines have caught up
 	parts   []io.Closer
 	nodes   []*node.Node
@@ -153,6 +153,14 @@ func (r *Rig) grow(parent, sink *node.Node, depth int) (out, in node.Interface, 
 
 // Receivers is how many copies of each packet should arrive.
 func (r *Rig) Receivers() int { return len(r.sinks) }
+
+// Yield is how much a packet should add to a Traffic's Copies.
+func (r *Rig) Yield(mode Mode) int {
+	if mode == Refused {
+		return 1
+	}
+	return r.Receivers()
+}
 
 // Close removes the rig. Its parts go side by side, as most wait for an RCU grace period.
 func (r *Rig) Close() error {

@@ -76,11 +76,15 @@ func TestEveryContenderMakesEveryCopy(t *testing.T) {
 
 func TestEveryModeDoesItsWork(t *testing.T) {
 	// What a 64-byte frame is at a sink, without its FCS.
-	for mode, size := range map[Mode]uint64{Plain: 60, Header: 60 + 16, Encap: 60 + 28, Decap: 60, Cell: 0} {
+	for mode, size := range map[Mode]uint64{Plain: 60, Header: 60 + 16, Encap: 60 + 28, Decap: 60, Cell: 0, DMSP: 60 + 16, Refused: 0} {
 		for _, contender := range []Contender{Roamtree, RoamtreeTC, Userspace} {
 			t.Run(fmt.Sprint(mode, " ", contender), func(t *testing.T) {
 				r := build(t, Config{Shape: Shape{1, 2}, Contender: contender})
-				expectCopies(t, r, Load{Mode: mode, Frame: 64}, 2)
+				each := uint64(2)
+				if mode == Refused { // one drop
+					each = 1
+				}
+				expectCopies(t, r, Load{Mode: mode, Frame: 64}, each)
 				sink, err := r.sinks[1].Node.Netlink.LinkByIndex(r.sinks[1].Index)
 				if err != nil {
 					t.Fatal(err)

@@ -65,7 +65,7 @@ func (r *Rig) openSenders(first node.Interface) error {
 			if err != nil {
 				return err
 			}
-			r.senders, r.parts = append(r.senders, fd), append(r.parts, socket(fd))
+			r.senders, r.parts = append(r.senders, sender{fd, map[netip.Addr]uint32{}}), append(r.parts, socket(fd))
 			return errors.Join(
 				unix.SetsockoptIPMreqn(fd, unix.IPPROTO_IP, unix.IP_MULTICAST_IF, &unix.IPMreqn{Address: sourceAddress.As4(), Ifindex: int32(s.Index)}),
 				unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_MULTICAST_TTL, ttl), unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_TTL, ttl),
@@ -78,6 +78,23 @@ func (r *Rig) openSenders(first node.Interface) error {
 type socket int
 
 func (s socket) Close() error { return unix.Close(int(s)) }
+
+// A sender is one core's socket.
+type sender struct {
+	fd       int
+	numbered map[netip.Addr]uint32 // the last sequence number of each group
+}
+
+// number gives the packets of a burst their group's next sequence numbers, or a window would drop all but one.
+func (s sender) number(burst []byte, size int, group netip.Addr) {
+	const sequenceOffset = 20 + 8
+	sequence := s.numbered[group]
+	for packet := range slices.Chunk(burst, size) {
+		sequence++
+		binary.BigEndian.PutUint32(packet[sequenceOffset:], sequence)
+	}
+	s.numbered[group] = sequence
+}
 
 // Offer sends a load from the rig's first cores, and counts the copies that arrive.
 func (r *Rig) Offer(ctx context.Context, load Load) (t Traffic, err error) {
@@ -104,7 +121,7 @@ func (r *Rig) Offer(ctx context.Context, load Load) (t Traffic, err error) {
 	}
 	t = Traffic{Sent: sent.Load(), Elapsed: clock.Now() - start}
 	inTime, err := r.count(load.Mode)
-	all, drainErr := r.drain(load.Mode, inTime, before+t.Sent*uint64(r.Receivers()))
+	all, drainErr := r.drain(load.Mode, inTime, before+t.Sent*uint64(r.Yield(load.Mode)))
 	t.Copies, t.Late = all-before, all-inTime
 	return t, errors.Join(err, drainErr)
 }
@@ -121,33 +138,40 @@ func (r *Rig) drain(mode Mode, count, all uint64) (_ uint64, err error) {
 }
 
 func (r *Rig) count(mode Mode) (uint64, error) {
-	if mode == Cell {
+	switch mode {
+	case Cell:
 		return r.cells.read.Load(), nil
+	case Refused:
+		return r.refusals()
 	}
 	return r.Sinks.Count()
 }
 
 // Send sends one core's share of a load. That core also does all the forwarding, before it sends more.
 func (r *Rig) Send(ctx context.Context, lane int, load Load) (sent uint64, err error) {
-	fd, size := r.senders[lane], len(load.payload(0))
-	if err := unix.SetsockoptInt(fd, unix.IPPROTO_UDP, unix.UDP_SEGMENT, size); err != nil {
+	s, size := r.senders[lane], len(load.payload(lane, 0))
+	if err := unix.SetsockoptInt(s.fd, unix.IPPROTO_UDP, unix.UDP_SEGMENT, size); err != nil {
 		return 0, err
 	}
-	burst := slices.Repeat(load.payload(0), load.Burst)
-	to := &unix.SockaddrInet4{Addr: routerAddress.As4(), Port: tunnels.Port}
+	burst := slices.Repeat(load.payload(lane, 0), load.Burst)
+	to := &unix.SockaddrInet4{Addr: routerAddress.As4(), Port: load.Mode.tunnelPort()}
 	err = cores.On(r.Cores[lane:lane+1], func() error {
 		start := clock.Now()
 		for n := 0; (load.Packets == 0 || n*load.Burst < load.Packets) && load.due(ctx, start, n); n++ {
-			if group := (n*load.Cores + lane) % load.Groups; load.Mode != Decap {
+			group := (n*load.Cores + lane) % load.Groups
+			if load.Mode.tunnelPort() == 0 {
 				to.Addr, to.Port = load.Mode.Group(load.First+group).As4(), port
 			} else if load.Groups > 1 {
-				burst = slices.Repeat(load.payload(group), load.Burst)
+				burst = slices.Repeat(load.payload(lane, group), load.Burst)
+			}
+			if load.Mode.byDownlink() {
+				s.number(burst, size, load.Mode.Group(load.First+group))
 			}
 			tag := burst[n%load.Burst*size:]
 			if load.Tag != nil {
 				binary.NativeEndian.PutUint64(tag, load.Tag(n))
 			}
-			if err := unix.Sendto(fd, burst, 0, to); err != nil {
+			if err := unix.Sendto(s.fd, burst, 0, to); err != nil {
 				return fmt.Errorf("send: %w", err)
 			}
 			if sent += uint64(load.Burst); load.Tag != nil {
@@ -177,16 +201,20 @@ func (l *Load) due(ctx context.Context, start time.Duration, burst int) bool {
 	}
 }
 
-// payload is one datagram's. For Decap it is a whole packet, so that the kernel builds the tunnel around it.
-func (l *Load) payload(group int) []byte {
+// payload is one datagram's. For a tunnel it is a whole packet, so that the kernel builds the tunnel around it.
+func (l *Load) payload(lane, group int) []byte {
 	payload := make([]byte, l.Frame-Headers)
-	if l.Mode != Decap {
+	if l.Mode.tunnelPort() == 0 {
 		return payload
 	}
-	return datagram.UDP{
-		From: netip.AddrPortFrom(sourceAddress, port), To: netip.AddrPortFrom(Decap.Group(l.First+group), port), TTL: ttl, Payload: payload,
+	packet := datagram.UDP{
+		From: netip.AddrPortFrom(sourceAddress, port), To: netip.AddrPortFrom(l.Mode.Group(l.First+group), port), TTL: ttl, Payload: payload,
 	}.Append(nil)
+	if l.Mode.byDownlink() { // each core numbers its own
+		packet, _ = tunnels.AddHeader(nil, packet, tunnels.Header{Incarnation: uint32(lane)}) // it is sound, and small
+	}
+	return packet
 }
 
 // FitBurst shortens the burst to what one datagram holds.
-func (l *Load) FitBurst() { l.Burst = min(l.Burst, maxPayload/len(l.payload(0))) }
+func (l *Load) FitBurst() { l.Burst = min(l.Burst, maxPayload/len(l.payload(0, 0))) }

@@ -17,7 +17,7 @@ func (r *Rig) giveWay(load Load) error {
 	if r.Contender != Userspace {
 		return nil
 	}
-	r.owed.Add(uint64(load.Burst * r.Receivers()))
+	r.owed.Add(uint64(load.Burst * r.Yield(load.Mode)))
 	var last uint64
 	for since := clock.Now(); ; {
 		_, _, _ = unix.Syscall(unix.SYS_SCHED_YIELD, 0, 0, 0) // it cannot fail
