@@ -8,13 +8,14 @@ import (
 	"github.com/roamtree/roamtree/controlplane/internal/testnet"
 )
 
+var faults = map[string]func(*testnet.Net, string){
+	"lost":    func(n *testnet.Net, m string) { n.Lose(m, 1) },
+	"late":    func(n *testnet.Net, m string) { n.Delay(m, 300*ms) },
+	"doubled": func(n *testnet.Net, m string) { n.Double(m, 300*ms) },
+}
+
 // G2: whichever message of a handoff goes astray, it ends well, and long before a lease does.
 func TestHandoffSurvivesAnyOneMessage(t *testing.T) {
-	faults := map[string]func(*testnet.Net, string){
-		"lost":    func(n *testnet.Net, m string) { n.Lose(m, 1) },
-		"late":    func(n *testnet.Net, m string) { n.Delay(m, 300*ms) },
-		"doubled": func(n *testnet.Net, m string) { n.Double(m, 300*ms) },
-	}
 	for _, message := range []string{
 		"register", "accept", "lookup", "listing", "new>x join-request", "x>s join-request", "s>x join-ack", "x>new join-ack",
 		"binding-update", "stop-forward", "moved", "old>c prune", "c>s prune", "ack",
@@ -42,7 +43,7 @@ func TestHandoffSurvivesAnyOneMessage(t *testing.T) {
 }
 
 // A10: nobody knows where to send stop-forward.
-func TestUnacknowledgedTunnelExpiresUnderTraffic(t *testing.T) {
+func TestA10UnacknowledgedTunnelExpiresUnderTraffic(t *testing.T) {
 	n, h, stream := roaming(t, figure7)
 	n.Lose("binding-ack", 1)
 	h.Move("new")
@@ -52,7 +53,7 @@ func TestUnacknowledgedTunnelExpiresUnderTraffic(t *testing.T) {
 }
 
 // A10: the refresh of a binding is overtaken by its stop-forward.
-func TestLateBindingUpdateDoesNotRestartATunnel(t *testing.T) {
+func TestA10LateBindingUpdateDoesNotRestartATunnel(t *testing.T) {
 	n, h, _ := roaming(t, figure7, "new")
 	n.Mobile("resident", "old").Join()
 	h.Move("new")

@@ -36,7 +36,7 @@ func roaming(t *testing.T, links string, unicastOnly ...string) (*testnet.Net, *
 }
 
 // Section 3.4.1, with G5: cutting the tunnel at the join-ack would lose 5 packets more.
-func TestHandoff(t *testing.T) {
+func TestA10Handoff(t *testing.T) {
 	n, h, stream := roaming(t, figure7)
 	h.Move("new")
 	n.Run(200 * ms)
@@ -127,7 +127,7 @@ func TestMoveBetweenCellsOfOneRouter(t *testing.T) {
 }
 
 // "At any given time only one forwarding path exists."
-func TestArrivalsShareOneTunnel(t *testing.T) {
+func TestA11ArrivalsShareOneTunnel(t *testing.T) {
 	n, first, stream := roaming(t, figure7)
 	second := n.Mobile("second", "old").Join()
 	n.Settle()
@@ -144,7 +144,7 @@ func TestArrivalsShareOneTunnel(t *testing.T) {
 }
 
 // A11: Forwarding IP is a list.
-func TestTwoLeaversGetATunnelEach(t *testing.T) {
+func TestA11TwoLeaversGetATunnelEach(t *testing.T) {
 	n, first, stream := roaming(t, figure7+" c-far:3 x-far:4")
 	second := n.Mobile("second", "old").Join()
 	n.Settle()
@@ -163,7 +163,7 @@ func TestTwoLeaversGetATunnelEach(t *testing.T) {
 }
 
 // A12. The cell at new is 3 ms ahead of the one at old.
-func TestPopulatedCell(t *testing.T) {
+func TestA12PopulatedCell(t *testing.T) {
 	n, h, stream := roaming(t, figure7)
 	residents := []*testnet.Host{n.Mobile("ahead", "new").Join(), n.Mobile("behind", "old").Join()}
 	n.Settle()
@@ -186,7 +186,7 @@ func TestPopulatedCell(t *testing.T) {
 }
 
 // A11 and G1: back to the old router, at every stage of the first handoff.
-func TestThereAndBack(t *testing.T) {
+func TestA11ThereAndBack(t *testing.T) {
 	for dwell := ms; dwell < 40*ms; dwell += ms {
 		t.Run(dwell.String(), func(t *testing.T) {
 			n, h, stream := roaming(t, figure7)
@@ -219,7 +219,7 @@ func TestOnwardBeforeTheHandoffHasEnded(t *testing.T) {
 }
 
 // A11: new is fed by a tunnel, so it passes far's binding update on.
-func TestTunnelIsNeverTunnelledAgain(t *testing.T) {
+func TestA11TunnelIsNeverTunnelledAgain(t *testing.T) {
 	n, h, _ := roaming(t, figure7+" new-far:2 s-far:9")
 	h.Move("new")
 	n.Run(8 * ms)

@@ -59,7 +59,7 @@ func TestNewsOfAMoveIsRetried(t *testing.T) {
 }
 
 // G1 and A5: "Directory writes can reorder."
-func TestLateNewsOfAnEarlierMoveIsIgnored(t *testing.T) {
+func TestA5LateNewsOfAnEarlierMoveIsIgnored(t *testing.T) {
 	for _, message := range []string{"t>ld publish", "listing"} {
 		t.Run(message, func(t *testing.T) {
 			w := newWorld(t)

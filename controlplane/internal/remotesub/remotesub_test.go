@@ -75,3 +75,46 @@ func TestSourceThatMovesGetsANewTree(t *testing.T) {
 		m: t -> a cell
 		t: cell -> m`)
 }
+
+// The new tree shares the link a-m with the old. Nothing holds the source's packets meanwhile.
+func TestRebuildLosesWhatIsSentUntilTheJoinArrives(t *testing.T) {
+	n := testnet.New(t, testnet.Config{Protocol: remotesub.Definition, Links: "s-a a-m a-t:3"})
+	source, h := n.Mobile("source", "s"), n.Mobile("h", "m").Join()
+	stream := source.Send()
+	n.Settle()
+	source.Move("t")
+	n.Run(200 * ms)
+	n.Expect(`
+		0ms t>s publish
+		4ms s>m listing
+		6ms m>a join-request
+		7ms a>t join-request
+		10ms t>a join-ack
+		13ms a>m join-ack`, "publish", "listing", "join-request", "join-ack", "ho-complete")
+	h.ExpectLost(stream, 10)
+	n.ExpectRoutes("a: t -> m \n m: a -> cell \n t: cell -> a")
+}
+
+// G1: the source moves on, or back, at every stage of a rebuild.
+func TestRebuildFollowsTheLatestMove(t *testing.T) {
+	for onward, routes := range map[string]string{
+		"s": "s: cell -> a \n a: s -> m \n m: a -> cell",
+		"u": "m: u -> cell \n u: cell -> m",
+	} {
+		for dwell := ms; dwell < 20*ms; dwell += ms {
+			t.Run(onward+" after "+dwell.String(), func(t *testing.T) {
+				n := testnet.New(t, testnet.Config{Protocol: remotesub.Definition, Links: "s-a a-m a-t:3 m-u"})
+				source, h := n.Mobile("source", "s"), n.Mobile("h", "m").Join()
+				stream := source.Send()
+				n.Settle()
+				source.Move("t")
+				n.Run(dwell)
+				source.Move(onward)
+				n.Settle()
+				n.Run(time.Second)
+				h.ExpectLost(stream, 0)
+				n.ExpectRoutes(routes)
+			})
+		}
+	}
+}

@@ -72,7 +72,7 @@ func TestPartitionHeals(t *testing.T) {
 }
 
 // G3 and A9.
-func TestRestartedRelayIsToldAgainAtOnce(t *testing.T) {
+func TestA9RestartedRelayIsToldAgainAtOnce(t *testing.T) {
 	withMember(t, "s-a a-m", func(_ *testing.T, n *testnet.Net, h *testnet.Host, stream *testnet.Stream) {
 		n.Router("a").Restart()
 		n.Run(200 * ms)

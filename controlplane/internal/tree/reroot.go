@@ -102,7 +102,7 @@ func (s *Session) inherit(m reroot, d protocol.Delivery) {
 
 // Inherited reports whether the router is on the tree by a branch that was made for an earlier root.
 func (s *Session) Inherited() bool {
-	return s.Confirmed() && s.parent != nil && s.parent.inherited
+	return s.seeksRoot() && s.parent.inherited && s.parent.acknowledged
 }
 
 // Optimise replaces an Inherited branch by the shortest.

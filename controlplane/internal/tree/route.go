@@ -49,7 +49,7 @@ func (s *Session) downward() dataplane.Route {
 		}
 	}
 	// While a bidirectional tree changes, a packet that comes by one of these may be news to the others.
-	if route.From = append(route.From, up...); s.forest.Bidirectional && (len(up) > 1 || s.parent == nil) {
+	if route.From = append(route.From, up...); s.forest.Bidirectional && (len(up) > 1 || s.parent == nil) && !s.livesOnTunnel() {
 		route.To = append(route.To, up...)
 	}
 	route.From, route.To = PortSet(route.From), PortSet(route.To)

@@ -94,7 +94,9 @@ func (s *Session) Update() {
 	if p := s.parent; p != nil && p.sent == 0 {
 		p.request.Start()
 	}
-	s.flushChildren()
+	if s.flushChildren(); s.livesOnTunnel() && !s.HasMembers() {
+		s.switchover.stopTunnel()
+	}
 	s.writeRoutes()
 	s.announceRoot()
 	s.answerChildren()

@@ -153,7 +153,7 @@ func TestMemberInTheSourcesCell(t *testing.T) {
 }
 
 // Data neither keeps state alive nor is needed to.
-func TestIdleTreeStands(t *testing.T) {
+func TestA9IdleTreeStands(t *testing.T) {
 	streaming(t, fork, func(_ *testing.T, n *testnet.Net, stream *testnet.Stream) {
 		n.Mobile("h", "b").Join()
 		n.Settle()
@@ -175,7 +175,7 @@ func TestVanishedMemberExpiresUnderTraffic(t *testing.T) {
 	})
 }
 
-func TestDeadChildExpiresUnderTraffic(t *testing.T) {
+func TestA9DeadChildExpiresUnderTraffic(t *testing.T) {
 	streaming(t, fork, func(_ *testing.T, n *testnet.Net, _ *testnet.Stream) {
 		h := n.Mobile("h", "b").Join()
 		n.Settle()
