@@ -11,7 +11,8 @@ import (
 const deadEnd dataplane.Drop = "binding_dead_end"
 
 // intercept tunnels to the care-of address if this router is on the tree. One that
-// is itself fed by a tunnel is not, nor one whose source has moved away: a chain of tunnels could close into a loop.
+// is itself fed by a tunnel is not, as a chain of tunnels could close into a loop.
+// Nor is one whose source has moved away, as it may have nothing to send.
 func (t *Table) intercept(m bindingUpdate) {
 	flow := tree.Flow{Source: m.Contact.Source, Group: m.Group}
 	if t.stopped.Overtook(tree.Subscriber{Flow: flow, Router: m.CareOf}, m.Stamp) {

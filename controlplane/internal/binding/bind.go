@@ -34,7 +34,7 @@ func (t *Table) Steer(s *tree.Session, towards netip.Addr) {
 		}
 	case s.HasMembers() && s.Overdue():
 		t.bind(s, s.Contact().Router)
-	case s.OnTree(), s.Contact().Router == t.router.Address():
+	case s.OnTree(), s.Contact().Router == t.router.Address(): // a route from itself would hide a wired source's miss
 	case towards.IsValid():
 		t.bind(s, towards)
 	case s.HasMembers() && s.Stranded():

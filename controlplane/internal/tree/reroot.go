@@ -57,6 +57,7 @@ func (s *Session) moveRoot(contact directory.Contact) {
 	}
 }
 
+// bridged reports whether a router that has never reached a root is on the way between one and its tree.
 func (s *Session) bridged() bool {
 	return s.subscribed || slices.ContainsFunc(s.ties, func(t *tie) bool { return t.tentative })
 }

@@ -28,7 +28,7 @@ func (s *Session) Bridge(neighbours ...Neighbour) {
 		}
 	}
 	switch {
-	case s.isContactPoint() || s.subscribed || s.seeksRoot():
+	case s.isContactPoint() || s.subscribed || s.seeksRoot(): // its wait does not hang on the bridge
 	case len(s.ties) == 0:
 		s.drift.Stop()
 	case !s.Adrift():
