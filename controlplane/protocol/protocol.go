@@ -74,6 +74,7 @@ type Router interface {
 	Count(Tally)
 
 	// SetRoute writes a route, unless it stands already. The router reports a failure, and tries again.
+	// It keeps the route's slices, which must not change afterwards.
 	SetRoute(dataplane.Route)
 	DeleteRoute(dataplane.Flow)
 

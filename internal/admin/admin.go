@@ -103,11 +103,12 @@ type Binding struct {
 	Expires      float64    `json:"expires_s"`
 }
 
-// A Write is a route that was set or deleted, and the ports that it left the flow with.
+// A Write is a route that was set or deleted.
 type Write struct {
-	Time time.Duration `json:"time_ns"` // on CLOCK_MONOTONIC, once the kernel had it
-	dataplane.Flow
-	To []dataplane.Port `json:"to"`
+	Serial  uint64        `json:"serial"`  // how many the router had made before
+	Time    time.Duration `json:"time_ns"` // on CLOCK_MONOTONIC, once the kernel had it
+	Deleted bool          `json:"deleted"`
+	dataplane.Route
 }
 
 // A Summary says who the router is, and what it has done since it started.

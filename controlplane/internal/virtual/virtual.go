@@ -53,7 +53,7 @@ func New(c simulated.Config, wrap func(router.Table) router.Table) (r *Router, e
 			return nil, fmt.Errorf("port %s: %w", p.Name, err)
 		}
 	}
-	r.journal = router.Journal{Table: r.forwarder, Now: r.timers.Now}
+	r.journal = router.Journal{Table: r.forwarder, Now: r.timers.Now, KeepsAll: true}
 	if wrap != nil {
 		r.journal.Table = wrap(r.forwarder)
 	}

@@ -7,6 +7,7 @@ import (
 	"github.com/roamtree/roamtree/internal/admin"
 	"github.com/roamtree/roamtree/internal/clock"
 	"github.com/roamtree/roamtree/testbed/internal/ledger"
+	"github.com/roamtree/roamtree/testbed/internal/measure"
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
 )
 
@@ -65,7 +66,7 @@ func (l *Lab) startCounting() error {
 // collect takes the counts of a daemon whose life or run is over.
 func (l *Lab) collect(r *router) {
 	if err := l.ledger.Collect(r.id, l.asking(r), clock.Of(l.loop.Started())); err != nil {
-		l.warn("router %s: %v; its drops and tree changes are not counted", r.name, err)
+		l.warn("router %s: %v; its drops and tallies are not counted", r.name, err)
 	} else if complaint := r.daemon.Load().Complaint(); complaint != "" {
 		l.warn("router %s logged: %s", r.name, complaint)
 	}
@@ -75,3 +76,6 @@ func (l *Lab) collect(r *router) {
 func (l *Lab) Fed(cell scenario.CellID, stream scenario.Stream, by time.Duration) (time.Duration, bool) {
 	return l.ledger.Fed(cell, stream, by)
 }
+
+// Replay implements measure.Witness.
+func (l *Lab) Replay(origin time.Duration) (measure.Replay, error) { return l.ledger.Replay(origin) }

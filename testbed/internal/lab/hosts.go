@@ -38,7 +38,7 @@ func (l *Lab) makeHost(s *stack, host scenario.Host) (err error) {
 		return err
 	}
 	if host.Kind == scenario.Wired {
-		s.port, err = l.plugIn(s.node, host)
+		s.port, err = l.plugIn(s.node, host, l.LANPort[s.id])
 	} else if s.radio, err = l.newTUN(s.node, "wlan0", hostMTU); err == nil {
 		s.port = s.radio.Interface
 		err = l.readTUN(s.radio, host.Name, func(packet []byte) { l.player.FromHost(s.id, packet) })
@@ -51,9 +51,9 @@ func (l *Lab) makeHost(s *stack, host scenario.Host) (err error) {
 }
 
 // plugIn gives a wired host a LAN of its own.
-func (l *Lab) plugIn(n *node.Node, host scenario.Host) (node.Interface, error) {
+func (l *Lab) plugIn(n *node.Node, host scenario.Host, name dataplane.Port) (node.Interface, error) {
 	r := l.routers[host.Home]
-	lan, port, err := r.node.Veth("lan-"+host.Name, n, "eth0", wire) // XDP checks a port's MTU before the mobility header comes off
+	lan, port, err := r.node.Veth(string(name), n, "eth0", wire) // XDP checks a port's MTU before the mobility header comes off
 	if err != nil {
 		return port, err
 	}

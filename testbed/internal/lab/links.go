@@ -13,6 +13,7 @@ import (
 
 type link struct {
 	routers [2]*router
+	ports   [2]dataplane.Port
 	ends    [2]node.Interface
 	cut     bool // by the scenario
 	up      atomic.Bool
@@ -23,7 +24,7 @@ func (k *link) String() string { return k.routers[0].name + " – " + k.routers[
 
 func (l *Lab) makeLinks() error {
 	for index, declared := range l.Graph.Links {
-		k := &link{routers: [2]*router{l.routers[declared.Ends[0]], l.routers[declared.Ends[1]]}}
+		k := &link{routers: [2]*router{l.routers[declared.Ends[0]], l.routers[declared.Ends[1]]}, ports: l.LinkPorts[index]}
 		l.links = append(l.links, k)
 		var err error
 		// No packet socket sees what XDP sends, so a captured link is relayed too.
@@ -43,7 +44,7 @@ func (l *Lab) makeLinks() error {
 	return nil
 }
 
-func (k *link) portName(side int) string { return "to-" + k.routers[1-side].name }
+func (k *link) portName(side int) string { return string(k.ports[side]) }
 
 // rewire brings links and unicast routes in line with the cuts and crashes so far.
 func (l *Lab) rewire() error {

@@ -3,16 +3,12 @@
 package ledger
 
 import (
-	"net/netip"
-	"slices"
-	"sort"
 	"time"
 
 	"github.com/roamtree/roamtree/dataplane"
 	"github.com/roamtree/roamtree/internal/admin"
 	"github.com/roamtree/roamtree/testbed/internal/measure"
 	"github.com/roamtree/roamtree/testbed/internal/plan"
-	"github.com/roamtree/roamtree/testbed/internal/scenario"
 	"github.com/roamtree/roamtree/testbed/internal/topology"
 )
 
@@ -22,24 +18,26 @@ type Ask func(admin.Topic) (admin.Answer, error)
 // A Ledger implements measure.Witness. Different routers may be entered side by side.
 type Ledger struct {
 	plan     *plan.Plan
-	accounts []account                            // by router
-	fed      []map[dataplane.Flow][]time.Duration // by cell: when each route gained it
+	accounts []account // by router
+	feeds    []feeds   // by cell
 }
 
 type account struct {
-	since tally // at time 0, if the router is in the same life
-	total tally
+	since  tally // at time 0, if the router is in the same life
+	total  tally
+	writes []admin.Write // of all its lives, on the player's clock
+	hasGap bool          // in those
 }
 
 // A tally is what a router has counted.
 type tally struct {
-	treeChanges uint64
-	drops       map[dataplane.Drop]uint64
+	admin.Summary
+	drops map[dataplane.Drop]uint64
 }
 
 // New makes an empty ledger.
 func New(p *plan.Plan) *Ledger {
-	return &Ledger{p, make([]account, len(p.Graph.Routers)), make([]map[dataplane.Flow][]time.Duration, len(p.Cells))}
+	return &Ledger{p, make([]account, len(p.Graph.Routers)), make([]feeds, len(p.Cells))}
 }
 
 func (ask Ask) tally() (tally, error) {
@@ -48,11 +46,22 @@ func (ask Ask) tally() (tally, error) {
 		return tally{}, err
 	}
 	drops, err := ask(admin.Drops)
-	t := tally{status.Status.TreeChanges, map[dataplane.Drop]uint64{}}
+	t := tally{*status.Status, map[dataplane.Drop]uint64{}}
 	for _, d := range drops.Drops {
 		t.drops[d.Reason] = d.Packets
 	}
 	return t, err
+}
+
+// add adds what was counted between two readings.
+func (t *tally) add(from, to tally) {
+	t.TreeChanges += to.TreeChanges - from.TreeChanges
+	t.FilteredMessages += to.FilteredMessages - from.FilteredMessages
+	t.DMSPHandoffs += to.DMSPHandoffs - from.DMSPHandoffs
+	t.MHAHandoffs += to.MHAHandoffs - from.MHAHandoffs
+	for reason, packets := range to.drops {
+		t.drops[reason] += packets - from.drops[reason]
+	}
 }
 
 // Open takes a router's counts at time 0.
@@ -63,58 +72,36 @@ func (l *Ledger) Open(r topology.Router, ask Ask) (err error) {
 }
 
 // Collect takes those of a router whose life or run is over. Its clock is so far ahead of the player's.
-func (l *Ledger) Collect(r topology.Router, ask Ask, ahead time.Duration) error {
+func (l *Ledger) Collect(r topology.Router, ask Ask, ahead time.Duration) (err error) {
 	a := &l.accounts[r]
-	defer func() { a.since = tally{} }()
+	defer func() { a.since, a.hasGap = tally{}, a.hasGap || err != nil }()
 	now, err := ask.tally()
 	if err != nil {
 		return err
 	}
-	writes, err := ask(admin.Writes)
+	answer, err := ask(admin.Writes)
 	if err != nil {
 		return err
 	}
-	for _, cell := range l.plan.CellsOf[r] {
-		l.noteWrites(cell, writes.Writes, ahead)
+	a.total.add(a.since, now)
+	writes := answer.Writes
+	for i := range writes {
+		writes[i].Time -= ahead
 	}
-	a.total.treeChanges += now.treeChanges - a.since.treeChanges
-	for reason, packets := range now.drops {
-		a.total.drops[reason] += packets - a.since.drops[reason]
+	a.writes, a.hasGap = append(a.writes, writes...), a.hasGap || len(writes) > 0 && writes[0].Serial != 0
+	for _, cell := range l.plan.CellsOf[r] {
+		l.feeds[cell].note(l.plan.Cells[cell].Port, writes)
 	}
 	return nil
-}
-
-func (l *Ledger) noteWrites(cell scenario.CellID, writes []admin.Write, ahead time.Duration) {
-	if l.fed[cell] == nil {
-		l.fed[cell] = map[dataplane.Flow][]time.Duration{}
-	}
-	feeds := map[dataplane.Flow]bool{}
-	for _, w := range writes {
-		before := feeds[w.Flow]
-		if feeds[w.Flow] = slices.Contains(w.To, l.plan.Cells[cell].Port); feeds[w.Flow] && !before {
-			l.fed[cell][w.Flow] = append(l.fed[cell][w.Flow], w.Time-ahead)
-		}
-	}
-}
-
-// Fed implements measure.Witness. Any route that can carry the stream counts.
-func (l *Ledger) Fed(cell scenario.CellID, stream scenario.Stream, by time.Duration) (last time.Duration, found bool) {
-	source := l.plan.Identity[stream.From].AddressFor(stream.Group)
-	for _, ends := range [][2]netip.Addr{{source, stream.Group}, {{}, stream.Group}, {}} {
-		for _, leg := range []dataplane.Leg{dataplane.Main, dataplane.Reverse, dataplane.Downlink} {
-			times := l.fed[cell][dataplane.Flow{Source: ends[0], Group: ends[1], Leg: leg}]
-			if n := sort.Search(len(times), func(i int) bool { return times[i] > by }); n > 0 {
-				last, found = max(last, times[n-1]), true
-			}
-		}
-	}
-	return last, found
 }
 
 // AddTo puts the routers' counts into a result.
 func (l *Ledger) AddTo(result *measure.Result) {
 	for _, a := range l.accounts {
-		result.Totals.TreeChanges += a.total.treeChanges
+		result.Totals.TreeChanges += a.total.TreeChanges
+		result.Totals.FilteredMessages += a.total.FilteredMessages
+		result.Totals.DMSPHandoffs += a.total.DMSPHandoffs
+		result.Totals.MHAHandoffs += a.total.MHAHandoffs
 		for reason, packets := range a.total.drops {
 			result.AddDrops(string(reason), packets)
 		}

@@ -15,11 +15,13 @@ const never time.Duration = -1
 type handoff struct {
 	Handoff
 	steps
-	linkUp   time.Duration
-	listens  bool
-	heard    time.Duration
-	arrivals []*arrival
-	outages  []*outage
+	host             scenario.HostID
+	linkDown, linkUp time.Duration
+	wait             *wait // from link-up
+	listens          bool
+	heard            time.Duration
+	arrivals         []*arrival
+	outages          []*outage
 }
 
 // An arrival is one receiver's wait for a packet from a source's new cell.
@@ -46,6 +48,7 @@ func (r *Recorder) LinkDown(id scenario.HostID, from, to scenario.CellID, at tim
 		return
 	}
 	host := &r.hosts[id]
+	host.moveTo(to, r.Origin+at)
 	if h := host.handoff; h != nil && h.cell == scenario.Nowhere {
 		h.cell = to
 		h.To, h.ToCell = r.scenario.Place(to)
@@ -58,7 +61,8 @@ func (r *Recorder) LinkDown(id scenario.HostID, from, to scenario.CellID, at tim
 	}
 	h := &handoff{
 		Handoff: Handoff{Host: r.scenario.Hosts[id].Name, At: at.Seconds()},
-		linkUp:  never, heard: never, steps: steps{cell: to, origin: r.Origin, signalled: never, forwarded: never},
+		host:    id, linkDown: r.Origin + at, linkUp: never, heard: never,
+		steps: steps{cell: to, origin: r.Origin, signalled: never, forwarded: never, completed: never},
 	}
 	h.From, h.FromCell = r.scenario.Place(from)
 	h.To, h.ToCell = r.scenario.Place(to)
@@ -70,6 +74,14 @@ func (r *Recorder) LinkDown(id scenario.HostID, from, to scenario.CellID, at tim
 		for _, rc := range st.receivers {
 			h.interrupt(rc, st.sent)
 		}
+	}
+}
+
+func (h *host) moveTo(cell scenario.CellID, now time.Duration) {
+	h.cell = cell
+	h.giveUp(now, func(*wait) bool { return true })
+	for _, st := range h.sends {
+		st.moveTo(cell)
 	}
 }
 
@@ -93,7 +105,7 @@ func (r *Recorder) LinkUp(id scenario.HostID, now time.Duration) {
 	if h == nil {
 		return
 	}
-	h.linkUp, h.listens = now, host.listens()
+	h.linkUp, h.listens, h.wait = now, host.listens(), r.await(id, now, func(*stream) bool { return true })
 	for _, st := range host.sends {
 		for _, rc := range st.receivers {
 			if rc.isMember() {
@@ -150,7 +162,7 @@ func (rc *receiver) excuse() {
 	for _, a := range rc.awaits {
 		a.at = 0
 	}
-	rc.awaits = nil
+	rc.awaits, rc.join = nil, nil
 }
 
 func (h *handoff) result(w Witness) Handoff {
@@ -159,18 +171,29 @@ func (h *handoff) result(w Witness) Handoff {
 	for _, o := range h.outages {
 		result.Lost += o.receiver.missed(o.span)
 	}
-	var ends []time.Duration
+	ends := h.arrived()
 	if h.listens {
 		ends = append(ends, h.heard)
 	}
+	result.Restore = since(h.linkUp, latest(ends))
+	result.idle = len(ends) == 0 && h.linkUp != never || h.cell == scenario.Nowhere
+	return result
+}
+
+// arrived is when each receiver that stayed in its group got a packet from the new cell.
+func (h *handoff) arrived() (times []time.Duration) {
 	for _, a := range h.arrivals {
 		if a.at != 0 {
-			ends = append(ends, a.at)
+			times = append(times, a.at)
 		}
 	}
-	if result.idle = len(ends) == 0 && h.linkUp != never; len(ends) > 0 && !slices.Contains(ends, never) {
-		result.Restore = new((slices.Max(ends) - h.linkUp).Microseconds())
+	return times
+}
+
+// latest is never unless there are times, and all have come.
+func latest(times []time.Duration) time.Duration {
+	if len(times) == 0 || slices.Contains(times, never) {
+		return never
 	}
-	result.idle = result.idle || h.cell == scenario.Nowhere
-	return result
+	return slices.Max(times)
 }

@@ -1,6 +1,7 @@
 package measure
 
 import (
+	"errors"
 	"math/rand/v2"
 	"testing"
 	"time"
@@ -40,6 +41,8 @@ type fedAt time.Duration
 func (at fedAt) Fed(scenario.CellID, scenario.Stream, time.Duration) (time.Duration, bool) {
 	return time.Duration(at), true
 }
+
+func (fedAt) Replay(time.Duration) (Replay, error) { return Replay{}, errors.New("no routes") }
 
 func TestPhasesCountFromLinkUp(t *testing.T) {
 	const linkUp, micro = 3 * time.Millisecond, time.Microsecond
@@ -101,9 +104,9 @@ func TestALeaveEndsWhatAHandoffIsChargedWith(t *testing.T) {
 			r.send(1, phone)
 			r.move(mover)
 			r.send(2)
-			r.Leave(phone, group)
+			r.Leave(phone, group, r.now)
 			r.send(50)
-			r.Join(phone, group)
+			r.Join(phone, group, r.now)
 			r.send(4) // the join's own cost
 			r.send(1, phone)
 			same(t, r.costs(), []Handoff{{Lost: 2, idle: true}})
@@ -115,9 +118,9 @@ func TestLossesBeforeALeaveAreNotALaterHandoffs(t *testing.T) {
 	r := newRig(phone)
 	r.send(1, phone)
 	r.send(5)
-	r.Leave(phone, group)
+	r.Leave(phone, group, r.now)
 	r.send(50)
-	r.Join(phone, group)
+	r.Join(phone, group, r.now)
 	r.move(phone)
 	r.send(2)
 	r.send(1, phone)

@@ -11,28 +11,39 @@ type Phases struct {
 	LinkUp         *float64 `json:"link_up_s"` // in the scenario's time
 	SignalSent     *int64   `json:"signal_sent_us"`
 	TableWritten   *int64   `json:"table_written_us"`
+	Joined         *int64   `json:"joined_us"`
+	Completed      *int64   `json:"completed_us"`
 	FirstForwarded *int64   `json:"first_forwarded_us"`
 	FirstDelivered *int64   `json:"first_delivered_us"`
 }
 
 // A Witness is what can see into routers. Its times are on the recorder's clock.
 type Witness interface {
-	// Fed is when a router's route for a stream last gained a cell, up to a time.
+	// Fed is when a router last began to route a stream into a cell, up to a time.
 	Fed(cell scenario.CellID, stream scenario.Stream, by time.Duration) (time.Duration, bool)
+	// Replay needs to know when time 0 was. It fails if a router has forgotten some of its writes.
+	Replay(origin time.Duration) (Replay, error)
 }
 
 // steps are what a handoff's Phases are made from.
 type steps struct {
-	cell                 scenario.CellID
-	origin               time.Duration // time 0
-	signalled, forwarded time.Duration
-	first                *stream // that was heard
+	cell                            scenario.CellID
+	origin                          time.Duration // time 0
+	signalled, forwarded, completed time.Duration
+	first                           *stream // that was heard
 }
 
 // Signal says that a host has put a message on the radio.
 func (r *Recorder) Signal(id scenario.HostID, now time.Duration) {
 	if h := r.hosts[id].handoff; h != nil && h.linkUp != never && h.signalled == never {
 		h.signalled = now
+	}
+}
+
+// Complete says that a router has let a source that moved send again. Of several groups, the last counts.
+func (r *Recorder) Complete(id scenario.HostID, now time.Duration) {
+	if h := r.hosts[id].handoff; h != nil {
+		h.completed = now
 	}
 }
 
@@ -45,19 +56,14 @@ func (h *handoff) phases(w Witness) (p Phases) {
 	if h.linkUp == never {
 		return p
 	}
-	since := func(at time.Duration) *int64 {
-		if at == never {
-			return nil
-		}
-		return new((at - h.linkUp).Microseconds())
-	}
 	p = Phases{
 		LinkUp:     new((h.linkUp - h.origin).Round(time.Microsecond).Seconds()),
-		SignalSent: since(h.signalled), FirstForwarded: since(h.forwarded), FirstDelivered: since(h.heard),
+		SignalSent: since(h.linkUp, h.signalled), Joined: since(h.linkUp, h.wait.joined), Completed: since(h.linkUp, h.completed),
+		FirstForwarded: since(h.linkUp, h.forwarded), FirstDelivered: since(h.linkUp, h.heard),
 	}
 	if h.first != nil && w != nil {
 		if at, ok := w.Fed(h.cell, h.first.Stream, h.heard+writeSlack); ok && at >= h.linkUp {
-			p.TableWritten = since(at)
+			p.TableWritten = since(h.linkUp, at)
 		}
 	}
 	return p

@@ -5,8 +5,6 @@ import (
 	"cmp"
 	"fmt"
 	"io"
-	"slices"
-	"strings"
 
 	"github.com/roamtree/roamtree/internal/table"
 )
@@ -18,12 +16,16 @@ const maxRows = 60
 func (r Result) Print(out io.Writer) error {
 	w := bufio.NewWriter(out) // it keeps its first error for Flush
 	printSome(w, "AT|HOST|FROM|TO|RESTORE|LOST|DUPLICATES", r.Handoffs, Handoff.row)
-	printSome(w, "HOST|SOURCE|GROUP|EXPECTED|DELIVERED|LOST|DUPLICATES|REORDERED|HOPS|LATENCY P50|P99", r.Receivers, Receiver.row)
+	printSome(w, "HOST|SOURCE|GROUP|EXPECTED|DELIVERED|LOST|DUPLICATES|REORDERED|HOPS|STRETCH|LATENCY P50|P99", r.Receivers, Receiver.row)
+	printSome(w, "SOURCE|GROUP|FORWARDING ROUTERS|CORES|LINKS|TUNNELS|DOWNLINKS", r.Trees, Tree.row)
 	fmt.Fprintf(w, "%s: %s on %s, seed %d, %g s\n", r.Name, r.Protocol, r.Engine, r.Seed, r.Duration)
 	for _, line := range [][2]string{
-		{"packets", r.packets()}, {"handoffs", r.handoffs()}, {"network", r.network()}, {"drops", r.drops()}, {"testbed", r.testbed()},
+		{"packets", r.packets()}, {"handoffs", r.handoffs()}, {"sources", r.sources()}, {"joins", r.joins()},
+		{"network", r.network()}, {"protocol", r.tallies()}, {"drops", r.drops()}, {"testbed", r.testbed()},
 	} {
-		fmt.Fprintf(w, "  %-9s %s\n", line[0], line[1])
+		if line[1] != "" {
+			fmt.Fprintf(w, "  %-9s %s\n", line[0], line[1])
+		}
 	}
 	for _, warning := range r.Warnings {
 		fmt.Fprintln(w, "warning:", warning)
@@ -31,7 +33,7 @@ func (r Result) Print(out io.Writer) error {
 	return w.Flush()
 }
 
-func printSome[T Handoff | Receiver](w *bufio.Writer, headings string, items []T, row func(T) []string) {
+func printSome[T Handoff | Receiver | Tree](w *bufio.Writer, headings string, items []T, row func(T) []string) {
 	if len(items) == 0 {
 		return
 	}
@@ -53,73 +55,29 @@ func (h Handoff) row() []string {
 }
 
 func (r Receiver) row() []string {
-	var hops, p50, p99 string
+	var hops, stretch, p50, p99 string
+	if r.Stretch != nil {
+		stretch = fmt.Sprintf("%.2f", *r.Stretch)
+	}
 	if r.Delivered > 0 {
 		hops, p50, p99 = fmt.Sprintf("%.1f", *r.MeanHops), microseconds(r.Latency.P50), microseconds(r.Latency.P99)
 	}
 	return []string{
 		r.Host, r.Source, r.Group.String(), table.Number(r.Expected), table.Number(r.Delivered), table.Number(r.Lost),
-		table.Number(r.Duplicates), table.Number(r.Reordered), hops, p50, p99,
+		table.Number(r.Duplicates), table.Number(r.Reordered), hops, stretch, p50, p99,
 	}
 }
 
-func (r Result) packets() string {
-	var all Receiver
-	for _, rc := range r.Receivers {
-		all.Expected, all.Lost = all.Expected+rc.Expected, all.Lost+rc.Lost
-		all.Duplicates, all.Reordered = all.Duplicates+rc.Duplicates, all.Reordered+rc.Reordered
-	}
-	if all.Expected == 0 {
-		return fmt.Sprintf("%d sent, which no host expected", r.Totals.Sent)
-	}
-	return fmt.Sprintf("%d sent; of %d expected, %d lost (%.3g%%), %s, %d reordered", r.Totals.Sent,
-		all.Expected, all.Lost, 100*float64(all.Lost)/float64(all.Expected), table.Count(all.Duplicates, "duplicate"), all.Reordered)
+func (t Tree) row() []string {
+	mean := func(n float64) string { return fmt.Sprintf("%.1f", n) }
+	return []string{t.Source, t.Group.String(), mean(t.ForwardingRouters), mean(t.Cores), mean(t.Links), t.Tunnels.cell(), t.Downlinks.cell()}
 }
 
-func (r Result) handoffs() string {
-	var restores []int64
-	unrestored := 0
-	for _, h := range r.Handoffs {
-		if h.Restore != nil {
-			restores = append(restores, *h.Restore)
-		} else if !h.idle {
-			unrestored++
-		}
+func (t Tunnels) cell() string {
+	if t.MeanHops == nil {
+		return ""
 	}
-	text := table.Number(len(r.Handoffs))
-	if slices.Sort(restores); len(restores) > 0 {
-		text += fmt.Sprintf("; restored in %s (median), %s at worst", microseconds(restores[(len(restores)-1)/2]), microseconds(slices.Max(restores)))
-	}
-	if unrestored > 0 {
-		text += fmt.Sprintf("; %d never restored", unrestored)
-	}
-	return text
-}
-
-func (r Result) network() string {
-	t := r.Totals
-	return strings.Join([]string{
-		table.Count(t.LinkTransmissions, "link transmission"), table.Count(t.ControlMessages, "control message"), table.Count(t.TreeChanges, "tree change"),
-	}, ", ")
-}
-
-func (r Result) drops() string {
-	if len(r.Drops) == 0 {
-		return "none"
-	}
-	var parts []string
-	for _, d := range r.Drops {
-		parts = append(parts, fmt.Sprint(d.Reason, " ", d.Packets))
-	}
-	return strings.Join(parts, ", ")
-}
-
-func (r Result) testbed() string {
-	text := "dropped " + table.Count(r.Testbed.Dropped, "packet") + " itself"
-	if late := r.Testbed.Lateness; late != nil {
-		text += fmt.Sprintf("; its timers ran %s late (median), %s (p99)", microseconds(late.P50), microseconds(late.P99))
-	}
-	return text
+	return fmt.Sprintf("%.2f of %.1f hops", t.PerPacket, *t.MeanHops)
 }
 
 func microseconds(us int64) string {

@@ -26,6 +26,10 @@ func TestPrint(t *testing.T) {
 	r.send(1)
 	result := r.Result(nil)
 	result.Engine, result.Totals.LinkTransmissions, result.Totals.TreeChanges = "ebpf", 16, 1
+	result.Totals.RadioTransmissions, result.Totals.FilteredMessages, result.Totals.MHAHandoffs = 9, 3, 1
+	result.Handoffs[1].TreeKept, result.Handoffs[1].Phases.Completed = new(0.75), us(4400)
+	result.Joins = []Join{{FirstDelivered: us(300)}, {}}
+	result.Trees = []Tree{{Source: "camera", Group: group, ForwardingRouters: 3.5, Cores: 2, Links: 1, Downlinks: Tunnels{0.25, new(1.5), 2}}}
 	result.AddDrops("no_route", 2)
 	result.Warnings = []string{"mind the gap"}
 	same(t, printed(t, result), `AT       HOST    FROM  TO  RESTORE  LOST  DUPLICATES
@@ -33,13 +37,19 @@ func TestPrint(t *testing.T) {
 0.004 s  laptop  a     b   -        0     0
 0.007 s  phone   a     b   never    1     0
 
-HOST   SOURCE  GROUP      EXPECTED  DELIVERED  LOST  DUPLICATES  REORDERED  HOPS  LATENCY P50  P99
-phone  camera  239.1.1.1  8         6          2     0           0          2.0   0 µs         0 µs
+HOST   SOURCE  GROUP      EXPECTED  DELIVERED  LOST  DUPLICATES  REORDERED  HOPS  STRETCH  LATENCY P50  P99
+phone  camera  239.1.1.1  8         6          2     0           0          2.0   6.00     0 µs         0 µs
+
+SOURCE  GROUP      FORWARDING ROUTERS  CORES  LINKS  TUNNELS  DOWNLINKS
+camera  239.1.1.1  3.5                 2.0    1.0    -        0.25 of 1.5 hops
 
 rig: amtree on ebpf, seed 7, 1 s
   packets   8 sent; of 8 expected, 2 lost (25%), 0 duplicates, 0 reordered
   handoffs  3; restored in 2.0 ms (median), 2.0 ms at worst; 1 never restored
-  network   16 link transmissions, 0 control messages, 1 tree change
+  sources   let send again in 4.4 ms (median); kept 75% of their trees (median)
+  joins     2; first packet in 300 µs (median); 1 got none
+  network   16 link transmissions, 9 radio transmissions, 0 control messages, 1 tree change
+  protocol  3 filtered messages, 1 MHA handoff
   drops     no_route 2
   testbed   dropped 0 packets itself
 warning: mind the gap
@@ -57,7 +67,7 @@ func TestJSONHasNullForNeverAndArraysForNone(t *testing.T) {
 	r := newRig(phone)
 	r.move(phone)
 	text, err := json.Marshal(r.Result(nil))
-	for _, want := range []string{`"restore_us":null`, `"mean_hops":null`, `"drops":[]`, `"warnings":[]`} {
+	for _, want := range []string{`"restore_us":null`, `"mean_hops":null`, `"joins":[]`, `"trees":[]`, `"drops":[]`, `"warnings":[]`} {
 		if err != nil || !strings.Contains(string(text), want) {
 			t.Errorf("no %s in %s (%v)", want, text, err)
 		}

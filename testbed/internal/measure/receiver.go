@@ -1,7 +1,6 @@
 package measure
 
 import (
-	"math"
 	"time"
 
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
@@ -15,9 +14,11 @@ type receiver struct {
 	got    spans
 	probed bool
 
-	delivered, duplicates, reordered, filtered, hops int64
-	latency                                          Durations
+	delivered, duplicates, reordered, filtered int64
+	ways                                       way // the sum of the delivered packets'
+	latency                                    Durations
 
+	join   *join      // its latest, until a packet comes
 	outage *outage    // of the latest handoff at either end
 	awaits []*arrival // the moved source's packets that it has yet to get
 }
@@ -25,7 +26,7 @@ type receiver struct {
 func (rc *receiver) isMember() bool { return rc.member.end() == open }
 
 // receive reports whether the packet is new.
-func (rc *receiver) receive(stamp Stamp, hops int, now time.Duration) bool {
+func (rc *receiver) receive(stamp Stamp, came way, now time.Duration) bool {
 	n := stamp.Sequence
 	if rc.got.has(n) {
 		rc.duplicates++
@@ -36,7 +37,7 @@ func (rc *receiver) receive(stamp Stamp, hops int, now time.Duration) bool {
 	}
 	if rc.member.has(n) { // and not one that was on its way when the host joined
 		rc.delivered++
-		rc.hops += int64(hops)
+		rc.ways = way{rc.ways.hops + came.hops, rc.ways.shortest + came.shortest}
 		rc.latency.Add(now - stamp.Sent)
 		if n < rc.got.end() {
 			rc.reordered++
@@ -44,6 +45,8 @@ func (rc *receiver) receive(stamp Stamp, hops int, now time.Duration) bool {
 	}
 	rc.got = rc.got.with(n)
 	rc.recover(n, now)
+	rc.join.hear(now)
+	rc.join = nil
 	return true
 }
 
@@ -59,13 +62,10 @@ func (rc *receiver) missed(within span) (n int64) {
 
 func (rc *receiver) result(s *scenario.Scenario) Receiver {
 	all := span{0, rc.stream.sent}
-	r := Receiver{
+	return Receiver{
 		Host: s.Hosts[rc.host].Name, Source: s.Hosts[rc.stream.From].Name, Group: rc.stream.Group,
 		Expected: rc.member.count(all), Delivered: rc.delivered, Lost: rc.missed(all),
 		Duplicates: rc.duplicates, Reordered: rc.reordered, Filtered: rc.filtered, Latency: rc.latency.Spread(),
+		MeanHops: ratio(rc.ways.hops, rc.delivered), Stretch: ratio(rc.ways.hops, rc.ways.shortest),
 	}
-	if rc.delivered > 0 {
-		r.MeanHops = new(math.Round(1000*float64(rc.hops)/float64(rc.delivered)) / 1000)
-	}
-	return r
 }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
+	"github.com/roamtree/roamtree/testbed/internal/topology"
 )
 
 // A Recorder follows one run.
@@ -18,10 +19,12 @@ type Recorder struct {
 	Divert func(scenario.HostID, Stamp)
 
 	scenario *scenario.Scenario
+	paths    [][]topology.Path
 	streams  []*stream
 	byGroup  map[netip.Addr][]*stream
 	hosts    []host
 	handoffs []*handoff
+	joins    []*join
 	digits   int // of latencies
 	last     time.Duration
 }
@@ -31,19 +34,25 @@ type stream struct {
 	id        int
 	sent      int64
 	receivers []*receiver
+	origins   []origin // in order
 }
 
 type host struct {
 	receivers map[int]*receiver // by stream
 	sends     []*stream
-	handoff   *handoff // its latest
+	handoff   *handoff        // its latest
+	cell      scenario.CellID // or where it is going
+	waits     []*wait         // in that cell
 }
 
-// New makes a recorder in which no host has joined a group.
-func New(s *scenario.Scenario) *Recorder {
-	r := &Recorder{scenario: s, byGroup: map[netip.Addr][]*stream{}, hosts: make([]host, len(s.Hosts)), digits: 3}
+// New makes a recorder in which no host has joined a group. Stretch is measured against the paths.
+func New(s *scenario.Scenario, paths [][]topology.Path) *Recorder {
+	r := &Recorder{scenario: s, paths: paths, byGroup: map[netip.Addr][]*stream{}, hosts: make([]host, len(s.Hosts)), digits: 3}
+	for id, declared := range s.Hosts {
+		r.hosts[id].cell = declared.Start
+	}
 	for id, declared := range s.Streams {
-		st := &stream{Stream: declared, id: id}
+		st := &stream{Stream: declared, id: id, origins: []origin{{cell: s.Hosts[declared.From].Start}}}
 		r.streams = append(r.streams, st)
 		r.byGroup[st.Group] = append(r.byGroup[st.Group], st)
 		r.hosts[st.From].sends = append(r.hosts[st.From].sends, st)
@@ -55,8 +64,9 @@ func New(s *scenario.Scenario) *Recorder {
 }
 
 // Join says that a host expects a group's packets from now on, its own aside.
-func (r *Recorder) Join(id scenario.HostID, group netip.Addr) {
+func (r *Recorder) Join(id scenario.HostID, group netip.Addr, now time.Duration) {
 	h := &r.hosts[id]
+	defer r.noteJoin(id, group, now)
 	for _, st := range r.byGroup[group] {
 		if st.From == id {
 			continue
@@ -77,7 +87,7 @@ func (r *Recorder) Join(id scenario.HostID, group netip.Addr) {
 }
 
 // Leave says that it expects no more of them.
-func (r *Recorder) Leave(id scenario.HostID, group netip.Addr) {
+func (r *Recorder) Leave(id scenario.HostID, group netip.Addr, now time.Duration) {
 	for _, st := range r.byGroup[group] {
 		if rc := r.hosts[id].receivers[st.id]; rc != nil {
 			rc.member[len(rc.member)-1].end = st.sent
@@ -85,6 +95,7 @@ func (r *Recorder) Leave(id scenario.HostID, group netip.Addr) {
 		}
 	}
 	r.hosts[id].excuse()
+	r.hosts[id].giveUp(now, (*wait).isMoot)
 }
 
 // Send counts a stream's next packet, and returns its stamp.
@@ -106,7 +117,7 @@ func (r *Recorder) Receive(id scenario.HostID, payload []byte, ttl int, now time
 		r.Divert(id, stamp)
 	case r.counts():
 		r.last = now
-		if hops := TTL - ttl - 1; rc.receive(stamp, hops, now) {
+		if rc.receive(stamp, way{int64(TTL - ttl - 1), r.shortest(rc, stamp.Sequence)}, now) {
 			return r.hosts[id].handoff.hear(rc.stream, now)
 		}
 	}
@@ -151,7 +162,7 @@ func (r *Recorder) Result(w Witness) Result {
 	s := r.scenario
 	result := Result{
 		Format: Format, Name: s.Name, Protocol: s.Protocol.Name, Seed: s.Seed, Duration: s.Duration.Seconds(),
-		Receivers: []Receiver{}, Handoffs: []Handoff{}, Drops: []Drop{}, Warnings: []string{},
+		Receivers: []Receiver{}, Handoffs: []Handoff{}, Joins: []Join{}, Trees: []Tree{}, Drops: []Drop{}, Warnings: []string{},
 	}
 	var receivers []*receiver
 	for _, st := range r.streams {
@@ -162,8 +173,14 @@ func (r *Recorder) Result(w Witness) Result {
 	for _, rc := range receivers {
 		result.Receivers = append(result.Receivers, rc.result(s))
 	}
+	if w != nil {
+		r.survey(w, &result)
+	}
 	for _, h := range r.handoffs {
 		result.Handoffs = append(result.Handoffs, h.result(w))
+	}
+	for _, j := range r.joins {
+		result.Joins = append(result.Joins, j.result())
 	}
 	return result
 }

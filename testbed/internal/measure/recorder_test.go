@@ -33,14 +33,14 @@ func TestAReceiverIsCountedAsItsApplicationSeesIt(t *testing.T) {
 func TestOnlyPacketsSentToAMemberAreExpected(t *testing.T) {
 	r := newRig()
 	r.send(3)
-	r.Join(phone, group)
+	r.Join(phone, group, r.now)
 	r.deliver(phone, 2) // on its way at the join
 	r.send(4, phone)
 	r.send(2)
-	r.Leave(phone, group)
+	r.Leave(phone, group, r.now)
 	r.deliver(phone, 7) // on its way at the leave
 	r.send(10)
-	r.Join(phone, group)
+	r.Join(phone, group, r.now)
 	r.send(5, phone)
 	same(t, counts(r.Result(nil).Receivers[0]), [5]int64{11, 10, 1, 0, 0})
 }

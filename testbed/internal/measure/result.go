@@ -2,8 +2,10 @@ package measure
 
 import (
 	"cmp"
+	"math"
 	"net/netip"
 	"slices"
+	"time"
 )
 
 // Format is the version of Result.
@@ -19,6 +21,8 @@ type Result struct {
 	Duration  float64    `json:"duration_s"`
 	Receivers []Receiver `json:"receivers"`
 	Handoffs  []Handoff  `json:"handoffs"`
+	Joins     []Join     `json:"joins"`
+	Trees     []Tree     `json:"trees"`
 	Totals    Totals     `json:"totals"`
 	Drops     []Drop     `json:"drops"`
 	Testbed   Testbed    `json:"testbed"`
@@ -37,6 +41,7 @@ type Receiver struct {
 	Reordered  int64      `json:"reordered"`
 	Filtered   int64      `json:"filtered"`
 	MeanHops   *float64   `json:"mean_hops"`
+	Stretch    *float64   `json:"stretch"`
 	Latency    *Spread    `json:"latency_us"`
 }
 
@@ -49,26 +54,58 @@ type Spread struct {
 
 // A Handoff is one move of a host, and what it cost.
 type Handoff struct {
-	Host       string  `json:"host"`
-	From       string  `json:"from"`
-	To         string  `json:"to"`
-	FromCell   string  `json:"from_cell,omitzero"`
-	ToCell     string  `json:"to_cell,omitzero"`
-	At         float64 `json:"at_s"`
-	Restore    *int64  `json:"restore_us"`
-	Lost       int64   `json:"lost"`
-	Duplicates int64   `json:"duplicates"`
-	Phases     Phases  `json:"phases"`
+	Host       string   `json:"host"`
+	From       string   `json:"from"`
+	To         string   `json:"to"`
+	FromCell   string   `json:"from_cell,omitzero"`
+	ToCell     string   `json:"to_cell,omitzero"`
+	At         float64  `json:"at_s"`
+	Restore    *int64   `json:"restore_us"`
+	Lost       int64    `json:"lost"`
+	Duplicates int64    `json:"duplicates"`
+	TreeKept   *float64 `json:"tree_kept"`
+	Phases     Phases   `json:"phases"`
 
 	idle bool // its host had no stream to restore, or no cell to restore it in
 }
 
+// A Join is a host's joining a group after time 0, and what it waited.
+type Join struct {
+	Host           string     `json:"host"`
+	Group          netip.Addr `json:"group"`
+	At             float64    `json:"at_s"`
+	Joined         *int64     `json:"joined_us"`
+	FirstDelivered *int64     `json:"first_delivered_us"`
+}
+
+// A Tree is the way that a stream's packets took, as a mean over them.
+type Tree struct {
+	Source            string     `json:"source"`
+	Group             netip.Addr `json:"group"`
+	ForwardingRouters float64    `json:"forwarding_routers"`
+	Cores             float64    `json:"cores"`
+	Links             float64    `json:"links"`
+	Tunnels           Tunnels    `json:"tunnels"`
+	Downlinks         Tunnels    `json:"downlinks"`
+}
+
+// Tunnels are those of one kind that a stream's packets took.
+type Tunnels struct {
+	PerPacket float64  `json:"per_packet"`
+	MeanHops  *float64 `json:"mean_hops"`
+	MaxHops   int      `json:"max_hops"`
+}
+
 // Totals are the whole network's counts.
 type Totals struct {
-	Sent              int64  `json:"sent"`
-	LinkTransmissions uint64 `json:"link_transmissions"`
-	ControlMessages   uint64 `json:"control_messages"`
-	TreeChanges       uint64 `json:"tree_changes"`
+	Sent               int64  `json:"sent"`
+	LinkTransmissions  uint64 `json:"link_transmissions"`
+	ControlMessages    uint64 `json:"control_messages"`
+	TreeChanges        uint64 `json:"tree_changes"`
+	RadioTransmissions uint64 `json:"radio_transmissions"`
+	FilteredMessages   uint64 `json:"filtered_messages"`
+	DMSPHandoffs       uint64 `json:"dmsp_handoffs"`
+	MHAHandoffs        uint64 `json:"mha_handoffs"`
 }
 
 // A Drop is how often routers or the medium dropped a packet for one reason.
@@ -93,4 +130,20 @@ func (r *Result) AddDrops(reason string, packets uint64) {
 		r.Drops = slices.Insert(r.Drops, i, Drop{Reason: reason})
 	}
 	r.Drops[i].Packets += packets
+}
+
+// ratio is good to three decimals, and nil if there is nothing to divide by.
+func ratio(sum, count int64) *float64 {
+	if count == 0 {
+		return nil
+	}
+	return new(math.Round(1000*float64(sum)/float64(count)) / 1000)
+}
+
+// since is in microseconds, and nil for what never happened.
+func since(start, at time.Duration) *int64 {
+	if at == never {
+		return nil
+	}
+	return new((at - start).Microseconds())
 }

@@ -36,9 +36,9 @@ func newRig(members ...scenario.HostID) *rig {
 		Cells:   []scenario.Cell{{Name: "a"}, {Name: "b", Router: 1}},
 		Hosts:   []scenario.Host{{Name: "camera"}, {Name: "phone"}, {Name: "laptop"}},
 		Streams: []scenario.Stream{{From: camera, Group: group, Size: 20}},
-	})}
+	}, [][]topology.Path{{{Hops: 0}, {Hops: 1}}, {{Hops: 1}, {Hops: 0}}})}
 	for _, id := range members {
-		r.Join(id, group)
+		r.Join(id, group, r.now)
 	}
 	return r
 }

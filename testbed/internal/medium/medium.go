@@ -73,6 +73,7 @@ type Medium struct {
 	origin   time.Duration
 	inFlight [2]int // by class
 	heard    uint64
+	aired    uint64
 	drops    map[Drop]uint64
 }
 
@@ -87,6 +88,9 @@ func (m *Medium) InFlight(class Class) int { return m.inFlight[class] }
 
 // Heard counts the packets that stations have been given.
 func (m *Medium) Heard() uint64 { return m.heard }
+
+// RadioTransmissions counts the data packets that routers and stations have sent since Start.
+func (m *Medium) RadioTransmissions() uint64 { return m.aired }
 
 // Drops counts packets by reason. The caller must not change it.
 func (m *Medium) Drops() map[Drop]uint64 { return m.drops }

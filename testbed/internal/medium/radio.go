@@ -27,7 +27,15 @@ func (m *Medium) Cell(name string, quality topology.Quality, toRouter func([]byt
 }
 
 // FromRouter transmits an IP packet to the stations that are here when it lands.
-func (c *Cell) FromRouter(at time.Duration, packet []byte) { c.down.Send(at, classOf(packet), packet) }
+func (c *Cell) FromRouter(at time.Duration, packet []byte) { air(c.down, at, packet) }
+
+func air(c *Channel, at time.Duration, packet []byte) {
+	class := classOf(packet)
+	if class == Data && c.medium.started {
+		c.medium.aired++
+	}
+	c.Send(at, class, packet)
+}
 
 // Aired is when the router transmitted the packet that its stations are hearing.
 func (c *Cell) Aired() time.Duration { return c.down.entered }
@@ -99,6 +107,6 @@ func (s *Station) Enter(cell *Cell) {
 // Transmit sends an IP packet to the router, if the station hears one.
 func (s *Station) Transmit(at time.Duration, packet []byte) {
 	if s.cell != nil {
-		s.cell.up.Send(at, classOf(packet), packet)
+		air(s.cell.up, at, packet)
 	}
 }

@@ -25,6 +25,8 @@ type Plan struct {
 	Directory     []topology.Router   // by router: where it finds the location directory
 	Core          []topology.Router   // likewise, the core of shared trees
 	Paths         [][]topology.Path   // while no link is cut
+	LANPort       []dataplane.Port    // by host; empty for a mobile one
+	LinkPorts     [][2]dataplane.Port // by link, at each of its ends
 }
 
 // New numbers router i 10.i.0.1, and its hosts from 10.i.0.2 and 2001:db8:i::2.
@@ -52,6 +54,7 @@ func New(s *scenario.Scenario) *Plan {
 		n := homed[host.Home] + 1
 		p.Identity = append(p.Identity, protocol.Host{Name: host.Name, IPv4: ipv4(host.Home, n), IPv6: ipv6(host.Home, n), Home: p.RouterAddress[host.Home]})
 	}
+	p.namePorts()
 	return p
 }
 

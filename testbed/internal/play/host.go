@@ -51,8 +51,9 @@ func (p *Player) newHost(id scenario.HostID) *host {
 			p.recorder.Signal(id, now) // an agent's first word in a cell is its registration
 			h.station.Transmit(now, packet)
 		},
-		Deliver: h.stack.Deliver,
-		Listen:  h.station.Listen,
+		Deliver:   h.stack.Deliver,
+		Listen:    h.station.Listen,
+		Completed: func(netip.Addr) { p.recorder.Complete(id, c.Clock()) },
 		Filtered: func(packet []byte) {
 			if udp, ok := measure.ParsePacket(packet); ok {
 				p.recorder.Filter(id, udp.Payload)
@@ -126,11 +127,11 @@ func (p *Player) roamedInVain() bool {
 }
 
 func (p *Player) join(h *host, group netip.Addr) {
-	p.recorder.Join(h.id, group)
+	p.recorder.Join(h.id, group, p.config.Clock())
 	h.stack.Join(group)
 }
 
 func (p *Player) leave(h *host, group netip.Addr) {
 	h.stack.Leave(group)
-	p.recorder.Leave(h.id, group)
+	p.recorder.Leave(h.id, group, p.config.Clock())
 }

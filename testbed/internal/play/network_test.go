@@ -93,6 +93,10 @@ func (w wire) Send(_ netip.Addr, payload []byte) {
 	})
 }
 
+func (*flood) Replay(time.Duration) (measure.Replay, error) {
+	return measure.Replay{Trace: func(scenario.Stream, scenario.CellID) *measure.Trace { return &measure.Trace{} }}, nil
+}
+
 // await starts something, and runs timers until it calls back.
 func (f *flood) await(t *testing.T, start func(done func())) {
 	t.Helper()

@@ -81,7 +81,7 @@ type Player struct {
 
 // New makes a player whose hosts are out of all cells, and in no group.
 func New(c Config) *Player {
-	p := &Player{config: c, recorder: measure.New(c.Scenario), payload: make([]byte, 1<<16), lateness: measure.NewDurations(3)}
+	p := &Player{config: c, recorder: measure.New(c.Scenario, c.Paths), payload: make([]byte, 1<<16), lateness: measure.NewDurations(3)}
 	p.Medium = medium.New(medium.Config{Timers: c.Timers, Rand: c.Rand, Due: p.due, Messages: c.Messages, Model: c.Model})
 	p.recorder.Divert = c.Delivered
 	for id, cell := range c.Cells {
@@ -123,6 +123,7 @@ func (p *Player) Received(id scenario.HostID, payload []byte, ttl int) {
 // Result is what the hosts and the medium saw.
 func (p *Player) Result() measure.Result {
 	result := p.recorder.Result(p.config.Network)
+	result.Totals.RadioTransmissions = p.Medium.RadioTransmissions()
 	result.Testbed.Lateness = p.lateness.Spread()
 	result.Warnings = append(result.Warnings, p.warnings...)
 	if late := result.Testbed.Lateness; late != nil && late.P50 > tooLate.Microseconds() {

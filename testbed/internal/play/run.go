@@ -4,6 +4,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/roamtree/roamtree/internal/timers"
 	"github.com/roamtree/roamtree/testbed/internal/measure"
 	"github.com/roamtree/roamtree/testbed/internal/medium"
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
@@ -26,7 +27,7 @@ func (p *Player) Start(finished func()) {
 	p.timeline = c.Timeline()
 	p.scheduleEvent()
 	for id := range c.Streams {
-		p.schedulePacket(id, 0)
+		p.startStream(id)
 	}
 	if c.Duration > 0 {
 		c.Timers.At(p.origin+c.Duration, func() { p.drain(finished) })
@@ -62,19 +63,26 @@ func (p *Player) act(e scenario.Event) {
 	}
 }
 
-// schedulePacket times packet n from time 0, so that lateness does not add up.
-func (p *Player) schedulePacket(id int, n int64) {
-	c, stream := p.config, p.config.Streams[id]
-	at := time.Duration(math.Round(float64(n) * float64(time.Second) / stream.Rate))
-	if c.Duration > 0 && at >= c.Duration {
-		return
+// startStream times each packet from time 0, so that lateness does not add up. One timer serves them all.
+func (p *Player) startStream(id int) {
+	var (
+		c, stream = &p.config, p.config.Streams[id]
+		timer     *timers.Timer
+		due       time.Duration
+	)
+	schedule := func(n int64) {
+		if at := time.Duration(math.Round(float64(n) * float64(time.Second) / stream.Rate)); c.Duration == 0 || at < c.Duration {
+			due = p.origin + at + time.Nanosecond // after the events of the same time
+			timers.Set(timer, due)
+		}
 	}
-	at += p.origin + time.Nanosecond // after the events of the same time
-	c.Timers.At(at, func() {
-		p.due(at)
-		p.send(stream, p.recorder.Send(id, c.Clock()))
-		p.schedulePacket(id, n+1)
+	timer = timers.New(c.Timers, func() {
+		p.due(due)
+		stamp := p.recorder.Send(id, c.Clock())
+		p.send(stream, stamp)
+		schedule(stamp.Sequence + 1)
 	})
+	schedule(0)
 }
 
 func (p *Player) send(stream scenario.Stream, stamp measure.Stamp) {

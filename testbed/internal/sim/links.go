@@ -33,7 +33,7 @@ func (s *Sim) makeLinks() {
 			from, to := s.routers[declared.Ends[side]], s.routers[declared.Ends[1-side]]
 			*near = end{
 				router: from, link: k, way: Way{Index: 2*index + side, From: from.id, To: to.id},
-				port: from.addPort("to-"+to.name, dataplane.Link, func(packet []byte) { s.send(near, packet) }),
+				port: from.addPort(s.LinkPorts[index][side], dataplane.Link, func(packet []byte) { s.send(near, packet) }),
 				channel: s.player.Medium.Link(from.name+" to "+to.name, declared.Quality, func(class medium.Class, packet []byte) {
 					s.land(near.way, far, class, packet)
 				}),

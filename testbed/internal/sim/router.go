@@ -11,7 +11,6 @@ import (
 	"github.com/roamtree/roamtree/internal/admin"
 	"github.com/roamtree/roamtree/internal/config"
 	"github.com/roamtree/roamtree/internal/simulated"
-	"github.com/roamtree/roamtree/testbed/internal/node"
 	"github.com/roamtree/roamtree/testbed/internal/play"
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
 	"github.com/roamtree/roamtree/testbed/internal/topology"
@@ -25,7 +24,6 @@ type router struct {
 	name  string
 	ports []config.Port  // cells first
 	exits []func([]byte) // by port
-	taken node.Names
 
 	life       simulated.Router // nil after a crash
 	lives      uint64
@@ -34,7 +32,7 @@ type router struct {
 
 func (s *Sim) makeRouters() {
 	for id, name := range s.Graph.Routers {
-		r := &router{id: topology.Router(id), name: name, ports: s.CellPorts(topology.Router(id)), taken: node.Names{}}
+		r := &router{id: topology.Router(id), name: name, ports: s.CellPorts(topology.Router(id))}
 		for _, cell := range s.CellsOf[id] {
 			r.exits = append(r.exits, func(packet []byte) { s.player.FromRouter(cell, packet) })
 		}
@@ -42,9 +40,9 @@ func (s *Sim) makeRouters() {
 	}
 }
 
-// addPort gives the port the name that it has in a lab, and returns its number.
-func (r *router) addPort(wish string, role dataplane.Role, exit func([]byte)) int {
-	r.ports, r.exits = append(r.ports, config.Port{Name: dataplane.Port(r.taken.Take(wish)), Role: role}), append(r.exits, exit)
+// addPort returns the port's number.
+func (r *router) addPort(name dataplane.Port, role dataplane.Role, exit func([]byte)) int {
+	r.ports, r.exits = append(r.ports, config.Port{Name: name, Role: role}), append(r.exits, exit)
 	return len(r.ports) - 1
 }
 

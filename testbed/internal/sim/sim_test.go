@@ -21,13 +21,17 @@ func must(t testing.TB, err error) {
 	}
 }
 
-func settled(t testing.TB, text string, transcript io.Writer) *Sim {
+func build(t testing.TB, text string, transcript io.Writer) *Sim {
 	t.Helper()
 	known := catalog.Catalog(controlplane.Protocols())
 	parsed, err := scenario.Parse("test.yaml", text, scenario.Options{Protocols: known, Simulated: true})
 	must(t, err)
 	definition, _ := known.Find(parsed.Protocol.Name)
-	s := New(Config{Plan: plan.New(parsed), Definition: definition, Transcript: transcript})
+	return New(Config{Plan: plan.New(parsed), Definition: definition, Transcript: transcript})
+}
+
+func settle(t testing.TB, s *Sim) *Sim {
+	t.Helper()
 	must(t, s.Boot(t.Context()))
 	must(t, s.Settle(t.Context()))
 	return s
@@ -36,7 +40,7 @@ func settled(t testing.TB, text string, transcript io.Writer) *Sim {
 func run(t testing.TB, text string) (measure.Result, string) {
 	t.Helper()
 	var transcript strings.Builder
-	result, err := settled(t, text, &transcript).Play(t.Context())
+	result, err := settle(t, build(t, text, &transcript)).Play(t.Context())
 	must(t, err)
 	if len(result.Warnings) > 0 {
 		t.Errorf("it warns: %q", result.Warnings)

@@ -35,7 +35,7 @@ func (s *Sim) makeHosts() {
 	for id, host := range s.Hosts {
 		if host.Kind == scenario.Wired {
 			h := &wiredHost{sim: s, id: scenario.HostID(id), router: s.routers[host.Home], rand: s.Rand("reports of " + host.Name)}
-			s.lans[id], h.port = h, h.router.addPort("lan-"+host.Name, dataplane.LAN, h.Deliver)
+			s.lans[id], h.port = h, h.router.addPort(s.LANPort[id], dataplane.LAN, h.Deliver)
 		}
 	}
 }

@@ -1,0 +1,34 @@
+package ledger
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/roamtree/roamtree/testbed/internal/measure"
+	"github.com/roamtree/roamtree/testbed/internal/model"
+	"github.com/roamtree/roamtree/testbed/internal/scenario"
+	"github.com/roamtree/roamtree/testbed/internal/topology"
+)
+
+// Replay implements measure.Witness.
+func (l *Ledger) Replay(origin time.Duration) (measure.Replay, error) {
+	network := model.New(l.plan)
+	replay := measure.Replay{Trace: network.Trace}
+	for _, e := range l.plan.Events {
+		switch e.Action {
+		case scenario.Cut, scenario.Heal, scenario.Crash, scenario.Restart:
+			replay.Changes = append(replay.Changes, measure.Change{At: origin + e.At, Make: func() { network.Fault(e) }})
+		}
+	}
+	for r, a := range l.accounts {
+		if a.hasGap {
+			return replay, fmt.Errorf("router %s does not remember all the routes that it wrote", l.plan.Graph.Routers[r])
+		}
+		for i := range a.writes {
+			w := &a.writes[i]
+			change := measure.Change{At: w.Time, Group: w.Group, Make: func() { network.Write(topology.Router(r), w) }}
+			replay.Changes = append(replay.Changes, change)
+		}
+	}
+	return replay, nil
+}
