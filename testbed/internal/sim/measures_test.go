@@ -56,7 +56,7 @@ protocol: {name: shared-tree, directory: r0}
 topology: {delay: 2ms, generate: {kind: line, nodes: 5}}
 hosts: [{name: camera, at: r0}, {name: phone, count: 2, at: r2, join: [239.1.1.1]}]
 streams: [{from: camera, group: 239.1.1.1, rate: 10}]
-events: [{at: 150ms, move: phone-1, to: r4}, {at: 350ms, move: phone-2, to: r4}]
+events: [{at: 150ms, move: phone1, to: r4}, {at: 350ms, move: phone2, to: r4}]
 `)
 	first, second := result.Handoffs[0].Phases, result.Handoffs[1].Phases
 	got := fmt.Sprintln(text(first.TableWritten), text(first.Joined), text(second.TableWritten), text(second.Joined), result.Totals.TreeChanges)
