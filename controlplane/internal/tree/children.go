@@ -15,13 +15,13 @@ type child struct {
 
 	inherited, graft bool // as its request was
 
-	owed  uint64 // the stamp of a request that has not been acknowledged
-	asked time.Duration
+	owed uint64        // the stamp of a request that has not been acknowledged
+	skew time.Duration // its Sent, less the time at which it came
 }
 
 func (s *Session) addChild(d protocol.Delivery, c *child) {
 	timers := s.forest.router.Timers()
-	c.port, c.owed, c.asked = d.Port, d.Stamp, timers.Now()
+	c.port, c.owed = d.Port, d.Stamp
 	added := s.children.Renew(timers, d.From, d.Stamp, c, s.Update)
 	if added && s.forest.Reroot && c.epoch < s.contact.Epoch && !s.tiedAt(d.Port) { // it has yet to hear of the new root
 		s.tie(Neighbour{Port: d.Port, Neighbour: d.From})
@@ -67,7 +67,7 @@ func (s *Session) vouchesFor(c *child) bool {
 
 func (s *Session) acknowledge(address netip.Addr, c *child) {
 	router := s.forest.router
-	ack := joinAck{Flow: s.Flow, Stamp: c.owed, Held: router.Timers().Now() - c.asked, Hops: s.hops(), Latency: s.Latency()}
+	ack := joinAck{Flow: s.Flow, Stamp: c.owed, Echo: router.Timers().Now() + c.skew, Hops: s.hops(), Latency: s.Latency()}
 	if c.owed = 0; c.graft {
 		router.Send(address, graftAck(ack))
 	} else {

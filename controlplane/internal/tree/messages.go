@@ -14,6 +14,7 @@ type (
 	joinRequest struct {
 		Group   netip.Addr
 		Contact directory.Contact
+		Sent    time.Duration // by the sender's clock, so that an answer to any try gives the round trip
 		// Inherited is content with any way to the root. Other requests need the shortest.
 		Inherited bool `cbor:",omitzero"`
 	}
@@ -21,7 +22,7 @@ type (
 	joinAck struct {
 		Flow    Flow
 		Stamp   uint64        // of the joinRequest
-		Held    time.Duration // since that came
+		Echo    time.Duration // its Sent, plus the time since it came
 		Hops    uint8         // from the root to the sender
 		Latency time.Duration // likewise
 	}
@@ -114,7 +115,7 @@ func (f *Forest) receiveJoin(m joinRequest, d protocol.Delivery, graft bool) {
 	if m.Contact == s.contact && !s.isRoot() {
 		s.drift.Stop()
 	}
-	s.addChild(d, &child{epoch: m.Contact.Epoch, inherited: m.Inherited, graft: graft})
+	s.addChild(d, &child{epoch: m.Contact.Epoch, inherited: m.Inherited, graft: graft, skew: m.Sent - f.router.Timers().Now()})
 	s.Update()
 }
 

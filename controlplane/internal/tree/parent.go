@@ -22,13 +22,11 @@ type parent struct {
 	contact directory.Contact
 	request *soft.Request
 
-	since  uint64 // an older stamp belongs to a request to another parent
-	sent   uint64 // and one older than this, to an earlier try
-	sentAt time.Duration
+	since uint64 // an older stamp belongs to a request to another parent
+	asked bool
 
 	hops    uint8         // from the root to the parent
 	latency time.Duration // from the root to this router
-	link    time.Duration // the last part of that
 
 	// inherited is a neighbour on the tree as it stood before its root moved.
 	inherited bool
@@ -93,8 +91,8 @@ func (s *Session) dropParent() {
 
 func (s *Session) sendJoin(retry int) {
 	p, router := s.parent, s.forest.router
-	p.sent, p.sentAt = router.Stamp(), router.Timers().Now()
-	if m := (joinRequest{s.Group, p.contact, p.inherited}); p.graft {
+	p.asked = true
+	if m := (joinRequest{s.Group, p.contact, router.Timers().Now(), p.inherited}); p.graft {
 		router.Send(p.Neighbour, opDiscover(m))
 	} else {
 		router.Send(p.Neighbour, m)
@@ -107,13 +105,10 @@ func (s *Session) sendJoin(retry int) {
 
 func (s *Session) acknowledged(m joinAck) {
 	p := s.parent
-	if m.Stamp >= p.sent && p.request.Waiting() {
-		p.link = max(s.forest.router.Timers().Now()-p.sentAt-m.Held, 0) / 2
-	}
 	p.request.Confirm()
 	// Inherited branches only get shorter, but for one that a restart has closed into a loop.
 	p.unfit = p.unfit || m.Hops > p.hops
-	p.hops, p.latency = m.Hops, m.Latency+p.link
+	p.hops, p.latency = m.Hops, m.Latency+max(s.forest.router.Timers().Now()-m.Echo, 0)/2
 	news := !p.acknowledged
 	p.acknowledged, p.stalled, p.graft = true, false, false
 	s.Update()

@@ -44,6 +44,18 @@ func TestQuickerBranchTakesOverWithoutAGap(t *testing.T) {
 	})
 }
 
+// Over these links every join-ack comes after a retry, and must still give the old branch's lag of 78 ms.
+func TestABranchOfLongLinksIsDrained(t *testing.T) {
+	withMember(t, "s-quick quick-m s-slow:40 slow-m:40", func(_ *testing.T, n *testnet.Net, h *testnet.Host, stream *testnet.Stream) {
+		n.Cut("quick", "m")
+		n.Run(soft.Lifetime)
+		n.Mark()
+		n.Heal("quick", "m")
+		n.Run(time.Second)
+		h.ExpectLost(stream, 0)
+	})
+}
+
 // G5: a duplicate from two old feeds says nothing of the new one.
 func TestTwoOldFeedsAreNotTakenForTheOverlap(t *testing.T) {
 	withMember(t, diamond+" s-middling:9 middling-m:10", func(_ *testing.T, n *testnet.Net, h *testnet.Host, stream *testnet.Stream) {

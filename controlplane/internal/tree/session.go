@@ -91,7 +91,7 @@ func (s *Session) Update() {
 		s.reached = s.contact
 	}
 	s.steerSwitchover()
-	if p := s.parent; p != nil && p.sent == 0 {
+	if p := s.parent; p != nil && !p.asked {
 		p.request.Start()
 	}
 	if s.flushChildren(); s.livesOnTunnel() && !s.HasMembers() {
