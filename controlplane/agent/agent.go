@@ -45,6 +45,7 @@ type Agent struct {
 	serial  uint64
 	epoch   uint64 // 0 while the link is down
 	groups  map[netip.Addr]*group
+	heard   *group // the last, which spares most packets the map
 	windows windows
 	querier *membership.Link
 	guard   wire.Guard

@@ -120,6 +120,7 @@ func (a *Agent) forget(g *group) {
 	g.request.Stop()
 	g.hold.timer.Stop()
 	delete(a.groups, g.address)
+	a.heard = nil
 	if len(a.groups) == 0 {
 		a.group(presence).register()
 	}

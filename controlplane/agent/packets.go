@@ -58,8 +58,11 @@ func (a *Agent) FromRadio(packet []byte) {
 		}
 		return
 	}
+	if a.heard == nil || a.heard.address != to {
+		a.heard = a.groups[to]
+	}
 	// A router sends a source's packets back into its cell, for the others there.
-	if g := a.groups[to]; g != nil && g.filter.Admits(from) && from != host.AddressFor(to) {
+	if g := a.heard; g != nil && g.filter.Admits(from) && from != host.AddressFor(to) {
 		a.receive(dataplane.Flow{Source: from, Group: to}, packet)
 	}
 }

@@ -16,6 +16,7 @@ const maxWindows = 1 << 14
 // joins again in a cell that lags hears the same packets again.
 type windows struct {
 	byOrigin map[origin]*window
+	latest   *window // spares most packets the map
 	swept    time.Duration
 }
 
@@ -26,24 +27,28 @@ type origin struct {
 }
 
 type window struct {
+	origin origin
+	used   time.Duration
 	tunnels.Window
-	used time.Duration
 }
 
 // of returns an origin's window, or nil if there is no room for one.
 func (ws *windows) of(o origin, now time.Duration) *window {
 	if now-ws.swept > soft.Lifetime {
-		ws.swept = now
+		ws.swept, ws.latest = now, nil
 		maps.DeleteFunc(ws.byOrigin, func(_ origin, w *window) bool { return now-w.used > soft.Lifetime })
 	}
-	w := ws.byOrigin[o]
+	w := ws.latest
+	if w == nil || w.origin != o {
+		w = ws.byOrigin[o]
+	}
 	if w == nil {
 		if len(ws.byOrigin) == maxWindows {
 			return nil
 		}
-		w = &window{}
+		w = &window{origin: o}
 		ws.byOrigin[o] = w
 	}
-	w.used = now
+	w.used, ws.latest = now, w
 	return w
 }

@@ -9,20 +9,34 @@ import (
 const longestDuration = time.Hour
 
 // Durations is a histogram, in whole microseconds.
-type Durations struct{ histogram *hdrhistogram.Histogram }
+type Durations struct {
+	histogram *hdrhistogram.Histogram
+	// A run of equal values is entered at its end: a crowd's histograms fit in no cache.
+	value, run int64
+}
 
 // NewDurations makes one that is good to the given number of digits.
 func NewDurations(digits int) Durations {
-	return Durations{hdrhistogram.New(1, longestDuration.Microseconds(), digits)}
+	return Durations{histogram: hdrhistogram.New(1, longestDuration.Microseconds(), digits)}
 }
 
 // Add counts a duration.
-func (d Durations) Add(duration time.Duration) {
-	_ = d.histogram.RecordValue(min(max(duration, 0), longestDuration).Microseconds()) // fails only out of range
+func (d *Durations) Add(duration time.Duration) {
+	if value := min(max(duration, 0), longestDuration).Microseconds(); value != d.value {
+		d.endRun()
+		d.value = value
+	}
+	d.run++
+}
+
+func (d *Durations) endRun() {
+	_ = d.histogram.RecordValues(d.value, d.run) // fails only out of range
+	d.run = 0
 }
 
 // Spread is nil if nothing was counted.
-func (d Durations) Spread() *Spread {
+func (d *Durations) Spread() *Spread {
+	d.endRun()
 	h := d.histogram
 	if h.TotalCount() == 0 {
 		return nil

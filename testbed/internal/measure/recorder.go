@@ -39,6 +39,7 @@ type stream struct {
 
 type host struct {
 	receivers map[int]*receiver // by stream
+	latest    *receiver         // of those, the last to get a packet
 	sends     []*stream
 	handoff   *handoff        // its latest
 	cell      scenario.CellID // or where it is going
@@ -137,7 +138,11 @@ func (r *Recorder) Filter(id scenario.HostID, payload []byte) {
 // find returns nil for a payload that is not of the measured streams.
 func (r *Recorder) find(id scenario.HostID, payload []byte) (*receiver, Stamp) {
 	stamp, ok := ReadStamp(payload)
-	rc := r.hosts[id].receivers[stamp.Stream]
+	h := &r.hosts[id]
+	if h.latest == nil || h.latest.stream.id != stamp.Stream {
+		h.latest = h.receivers[stamp.Stream]
+	}
+	rc := h.latest
 	if !ok || rc == nil || len(payload) != rc.stream.Size || !stamp.Probe && stamp.Sequence >= rc.stream.sent {
 		return nil, stamp
 	}

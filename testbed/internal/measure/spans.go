@@ -21,6 +21,9 @@ type spans []span
 
 // after finds the first span that ends after n.
 func (s spans) after(n int64) int {
+	if n >= s.end() { // as for most packets
+		return len(s)
+	}
 	return sort.Search(len(s), func(i int) bool { return s[i].end > n })
 }
 
