@@ -7,12 +7,12 @@
 #include "forward.h"
 
 struct copying {
-	struct __sk_buff *skb;
-	__u32 list;
-	__u32 excluded; /* a port's id */
-	__u32 record;   /* whose counters to use */
+	struct copy_key next; /* its list is 0 when none is left */
+	__u32 excluded;       /* a port's id */
+	__u32 record;         /* whose counters to use */
 	__u32 packets;
-	bool plain;     /* the mobility header is off */
+	bool plain;           /* the mobility header is off */
+	bool until_lans;      /* stop before the first of them */
 };
 
 static __always_inline __u32 largest_datagram(const struct packet *p, const struct datagram *d)
@@ -20,12 +20,6 @@ static __always_inline __u32 largest_datagram(const struct packet *p, const stru
 	__u32 each = packet_segment_size(p);
 
 	return each ? udp_headers_size(d) + each : datagram_size(d);
-}
-
-static __always_inline bool current_datagram(const struct packet *p, struct datagram *d)
-{
-	*d = (struct datagram){ .is_v6 = packet_ethertype(p) == bpf_htons(ETH_P_IPV6) };
-	return datagram_load(p, d);
 }
 
 /* These four are global, so that the verifier walks each once. */
@@ -90,48 +84,70 @@ static __always_inline void count_copy(const struct copying *c, const struct cop
 	if (route)
 		route->tc_copies += c->packets;
 	if (port)
-		port->tc_copies += c->packets;
+		port->copies += c->packets;
 }
 
+struct copier {
+	struct __sk_buff *skb;
+	struct copying *copying;
+};
+
 /* Only once: the datagram within may claim to have a header of its own. */
-static __always_inline enum drop prepare(struct copying *c, const struct copy *copy)
+static __always_inline enum drop prepare(struct __sk_buff *skb, struct copying *c, const struct copy *copy)
 {
 	if (copy->kind != COPY_LAN || c->plain)
 		return DROP_NONE;
 
-	enum drop why = make_plain(c->skb);
+	enum drop why = make_plain(skb);
 
 	c->plain = !why;
 	return why;
 }
 
-/* A failed copy is counted, and the loop goes on. */
-static long copy_one(__u32 index, struct copying *c)
+static __always_inline void make_copy(struct __sk_buff *skb, struct copying *c, const struct copy *copy)
 {
-	struct copy_key key = { c->list, index };
-	const struct copy *copy = bpf_map_lookup_elem(&copies, &key);
 	enum drop why;
 
-	if (!copy) { /* the packet has waited so long that its list is gone */
-		count_drop(DROP_TRANSMIT_FAILED);
-		return 1;
-	}
 	if (copy->kind == COPY_TUNNEL)
-		why = copy_to_tunnel(c->skb, copy->remote, copy->remote_port);
+		why = copy_to_tunnel(skb, copy->remote, copy->remote_port);
 	else if (copy->port == c->excluded && copy->kind != COPY_CELL)
-		return copy->last != 0;
+		return;
 	else
-		why = prepare(c, copy) ?: copy_to_port(c->skb, copy->ifindex, copy->mtu);
+		why = prepare(skb, c, copy) ?: copy_to_port(skb, copy->ifindex, copy->mtu);
 
 	if (why)
 		count_drop(why);
 	else
 		count_copy(c, copy);
-	return copy->last != 0;
 }
 
-static __always_inline void make_copies(struct copying c)
+/* A failed copy is counted, and the loop goes on. */
+static long copy_one(__u32 round __attribute__((unused)), const struct copier *copier)
 {
-	trim_padding(c.skb);
-	bpf_loop(MAX_COPIES, copy_one, &c, 0);
+	struct copying *c = copier->copying;
+	const struct copy *copy = bpf_map_lookup_elem(&copies, &c->next);
+
+	if (copy && copy->kind == COPY_LAN && c->until_lans)
+		return 1;
+	if (copy)
+		make_copy(copier->skb, c, copy);
+	else /* the packet has waited so long that its list is gone */
+		count_drop(DROP_TRANSMIT_FAILED);
+	c->next.index++;
+	if (copy && !copy->last)
+		return 0;
+	c->next.list = 0;
+	return 1;
+}
+
+/* Global, so that the verifier walks the loop once. It leaves in c what is still to do. */
+__noinline bool make_copies(struct __sk_buff *skb, struct copying *c)
+{
+	if (!c || !c->next.list)
+		return false;
+
+	struct copier copier = { skb, c };
+
+	trim_padding(skb);
+	return bpf_loop(MAX_COPIES, copy_one, &copier, 0);
 }

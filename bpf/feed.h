@@ -12,6 +12,7 @@ struct transit {
 	__u8 hops;      /* this router, and those that a tunnel passed through */
 	__be32 sender;  /* the router where its tunnel started */
 	enum leg leg;   /* where to look first */
+	bool is_v6;     /* set for RELAY */
 
 	/* Set for FORWARD. */
 	struct route *route;

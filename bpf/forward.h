@@ -3,6 +3,7 @@
 
 #include "checksum.h"
 #include "feed.h"
+#include "ring.h"
 #include "tunnel.h"
 #include "window.h"
 
@@ -11,6 +12,8 @@ enum verdict {
 	DISCARD,
 	FORWARD,
 	FLATTEN, /* TC only: have the kernel segment it and finish its checksum first */
+	RELAY,   /* a Type 1 packet with a sound IP header */
+	STEER,   /* a routers' message, which may have a course */
 };
 
 static __always_inline enum verdict discard(enum drop reason)
@@ -24,16 +27,20 @@ static __always_inline enum verdict refuse(const struct transit *t, const struct
 					   enum drop reason)
 {
 	count_drop(reason);
-	return t->tunnelled || has_header(d) ? DISCARD : PASS;
+	return t->tunnelled || has_header(d) || has_stage(d) ? DISCARD : PASS;
 }
 
-static __always_inline enum drop filter_duplicates(const struct transit *t, struct window_key *key,
-						   const struct mobility_header *h)
+/* For a packet with a header. One that was numbered here enters the window too, in case it comes round again. */
+static __always_inline enum drop keep_and_filter(const struct packet *p, const struct transit *t,
+						 const struct datagram *d, const struct mobility_header *h)
 {
-	key->flow = on_leg(key->flow, t->leg);
-	key->incarnation = h->incarnation;
+	if (t->route->flags & ROUTE_KEEP)
+		keep(p, 0);
+	if (t->route->flags & ROUTE_UNFILTERED)
+		return DROP_NONE;
 
-	enum drop why = check_window(key, bpf_ntohl(h->sequence));
+	struct window_key key = { on_leg(datagram_flow(d), t->leg), h->incarnation };
+	enum drop why = check_window(&key, bpf_ntohl(h->sequence));
 
 	/* Two feeds have met: from here on, one of them is enough. */
 	if (why == DROP_DUPLICATE)
@@ -43,20 +50,23 @@ static __always_inline enum drop filter_duplicates(const struct transit *t, stru
 
 /* Checks the mobility header or adds one, and counts the hop in it. */
 static __always_inline enum drop update_header(struct packet *p, const struct transit *t,
-					       struct datagram *d)
+					       struct datagram *d, struct mobility_header *h)
 {
-	struct mobility_header h;
-	struct window_key key = { .flow = datagram_flow(d) };
-	enum drop why = has_header(d) ? header_load(p, d, &h) :
-					number(&key.flow, &h) ?: header_add(p, d, &h);
+	enum drop why = has_header(d) ? header_load(p, d, 0, h) :
+					number((struct flow[]){ datagram_flow(d) }, h) ?: header_add(p, d, h);
 
-	/* A packet numbered here enters the window too, in case it comes round again. */
-	if (!why && !(t->route->flags & ROUTE_UNFILTERED))
-		why = filter_duplicates(t, &key, &h);
 	if (why)
 		return why;
-	h.hops += t->hops;
-	return packet_store(p, fixed_header_size(d), &h) ? DROP_NONE : DROP_NO_ROOM;
+	h->hops += t->hops;
+	return packet_store(p, fixed_header_size(d), h) ? DROP_NONE : DROP_NO_ROOM;
+}
+
+static __always_inline enum drop finish(struct packet *p, struct transit *t, struct datagram *d)
+{
+	lower_ttl(d, t->hops);
+	t->packets = segments(p, d);
+	t->bytes = datagram_size(d) + (t->packets - 1) * udp_headers_size(d);
+	return datagram_store(p, d) ? DROP_NONE : DROP_NO_ROOM;
 }
 
 /*
@@ -72,6 +82,12 @@ static __always_inline bool needs_flattening(const struct packet *p, const struc
 	       (packet_segment_size(p) && datagram_protocol(d) != IPPROTO_UDP);
 }
 
+/* For a route without outputs. A root's always numbers and keeps. */
+static __always_inline bool would_keep(const struct route *route, const struct datagram *d)
+{
+	return route->flags & ROUTE_KEEP && (route->flags & ROUTE_NUMBER || has_header(d));
+}
+
 static __always_inline enum verdict route_datagram(struct packet *p, struct transit *t, bool is_v6)
 {
 	struct datagram d;
@@ -83,13 +99,17 @@ static __always_inline enum verdict route_datagram(struct packet *p, struct tran
 		return refuse(t, &d, DROP_MALFORMED);
 	if (datagram_ttl(&d) <= t->hops)
 		return refuse(t, &d, DROP_TTL_EXPIRED);
+	if (__builtin_expect(has_stage(&d), false)) {
+		t->is_v6 = is_v6;
+		return RELAY;
+	}
 
 	enum drop why = choose_route(t, datagram_flow(&d));
 
 	if (why)
 		return refuse(t, &d, why);
 	report_once(t->route, EVENT_FIRST_PACKET, t->ifindex);
-	if (!t->route->all_copies)
+	if (!t->route->all_copies && !would_keep(t->route, &d))
 		return refuse(t, &d, DROP_NO_OUTPUTS);
 
 	if (p->xdp)
@@ -97,15 +117,13 @@ static __always_inline enum verdict route_datagram(struct packet *p, struct tran
 	else if (needs_flattening(p, t, &d))
 		return FLATTEN;
 
-	if (has_header(&d) || t->route->flags & ROUTE_NUMBER) {
-		why = update_header(p, t, &d);
-		if (why)
-			return discard(why);
-	}
-	lower_ttl(&d, t->hops);
-	t->packets = segments(p, &d);
-	t->bytes = datagram_size(&d) + (t->packets - 1) * udp_headers_size(&d);
-	return datagram_store(p, &d) ? FORWARD : discard(DROP_NO_ROOM);
+	struct mobility_header h;
+	bool numbered = has_header(&d) || t->route->flags & ROUTE_NUMBER;
+
+	why = (numbered ? update_header(p, t, &d, &h) : DROP_NONE) ?: finish(p, t, &d);
+	if (!why && numbered)
+		why = keep_and_filter(p, t, &d, &h);
+	return why ? discard(why) : FORWARD;
 }
 
 /* Decapsulates a tunnel packet for this router. FORWARD means that it did. */
@@ -114,8 +132,10 @@ static __always_inline enum verdict leave_tunnel(struct packet *p, struct transi
 	struct tunnel_header outer;
 	__u32 first_word;
 
-	if (!tunnel_load(p, &outer))
+	if (!packet_load(p, 0, &outer) || !is_whole_udp(&outer))
 		return PASS;
+	if (!is_tunnel(&outer))
+		return outer.udp.dest == bpf_htons(ROUTER_PORT) ? STEER : PASS;
 
 	const struct port *port = port_at(t->ifindex);
 

@@ -4,6 +4,7 @@
 #include "ip.h"
 #include "report.h"
 
+#define IPPROTO_OVERLAY 253
 #define IPPROTO_MOBILITY 254
 #define MOBILITY_VERSION 1
 
@@ -37,15 +38,21 @@ static __always_inline bool has_header(const struct datagram *d)
 	return datagram_protocol(d) == IPPROTO_MOBILITY;
 }
 
+static __always_inline bool has_stage(const struct datagram *d)
+{
+	return datagram_protocol(d) == IPPROTO_OVERLAY;
+}
+
 static __always_inline __u32 header_size(const struct mobility_header *h)
 {
 	return (h->length + 1) * 8;
 }
 
+/* `skipped` bytes lie between the IP header and this one. */
 static __always_inline enum drop header_load(const struct packet *p, const struct datagram *d,
-					     struct mobility_header *h)
+					     __u32 skipped, struct mobility_header *h)
 {
-	if ((!d->is_v6 && d->v4.ihl != 5) || !packet_load(p, fixed_header_size(d), h))
+	if ((!d->is_v6 && d->v4.ihl != 5) || !packet_load(p, fixed_header_size(d) + skipped, h))
 		return DROP_MALFORMED;
 	if (h->version_ihl >> 4 != MOBILITY_VERSION)
 		return DROP_HEADER_VERSION;
@@ -53,7 +60,7 @@ static __always_inline enum drop header_load(const struct packet *p, const struc
 	__u32 restored_header = d->is_v6 ? sizeof(d->v6) : (h->version_ihl & 0x0f) * 4u;
 
 	if (header_size(h) < sizeof(*h) || restored_header < fixed_header_size(d) ||
-	    restored_header + header_size(h) > datagram_size(d))
+	    restored_header + skipped + header_size(h) > datagram_size(d))
 		return DROP_MALFORMED;
 	return DROP_NONE;
 }
@@ -111,7 +118,7 @@ static __always_inline enum drop header_add(struct packet *p, struct datagram *d
 /* Restores the application's datagram, if the packet has a header. */
 static __always_inline enum drop header_remove(struct packet *p)
 {
-	struct datagram d = { .is_v6 = packet_ethertype(p) == bpf_htons(ETH_P_IPV6) };
+	struct datagram d = { .is_v6 = is_ipv6(p) };
 	struct mobility_header h;
 
 	if (!datagram_load(p, &d))
@@ -119,7 +126,7 @@ static __always_inline enum drop header_remove(struct packet *p)
 	if (!has_header(&d))
 		return DROP_NONE;
 
-	enum drop why = header_load(p, &d, &h);
+	enum drop why = header_load(p, &d, 0, &h);
 
 	if (why)
 		return why;

@@ -53,6 +53,12 @@ static __always_inline bool datagram_load(const struct packet *p, struct datagra
 	return d->is_v6 ? packet_load(p, 0, &d->v6) : packet_load(p, 0, &d->v4);
 }
 
+static __always_inline bool current_datagram(const struct packet *p, struct datagram *d)
+{
+	*d = (struct datagram){ .is_v6 = is_ipv6(p) };
+	return datagram_load(p, d);
+}
+
 static __always_inline __u32 datagram_size(const struct datagram *d)
 {
 	return d->is_v6 ? sizeof(d->v6) + bpf_ntohs(d->v6.payload_len) : bpf_ntohs(d->v4.tot_len);
@@ -133,6 +139,19 @@ static __always_inline void lower_ttl(struct datagram *d, __u8 hops)
 
 	d->v4.ttl -= hops;
 	d->v4.check = sum + (sum >= 0xffff);
+}
+
+/* For a datagram without IPv4 options. */
+static __always_inline void relabel(struct datagram *d, int growth, __u8 protocol)
+{
+	if (d->is_v6) {
+		d->v6.nexthdr = protocol;
+		d->v6.payload_len = bpf_htons(bpf_ntohs(d->v6.payload_len) + growth);
+		return;
+	}
+	d->v4.protocol = protocol;
+	d->v4.tot_len = bpf_htons(datagram_size(d) + growth);
+	ipv4_set_checksum(&d->v4, 0);
 }
 
 /* Addresses the frame from this router to the group (RFC 1112 6.4, RFC 2464 7). */

@@ -73,6 +73,11 @@ static __always_inline __be16 packet_ethertype(const struct packet *p)
 	return eth ? eth->h_proto : 0;
 }
 
+static __always_inline bool is_ipv6(const struct packet *p)
+{
+	return packet_ethertype(p) == bpf_htons(ETH_P_IPV6);
+}
+
 /* Gives a packet from a layer-3 port the room for an Ethernet header. */
 static __always_inline bool packet_add_link_header(struct packet *p)
 {

@@ -9,67 +9,48 @@
  *                     |
  *                helper veth, backwards -> tc_forward again
  *
+ *   xdp_forward -> xdp_overlay -> XDP links (xdp_split on each), or the helper
+ *   tc_forward, tc_copy -> tc_overlay -> every port, tunnels
+ *
  * A packet gets one XDP verdict, so the copies that a broadcast cannot make
  * reach TC through a veth pair that is one more member of the devmap.
  */
 #include <linux/pkt_cls.h>
 
-#include "copies.h"
-#include "detour.h"
-#include "handover.h"
+#include "course.h"
+#include "tree_tc.h"
+#include "tree_xdp.h"
 
 char LICENSE[] SEC("license") = "Dual MIT/GPL";
-
-static __always_inline int broadcast(const struct transit *t, struct route_counters *counters)
-{
-	__u32 slot = t->route->devmap, excluded = excluded_port(t);
-	void *devmap = bpf_map_lookup_elem(&devmaps, &slot);
-	/* A plain redirect spares the walk. Its flags are the verdict if the interface has gone. */
-	__u64 flags = t->route->flags & ROUTE_ONE_OUTPUT ? XDP_DROP : BPF_F_BROADCAST;
-
-	if (!devmap) {
-		count_drop(DROP_TRANSMIT_FAILED);
-		return XDP_DROP;
-	}
-	counters->broadcast++;
-	if (excluded != NO_PORT && has_port(&t->route->no_echo_ports, excluded)) {
-		struct port_counters *port = counters_of_port(excluded);
-
-		if (port)
-			port->withheld++;
-		counters->withheld++;
-		flags = BPF_F_BROADCAST | BPF_F_EXCLUDE_INGRESS;
-	}
-	return bpf_redirect_map(devmap, 0, flags);
-}
 
 SEC("xdp")
 int xdp_forward(struct xdp_md *frame)
 {
 	struct packet p = XDP_PACKET(frame);
 	struct transit t = { .ifindex = frame->ingress_ifindex };
-	enum verdict verdict = admit(&p, &t);
 
-	if (verdict != FORWARD)
-		return verdict == PASS ? XDP_PASS : XDP_DROP;
-
-	struct route_counters *counters = counters_of(t.record);
-
-	if (!counters)
-		return XDP_ABORTED;
-
-	bool all_by_tc = !t.route->xdp_mtu || takes_detour(t.route, packet_size(&p));
-	__u32 rest = all_by_tc ? t.route->all_copies : t.route->tc_copies;
-
-	if (rest && !hand_over(frame, rest, excluded_port(&t), t.route->leg)) {
-		count_drop(DROP_NO_ROOM);
+	switch (admit(&p, &t)) {
+	case FORWARD:
+		break;
+	case RELAY:
+		relay(&p, &t);
+		return XDP_DROP;
+	case STEER:
+		run_errand(&p, JOB_STEER);
+		return XDP_PASS;
+	case PASS:
+		return XDP_PASS;
+	default:
 		return XDP_DROP;
 	}
-	count_arrival(&t, counters);
-	if (!all_by_tc)
-		return broadcast(&t, counters);
-	counters->looped++;
-	return bpf_redirect(settings.helper_xdp_end, 0);
+
+	int verdict = copy_by_xdp(frame, &t);
+
+	if (verdict != XDP_CANNOT)
+		return verdict;
+	if (t.route->flags & ROUTE_ROOT)
+		start_tree(&p, &t);
+	return leave_copies_to_tc(frame, &t);
 }
 
 /* Runs on each copy that a broadcast sends to wired hosts. */
@@ -85,24 +66,29 @@ int xdp_to_lan(struct xdp_md *frame)
 	return XDP_DROP;
 }
 
-/* Makes the copies that xdp_forward left. */
+/* Makes the copies that xdp_forward left, and sends the messages that it steered. */
 SEC("tc")
 int tc_copy(struct __sk_buff *skb)
 {
 	struct packet p = TC_PACKET(skb);
 	struct handover note;
 	struct datagram d;
+	bool whole = take_over(skb, &note) && current_datagram(&p, &d);
 
-	if (!take_over(skb, &note) || !current_datagram(&p, &d) || !address_to_group(&p, &d)) {
+	if (whole && !d.is_v6 && !IN_MULTICAST(bpf_ntohl(d.v4.daddr)))
+		run_errand(&p, JOB_SEND);
+	if (!whole || !address_to_group(&p, &d)) {
 		count_drop(DROP_NO_ROOM);
 		return TC_ACT_SHOT;
 	}
 
-	struct copying c = { .skb = skb, .list = note.list, .excluded = note.excluded, .packets = 1 };
+	struct copying c = { { note.list, 0 }, note.excluded, .packets = 1 };
 
-	if (!find_route(datagram_flow(&d), note.leg, &c.record)) /* only for its counters */
+	if (!note.list || !find_route(datagram_flow(&d), note.leg, &c.record)) /* only for its counters */
 		c.record = MAX_RECORDS;
-	make_copies(c);
+	if (has_stage(&d) && note_own_copies(note.list, note.excluded, c.record, note.leg))
+		run_errand(&p, JOB_TAKE_OVER);
+	make_copies(skb, &c);
 	return TC_ACT_SHOT;
 }
 
@@ -123,6 +109,12 @@ static __always_inline int forward_by_tc(struct packet *p, struct transit *t)
 			return bpf_redirect(settings.helper_tc_end, 0);
 		count_drop(DROP_NO_ROOM);
 		return TC_ACT_SHOT;
+	case RELAY:
+		relay(p, t);
+		return TC_ACT_SHOT;
+	case STEER:
+		run_errand(p, JOB_STEER);
+		return TC_ACT_UNSPEC;
 	case FORWARD:
 		break;
 	}
@@ -133,7 +125,9 @@ static __always_inline int forward_by_tc(struct packet *p, struct transit *t)
 		counters->looped += t->packets;
 		count_arrival(t, counters);
 	}
-	make_copies((struct copying){ skb, t->route->all_copies, excluded_port(t), t->record, t->packets, false });
+	if (t->route->flags & ROUTE_ROOT)
+		start_tree(p, t);
+	make_copies(skb, &(struct copying){ { t->route->all_copies, 0 }, excluded_port(t), t->record, .packets = t->packets });
 	return TC_ACT_SHOT;
 }
 
@@ -171,4 +165,45 @@ int tc_forward(struct __sk_buff *skb)
 			p.link_header = 0;
 	}
 	return forward_by_tc(&p, &t);
+}
+
+/* The rest are loaded with the first overlay: see errand.h. */
+
+SEC("xdp")
+int xdp_overlay(struct xdp_md *frame)
+{
+	const struct errand *errand = current_errand();
+
+	if (!errand)
+		return XDP_ABORTED;
+	return errand->job == JOB_STEER ? xdp_steer(frame) : tree_by_xdp(frame, errand);
+}
+
+SEC("tc")
+int tc_overlay(struct __sk_buff *skb)
+{
+	const struct errand *errand = current_errand();
+
+	if (!errand)
+		return TC_ACT_SHOT;
+	if (errand->job == JOB_STEER || errand->job == JOB_SEND)
+		return tc_steer(skb, errand);
+	tree_by_tc(skb, errand);
+	return TC_ACT_SHOT;
+}
+
+/* Runs on each copy that XDP sends over a link. */
+SEC("xdp/devmap")
+int xdp_split(struct xdp_md *frame)
+{
+	struct packet p = XDP_PACKET(frame);
+	const struct ipv6hdr *ip = frame_at(frame, ETH_HLEN, sizeof(*ip));
+
+	if (!ip)
+		return XDP_PASS;
+
+	__u32 offset = stage_offset(&p);
+	__u8 protocol = offset == sizeof(*ip) ? ip->nexthdr : ((const struct iphdr *)ip)->protocol;
+
+	return protocol != IPPROTO_OVERLAY || split(&p, offset) ? XDP_PASS : XDP_DROP;
 }

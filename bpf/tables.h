@@ -22,6 +22,11 @@ struct settings {
 	__be32 address;       /* where tunnels start and end; 0 for none */
 	__u32 helper_xdp_end; /* ifindexes of the veth pair that leads from XDP to TC */
 	__u32 helper_tc_end;
+
+	__u64 ring_size; /* 0 for no ring: the verifier then skips its code */
+	__u64 ring_runs; /* of buckets */
+	__u64 ring_secret;
+	__u64 keep_ns;
 };
 volatile const struct settings settings;
 
@@ -62,6 +67,12 @@ struct port_set {
 	__u64 bits[MAX_PORTS / 64];
 };
 
+#define LABEL_WORDS 4
+
+struct label_set {
+	__u64 words[LABEL_WORDS];
+};
+
 enum route_flag {
 	ROUTE_CACHEABLE = 1 << 0, /* current, and not shadowed by an (S,G) route */
 	ROUTE_ANY_SOURCE = 1 << 1,
@@ -70,6 +81,8 @@ enum route_flag {
 	ROUTE_TO_TUNNELS = 1 << 4,
 	ROUTE_ONE_OUTPUT = 1 << 5, /* its devmap has one entry */
 	ROUTE_UNFILTERED = 1 << 6,
+	ROUTE_KEEP = 1 << 7,
+	ROUTE_ROOT = 1 << 8, /* it has destinations, and so no xdp_mtu */
 };
 
 /*
@@ -91,6 +104,8 @@ struct route {
 	struct port_set no_echo_ports; /* XDP outputs that get no copy of their own packets */
 	__be32 from_routers[MAX_FROM_ROUTERS]; /* all zero for any; else repeated to fill it */
 	enum leg leg;
+	__u8 root;
+	struct label_set destinations;
 };
 
 /* Port counts follow from these, which keeps the XDP path to one counter. */
@@ -106,7 +121,7 @@ struct route_counters {
 struct port_counters {
 	__u64 accepted; /* other than by a route's from_ifindex */
 	__u64 withheld;
-	__u64 tc_copies;
+	__u64 copies;   /* other than by a route's broadcast */
 };
 
 enum copy_kind {

@@ -6,6 +6,7 @@
 
 #define TUNNEL_PORT 7437
 #define DOWNLINK_PORT 7436
+#define ROUTER_PORT 7438
 #define TUNNEL_TTL 255
 #define EPHEMERAL_PORTS 0xc000
 #define AF_INET 2
@@ -18,11 +19,15 @@ struct tunnel_header {
 /* bpf_skb_change_proto is how TC sets skb->protocol. It also adds or removes this much. */
 #define FAMILY_GAP ((int)(sizeof(struct ipv6hdr) - sizeof(struct iphdr)))
 
-static __always_inline bool tunnel_load(const struct packet *p, struct tunnel_header *outer)
+static __always_inline bool is_whole_udp(const struct tunnel_header *outer)
 {
-	return packet_load(p, 0, outer) && outer->ip.protocol == IPPROTO_UDP && outer->ip.ihl == 5 &&
-	       !(outer->ip.frag_off & bpf_htons(IPV4_FRAGMENT_BITS)) &&
-	       (outer->udp.dest == bpf_htons(TUNNEL_PORT) || outer->udp.dest == bpf_htons(DOWNLINK_PORT));
+	return outer->ip.protocol == IPPROTO_UDP && outer->ip.ihl == 5 &&
+	       !(outer->ip.frag_off & bpf_htons(IPV4_FRAGMENT_BITS));
+}
+
+static __always_inline bool is_tunnel(const struct tunnel_header *outer)
+{
+	return outer->udp.dest == bpf_htons(TUNNEL_PORT) || outer->udp.dest == bpf_htons(DOWNLINK_PORT);
 }
 
 static __always_inline bool tunnel_remove(struct packet *p, bool inner_v6)
@@ -38,9 +43,9 @@ static __always_inline bool tunnel_remove(struct packet *p, bool inner_v6)
 static __always_inline bool tunnel_add(struct packet *p, bool inner_v6,
 				       const struct tunnel_header *outer)
 {
-	bool room = inner_v6 ? packet_resize(p, sizeof(*outer) + FAMILY_GAP) &&
-				       !bpf_skb_change_proto(p->skb, bpf_htons(ETH_P_IP), 0) :
-			       packet_resize(p, sizeof(*outer));
+	bool room = p->xdp || !inner_v6 ? packet_resize(p, sizeof(*outer)) :
+					  packet_resize(p, sizeof(*outer) + FAMILY_GAP) &&
+						  !bpf_skb_change_proto(p->skb, bpf_htons(ETH_P_IP), 0);
 
 	return room && packet_store(p, 0, outer);
 }
@@ -69,10 +74,11 @@ static __always_inline void tunnel_fill(struct tunnel_header *outer, __be32 remo
 	ipv4_set_checksum(&outer->ip, 0);
 }
 
-/* Sends a clone of an encapsulated packet where the kernel's unicast table says. */
-static __always_inline enum drop tunnel_transmit(struct packet *p, const struct tunnel_header *outer)
+/* Asks the kernel's unicast table. */
+static __always_inline long find_next_hop(const struct packet *p, const struct tunnel_header *outer,
+					  struct bpf_fib_lookup *hop)
 {
-	struct bpf_fib_lookup hop = {
+	*hop = (struct bpf_fib_lookup){
 		.family = AF_INET,
 		.ifindex = settings.helper_tc_end, /* it forwards, whatever the ports' sysctls say */
 		.l4_protocol = IPPROTO_UDP,
@@ -82,9 +88,25 @@ static __always_inline enum drop tunnel_transmit(struct packet *p, const struct 
 		.ipv4_src = outer->ip.saddr,
 		.ipv4_dst = outer->ip.daddr,
 	};
+	return bpf_fib_lookup(p->xdp ? (void *)p->frame : p->skb, hop, sizeof(*hop), 0);
+}
+
+static __always_inline bool address_to_hop(struct packet *p, const struct bpf_fib_lookup *hop)
+{
+	struct ethernet eth = { .header.h_proto = bpf_htons(ETH_P_IP) };
+
+	__builtin_memcpy(eth.header.h_dest, hop->dmac, ETH_ALEN);
+	__builtin_memcpy(eth.header.h_source, hop->smac, ETH_ALEN);
+	return packet_set_link_header(p, &eth);
+}
+
+/* Sends a clone of a unicast packet. */
+static __always_inline enum drop tunnel_transmit(struct packet *p, const struct tunnel_header *outer)
+{
+	struct bpf_fib_lookup hop;
 	__u32 mark = p->skb->mark;
 
-	switch (bpf_fib_lookup(p->skb, &hop, sizeof(hop), 0)) {
+	switch (find_next_hop(p, outer, &hop)) {
 	case BPF_FIB_LKUP_RET_SUCCESS:
 		break;
 	case BPF_FIB_LKUP_RET_NO_NEIGH:
@@ -98,12 +120,7 @@ static __always_inline enum drop tunnel_transmit(struct packet *p, const struct 
 		return DROP_NO_UNICAST_ROUTE;
 	}
 
-	struct ethernet eth = { .header.h_proto = bpf_htons(ETH_P_IP) };
-
-	__builtin_memcpy(eth.header.h_dest, hop.dmac, ETH_ALEN);
-	__builtin_memcpy(eth.header.h_source, hop.smac, ETH_ALEN);
-
-	bool sent = packet_set_link_header(p, &eth) && !bpf_clone_redirect(p->skb, hop.ifindex, 0);
+	bool sent = address_to_hop(p, &hop) && !bpf_clone_redirect(p->skb, hop.ifindex, 0);
 
 	p->skb->mark = mark;
 	return sent ? DROP_NONE : DROP_TRANSMIT_FAILED;

@@ -136,6 +136,10 @@ func (r Route) hasTunnels() bool { return len(r.Tunnels)+len(r.Downlinks) > 0 }
 
 func (r Route) isRoot() bool { return len(r.Destinations) > 0 }
 
+func (r Route) numbers() bool { return r.Number || r.isRoot() }
+
+func (r Route) keeps() bool { return r.Keep || r.isRoot() }
+
 func (r Route) names(port Port) bool {
 	return slices.Contains(r.From, port) || slices.Contains(r.To, port)
 }

@@ -15,10 +15,9 @@ type recordCounters struct {
 	perCPU int
 }
 
-// mapCounters maps by hand, as the library's mapping would keep the map until it is garbage-collected.
 func mapCounters(m *ebpf.Map) (*recordCounters, error) {
 	entries := int(m.MaxEntries())
-	memory, err := unix.Mmap(m.FD(), 0, entries*int(m.ValueSize()), unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
+	memory, err := mapMemory(m, unix.PROT_READ|unix.PROT_WRITE)
 	if err != nil {
 		return nil, fmt.Errorf("map the routes' counters: %w", err)
 	}

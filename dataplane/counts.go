@@ -64,7 +64,7 @@ func (e *ebpfEngine) countPorts() (map[*port]*portCounts, error) {
 		total := account(p)
 		for _, c := range perCPU {
 			total.in += c.Accepted
-			total.out = less(total.out+c.TcCopies, c.Withheld)
+			total.out = less(total.out+c.Copies, c.Withheld)
 		}
 	}
 	return totals, nil

@@ -37,14 +37,21 @@ func (g *generator) randomInput() input {
 // aimAt makes a packet for a route, though not always well.
 func (g *generator) aimAt(route Route) input {
 	inTunnel := g.oneIn(20) || route.FromTunnels && (len(route.From) == 0 || g.oneIn(3))
-	ways := route.From
-	if inTunnel {
+	ways, staged := route.From, g.oneIn(8) || route.Leg == Downlink && g.oneIn(2)
+	if staged {
+		inTunnel = g.oneIn(3)
+	}
+	if inTunnel || staged {
 		ways = g.table.portsOf(Link)
 	}
 	if len(ways) == 0 || g.oneIn(10) {
 		ways = g.table.portNames()
 	}
-	packet := g.randomDatagram(route.Flow).bytes()
+	d := g.randomDatagram(route.Flow)
+	packet := d.bytes()
+	if staged {
+		packet = g.randomStaged(d)
+	}
 	in := input{oneOf(g, ways...), etherType(packet), packet}
 	switch {
 	case g.oneIn(100): // a version that contradicts the frame
@@ -115,8 +122,8 @@ func (g *generator) randomDatagram(aim Flow) datagram {
 	}
 	g.sequence += oneOf[uint32](g, 1, 1, 1, 1, 2, 31, 1000, 1<<30)
 	d := udp(flow, g.sequence-oneOf[uint32](g, 0, 0, 0, 0, 1, 2, 4064, 4096)).sized(60 + g.IntN(80))
-	if g.oneIn(4) { // at the edge of an MTU, with or without the header and a tunnel
-		d.size = oneOf(g, mtus...) - oneOf(g, 0, tunnels.HeaderSize, tunnelSize, tunnels.Overhead) + oneOf(g, -tunnels.HeaderSize, 0, 0, 1)
+	if g.oneIn(4) { // at the edge of an MTU, with or without the headers and a tunnel
+		d.size = oneOf(g, mtus...) - oneOf(g, 0, tunnels.HeaderSize, tunnelSize, tunnels.HeaderSize+tunnelSize, tunnels.Overhead-tunnelSize, tunnels.Overhead) + oneOf(g, -tunnels.HeaderSize, 0, 0, 1)
 	}
 	if g.oneIn(5) {
 		d.ttl = oneOf[uint8](g, 0, 1, 2, 3, 4, 5, 255)
@@ -153,7 +160,7 @@ type field struct {
 }
 
 var (
-	protocols = []byte{0, 2, 17, 44, 58, 60, 254} // hop-by-hop, IGMP, UDP, fragment, ICMPv6, destination options, mobility
+	protocols = []byte{0, 2, 17, 44, 58, 60, 253, 254} // hop-by-hop, IGMP, UDP, fragment, ICMPv6, destination options, overlay, mobility
 
 	ipv4Fields = []field{
 		{0, []byte{0x05, 0x40, 0x44, 0x46, 0x4f, 0x55, 0x65}},       // version and header length

@@ -26,8 +26,10 @@ var (
 
 // A table is all that a router is told.
 type table struct {
-	ports  [len(jacks)]setting
-	routes []Route
+	ports       [len(jacks)]setting
+	routes      []Route
+	overlay     Overlay
+	sameOverlay bool // it is not set again, and has to follow the ports
 }
 
 type setting struct {
@@ -56,6 +58,7 @@ func (t table) String() string {
 		fields, _ := json.Marshal(route) // it has nothing that could fail
 		fmt.Fprintf(&text, "route %s, watch %d\n", fields, route.Watch)
 	}
+	fmt.Fprintf(&text, "overlay %v, set earlier: %t\n", t.overlay, t.sameOverlay)
 	return text.String()
 }
 
@@ -90,6 +93,9 @@ func (g *generator) randomTable() table {
 	for i, jack := range jacks {
 		if next.ports[i].mtu == 0 || g.oneIn(3) {
 			next.ports[i] = setting{role: oneOf(g, Link, Link, Link, Cell, LAN, LAN, ""), mtu: oneOf(g, mtus...)}
+			if jack.kind == xdpVeth && g.oneIn(2) { // forks need two such links
+				next.ports[i].role = Link
+			}
 			// A port that went down would lose its unicast route, and a veth's far end is slow to come back.
 			next.ports[i].down = jack.kind == tun && !jack.leadsTo.IsValid() && g.oneIn(3)
 		}
@@ -97,8 +103,11 @@ func (g *generator) randomTable() table {
 	if len(next.portNames()) < 3 {
 		return g.randomTable()
 	}
+	if next.overlay, next.sameOverlay = g.table.overlay, g.oneIn(4); !next.sameOverlay {
+		next.overlay = g.randomOverlay(next.portsOf(Link), routers)
+	}
 	for range 4 + g.IntN(10) {
-		route := g.randomRoute(next.portNames())
+		route := g.randomRoute(next.portNames(), next.overlay)
 		if !slices.ContainsFunc(next.routes, func(r Route) bool { return r.Flow == route.Flow }) {
 			next.routes = append(next.routes, route)
 		}
@@ -106,10 +115,10 @@ func (g *generator) randomTable() table {
 	return next
 }
 
-func (g *generator) randomRoute(names []Port) Route {
+func (g *generator) randomRoute(names []Port, o Overlay) Route {
 	route := Route{
 		Flow: g.randomFlow(), From: someOf(g, 5, names), FromTunnels: !g.oneIn(3), To: someOf(g, 6, names),
-		Number: g.oneIn(3), Unfiltered: g.oneIn(6), Watch: g.Uint32N(3),
+		Number: g.oneIn(3), Unfiltered: g.oneIn(6), Keep: g.oneIn(3), Watch: g.Uint32N(3),
 	}
 	for _, list := range []*[]netip.Addr{&route.FromRouters, &route.Tunnels, &route.Downlinks} {
 		if g.oneIn(3) {
@@ -119,10 +128,17 @@ func (g *generator) randomRoute(names []Port) Route {
 	if g.oneIn(3) {
 		route.Source = netip.Addr{}
 	}
-	if route.Leg = oneOf(g, Main, Main, Main, Reverse, Downlink); route.Leg == Downlink {
+	if route.Leg = oneOf(g, Main, Main, Main, Reverse, Downlink, Downlink); route.Leg == Downlink {
 		route.From = nil
 	} else if g.oneIn(15) {
 		route.Flow = Flow{}
+	}
+	if route.Leg != Downlink && g.oneIn(4) {
+		route.Root = g.randomLabel(o)
+		route.Destinations = g.beyond(graphOf(o), route.Root, 0)
+	}
+	if (route.Keep || route.isRoot()) && g.oneIn(3) {
+		route.To, route.Tunnels, route.Downlinks = nil, nil, nil
 	}
 	return route
 }

@@ -22,11 +22,12 @@ var (
 
 const (
 	tablesPerSeed   = 12
-	packetsPerTable = 80
+	packetsPerTable = 100
+	twinRing        = 8000 // a few dozen packets; every fourth seed has none
 )
 
 // beyondReach are the drops that take a full table or queue, or a kernel that refuses. They have tests of their own.
-var beyondReach = []Drop{DropFlowTableFull, DropNoRoom, DropTransmitFailed, DropQueueFull, DropOverlayFromHost, DropWrongOverlay}
+var beyondReach = []Drop{DropFlowTableFull, DropNoRoom, DropTransmitFailed, DropQueueFull}
 
 // Random tables and packets, through both engines on real ports, give the same bytes on the
 // same ports, and the same drops, counts and events. A new feature needs only to be
@@ -39,7 +40,8 @@ func TestDifferential(t *testing.T) {
 			return
 		}
 	}
-	t.Logf("%d packets made %d copies, and drops %v", *seedCount*tablesPerSeed*packetsPerTable, reached.copies, reached.drops)
+	t.Logf("%d packets made %d copies (of Type 1, %d by XDP and %d by TC), and drops %v",
+		*seedCount*tablesPerSeed*packetsPerTable, reached.copies, reached.byXDP, reached.byTC, reached.drops)
 	if *seedCount > 1 { // one seed is for repeating a failure
 		reached.check(t)
 	}
@@ -53,7 +55,7 @@ func compareEngines(t *testing.T, seed uint64, reached *coverage) {
 			t.Logf("repeat with: go test ./dataplane -run Differential -seed %d -seeds 1\n%s\n%s", seed, g.table, in)
 		}
 	}()
-	kernel, user := newTwins(t)
+	kernel, user := newTwins(t, twinRing*min(int(seed%4), 1))
 	for range tablesPerSeed {
 		g.table = g.randomTable()
 		kernel.install(g.table)
@@ -65,11 +67,16 @@ func compareEngines(t *testing.T, seed uint64, reached *coverage) {
 			outcome := user.outcome()
 			agree(t, kernel.outcome(), outcome)
 			reached.copies += g.remember(outcome)
+			reached.kept += len(outcome.Kept)
+			g.forgetSome(kernel.engine, user.engine)
 		}
 		agree(t, kernel.portCounts(), user.portCounts())
 		kernel.expectEvents(user.takeEvents())
 		reached.noteFields(g.table.routes, user.outcome())
 	}
+	routed, err := kernel.engine.Routed()
+	must(t, err)
+	reached.byXDP, reached.byTC = reached.byXDP+routed.XDPCopies, reached.byTC+routed.TCCopies
 	drops, err := user.engine.Drops()
 	must(t, err)
 	for _, drop := range drops {
@@ -86,9 +93,10 @@ func agree[T any](t testing.TB, byEBPF, byUserspace T) {
 
 // coverage is what the seeds have reached.
 type coverage struct {
-	copies int
-	drops  tally
-	fields map[string]bool // of Route, that were set in a route that forwarded
+	copies, kept int
+	byXDP, byTC  uint64 // copies of Type 1
+	drops        tally
+	fields       map[string]bool // of Route, that were set in a route that forwarded
 }
 
 func (c *coverage) noteFields(routes []Route, o outcome) {
@@ -101,13 +109,16 @@ func (c *coverage) noteFields(routes []Route, o outcome) {
 }
 
 func (c *coverage) check(t *testing.T) {
+	if c.kept == 0 || c.byXDP == 0 || c.byTC == 0 {
+		t.Errorf("the rings or the overlays were not used in full: %+v", *c)
+	}
 	for _, reason := range slices.Sorted(maps.Keys(c.drops)) {
 		if c.drops[reason] == 0 && !slices.Contains(beyondReach, reason) {
 			t.Errorf("no packet was dropped as %s", reason)
 		}
 	}
 	for _, field := range slices.Sorted(maps.Keys(c.fields)) {
-		if !c.fields[field] && !slices.Contains([]string{"Keep", "Root", "Destinations"}, field) {
+		if !c.fields[field] {
 			t.Errorf("no packet met a route with %s", field)
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
@@ -29,10 +30,11 @@ type twin struct {
 // markerFlow's route numbers its packets and leads to a TUN. No way through eBPF is longer, so a marker overtakes nothing.
 var markerFlow = Flow{Source: netip.MustParseAddr("192.0.2.1"), Group: netip.MustParseAddr("233.252.0.1")}
 
-func newTwins(t *testing.T) (kernel, user *twin) {
-	kernel, user = newTwin(t, NewEBPF), newTwin(t, NewUserspace)
+func newTwins(t *testing.T, ring int) (kernel, user *twin) {
+	kernel, user = newTwin(t, newPatientEBPF, ring), newTwin(t, NewUserspace, ring)
 	e := user.engine.(*userspaceEngine)
 	must(t, e.locked(func() error {
+		e.forwarder.config.Now = func() time.Duration { return 0 }
 		e.forwarder.config.Incarnation = kernel.newIncarnations()
 		e.forwarder.config.Notify = func(event Event) {
 			if event.Time = 0; event.Kind != Miss { // how many misses are reported depends on the time
@@ -44,10 +46,10 @@ func newTwins(t *testing.T) (kernel, user *twin) {
 	return kernel, user
 }
 
-func newTwin(t *testing.T, start func(Config) (Engine, error)) *twin {
+func newTwin(t *testing.T, start func(Config) (Engine, error), ring int) *twin {
 	ns := quietNamespace(t)
 	must(t, ns.Sysctl("ipv4/ip_forward", "0")) // the root namespace hands its own down
-	w := &twin{router: newRouterOf(t, start, ns, Config{Address: here}), wires: map[Port]*wire{}}
+	w := &twin{router: newRouterOf(t, start, ns, Config{Address: here, Ring: ring}), wires: map[Port]*wire{}}
 	w.marked = w.plug("marked", tun, Link)
 	for _, s := range jacks {
 		if w.wires[s.name] = w.lay(s.name, s.kind); s.leadsTo.IsValid() {
@@ -89,6 +91,9 @@ func (w *twin) install(next table) {
 	}
 	for _, route := range next.routes {
 		w.set(route)
+	}
+	if !next.sameOverlay {
+		must(w, w.engine.SetOverlay(next.overlay))
 	}
 	w.set(Route{Flow: markerFlow, From: next.portNames(), To: ports(w.marked), Number: true})
 	w.table = next
@@ -136,6 +141,8 @@ type outcome struct {
 	Copies map[Port][][]byte
 	Drops  tally
 	Routes map[Flow]routeTotals
+	Routed Routed // with all its copies as TC's
+	Kept   []sample
 }
 
 type routeTotals struct{ Packets, Bytes, Copies uint64 }
@@ -146,8 +153,11 @@ func countsOf(s RouteStatus) routeTotals {
 
 // outcome waits for as many copies as the engine has counted.
 func (w *twin) outcome() outcome {
-	o := outcome{w.copies, w.drops(), map[Flow]routeTotals{}}
-	counted := w.retired
+	routed, err := w.engine.Routed()
+	must(w, err)
+	routed.XDPCopies, routed.TCCopies = 0, routed.XDPCopies+routed.TCCopies
+	o := outcome{w.copies, w.drops(), map[Flow]routeTotals{}, routed, samplesOf(w.engine)}
+	counted := w.retired + routed.TCCopies
 	for _, route := range w.table.routes {
 		o.Routes[route.Flow] = countsOf(w.route(route.Flow))
 		counted += o.Routes[route.Flow].Copies

@@ -1,15 +1,16 @@
 package dataplane
 
-import "github.com/roamtree/roamtree/internal/clock"
+import "time"
 
 // ebpfEngine keeps the kernel's tables, which bpf/tables.h describes, in step
 // with the routes that it is given and the interfaces that it finds.
 type ebpfEngine struct {
 	*chassis
 	lockedRing
-	noXDP   bool
-	objects *bpfObjects
-	devmaps *devmapPool
+	noXDP    bool
+	settings bpfSettings
+	objects  *bpfObjects
+	devmaps  *devmapPool
 
 	retirement doorbell
 	routed     doorbell
@@ -23,11 +24,15 @@ type ebpfEngine struct {
 	sources     map[Flow]int // how many (S,G) routes go before each (*,G)
 	records     recordTable
 	fanouts     fanoutTable
+	overlay     kernelOverlay
+	kept        *kernelRing
 }
 
 // NewEBPF starts an engine that forwards in the kernel, with XDP and TC. It
 // serves the network namespace of the calling thread, which takes one engine.
-func NewEBPF(config Config) (Engine, error) {
+func NewEBPF(config Config) (Engine, error) { return newEBPF(config, keepFor) }
+
+func newEBPF(config Config, keepFor time.Duration) (Engine, error) {
 	e := &ebpfEngine{
 		chassis:    newChassis(config),
 		noXDP:      config.NoXDP,
@@ -38,27 +43,30 @@ func NewEBPF(config Config) (Engine, error) {
 		routes:     map[Flow]*route{},
 		sources:    map[Flow]int{},
 	}
-	if config.Ring > 0 {
-		return nil, errUserspaceOnly
-	}
-	e.lockedRing = lockedRing{e.chassis, NewForwarder(ForwarderConfig{Now: clock.Now})}
-	if err := e.start(e.load, e.startWorkers); err != nil {
+	e.kept = &kernelRing{logFailure: e.logFailure}
+	e.lockedRing = lockedRing{e.chassis, e.kept}
+	if err := e.start(func() error { return e.load(keepFor) }, e.startWorkers); err != nil {
 		return nil, err
 	}
 	return e, nil
 }
 
-func (e *ebpfEngine) load() error {
+func (e *ebpfEngine) load(keepFor time.Duration) error {
 	helper, err := newHelper()
 	if err != nil {
 		return err
 	}
 	e.onClose(func() error { return e.ns.Do(helper.remove) })
 
-	if e.objects, err = loadPrograms(helper.settings(e.address)); err != nil {
+	e.settings = helper.settings(e.address).withRing(e.ringSize, keepFor)
+	if e.objects, err = loadPrograms(e.settings); err != nil {
 		return err
 	}
 	e.onClose(e.objects.Close)
+	e.onClose(e.kept.close)
+	if err := e.kept.open(e.objects, e.settings); err != nil {
+		return err
+	}
 	if err := helper.start(e.objects); err != nil {
 		return err
 	}

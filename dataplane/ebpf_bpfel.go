@@ -64,6 +64,26 @@ const (
 	bpfDropDROP_REASONS           bpfDrop = 19
 )
 
+type bpfErrand struct {
+	_             structs.HostLayout
+	Job           uint32
+	HasLinkHeader bool
+	IsV6          bool
+	Hops          uint8
+	Port          uint8
+	Own           struct {
+		_         structs.HostLayout
+		Next      bpfCopyKey
+		Excluded  uint32
+		Record    uint32
+		Packets   uint32
+		Plain     bool
+		UntilLans bool
+		_         [2]byte
+	}
+	Leg bpfLeg
+}
+
 type bpfEvent struct {
 	_       structs.HostLayout
 	Flow    bpfFlow
@@ -88,6 +108,20 @@ type bpfFlow struct {
 	Group  [2]uint64
 }
 
+type bpfKept struct {
+	_     structs.HostLayout
+	Stamp uint64
+	Name  struct {
+		_           structs.HostLayout
+		Flow        bpfFlow
+		Incarnation uint32
+		Sequence    uint32
+	}
+	Expires uint64
+	Back    uint32
+	Size    uint32
+}
+
 type bpfLeg uint32
 
 const (
@@ -96,10 +130,40 @@ const (
 	bpfLegLEG_DOWNLINK bpfLeg = 2
 )
 
+type bpfMark struct {
+	_       structs.HostLayout
+	Expires uint64
+	Below   uint32
+	_       [4]byte
+}
+
+type bpfNodeFlag uint32
+
+const (
+	bpfNodeFlagNODE_OWN      bpfNodeFlag = 1
+	bpfNodeFlagNODE_STEPS_IN bpfNodeFlag = 2
+)
+
 type bpfOrigin struct {
 	_            structs.HostLayout
 	Incarnation  uint32
 	NextSequence uint32
+}
+
+type bpfOverlay struct {
+	_      structs.HostLayout
+	Bits   uint32
+	Digits uint32
+	Nodes  [256]struct {
+		_       structs.HostLayout
+		Flags   bpfNodeFlag
+		Router  uint32
+		Ifindex uint32
+		Mtu     uint32
+		Port    uint32
+		Fork    uint32
+		ForkMtu uint32
+	}
 }
 
 type bpfPort struct {
@@ -113,7 +177,7 @@ type bpfPortCounters struct {
 	_        structs.HostLayout
 	Accepted uint64
 	Withheld uint64
-	TcCopies uint64
+	Copies   uint64
 }
 
 type bpfPortFlag uint32
@@ -122,6 +186,14 @@ const (
 	bpfPortFlagPORT_LAYER3 bpfPortFlag = 1
 	bpfPortFlagPORT_HOSTS  bpfPortFlag = 2
 	bpfPortFlagPORT_LAN    bpfPortFlag = 4
+)
+
+type bpfRingWord uint32
+
+const (
+	bpfRingWordRING_HEAD     bpfRingWord = 0
+	bpfRingWordRING_OVERRUNS bpfRingWord = 1
+	bpfRingWordRING_WRITERS  bpfRingWord = 2
 )
 
 type bpfRoute struct {
@@ -144,9 +216,14 @@ type bpfRoute struct {
 		_    structs.HostLayout
 		Bits [4]uint64
 	}
-	FromRouters [4]uint32
-	Leg         bpfLeg
-	_           [4]byte
+	FromRouters  [4]uint32
+	Leg          bpfLeg
+	Root         uint8
+	_            [3]byte
+	Destinations struct {
+		_     structs.HostLayout
+		Words [4]uint64
+	}
 }
 
 type bpfRouteCounters struct {
@@ -178,7 +255,18 @@ const (
 	bpfRouteFlagROUTE_TO_TUNNELS   bpfRouteFlag = 16
 	bpfRouteFlagROUTE_ONE_OUTPUT   bpfRouteFlag = 32
 	bpfRouteFlagROUTE_UNFILTERED   bpfRouteFlag = 64
+	bpfRouteFlagROUTE_KEEP         bpfRouteFlag = 128
+	bpfRouteFlagROUTE_ROOT         bpfRouteFlag = 256
 )
+
+type bpfRouted struct {
+	_         structs.HostLayout
+	Type1     uint64
+	XdpCopies uint64
+	TcCopies  uint64
+	Type2     uint64
+	Type3     uint64
+}
 
 type bpfSettings struct {
 	_            structs.HostLayout
@@ -187,6 +275,11 @@ type bpfSettings struct {
 	Address      uint32
 	HelperXdpEnd uint32
 	HelperTcEnd  uint32
+	_            [4]byte
+	RingSize     uint64
+	RingRuns     uint64
+	RingSecret   uint64
+	KeepNs       uint64
 }
 
 type bpfWindow struct {
@@ -204,23 +297,37 @@ type bpfWindowKey struct {
 //
 // Used for safe lookups in a Collection or CollectionSpec.
 const (
-	bpfMapCopies       = "copies"
-	bpfMapDevmaps      = "devmaps"
-	bpfMapDrops        = "drops"
-	bpfMapEvents       = "events"
-	bpfMapMisses       = "misses"
-	bpfMapOrigins      = "origins"
-	bpfMapPortCounts   = "port_counts"
-	bpfMapPorts        = "ports"
-	bpfMapRecordCounts = "record_counts"
-	bpfMapRecords      = "records"
-	bpfMapRoutes       = "routes"
-	bpfMapWindows      = "windows"
-	bpfProgTcCopy      = "tc_copy"
-	bpfProgTcForward   = "tc_forward"
-	bpfProgXdpForward  = "xdp_forward"
-	bpfProgXdpToLan    = "xdp_to_lan"
-	bpfVarSettings     = "settings"
+	bpfMapCopies         = "copies"
+	bpfMapDevmaps        = "devmaps"
+	bpfMapDrops          = "drops"
+	bpfMapErrands        = "errands"
+	bpfMapEvents         = "events"
+	bpfMapExits          = "exits"
+	bpfMapMisses         = "misses"
+	bpfMapOrigins        = "origins"
+	bpfMapOverlayVersion = "overlay_version"
+	bpfMapOverlays       = "overlays"
+	bpfMapPortCounts     = "port_counts"
+	bpfMapPorts          = "ports"
+	bpfMapRecordCounts   = "record_counts"
+	bpfMapRecords        = "records"
+	bpfMapRingBuckets    = "ring_buckets"
+	bpfMapRingLog        = "ring_log"
+	bpfMapRingMarks      = "ring_marks"
+	bpfMapRingWords      = "ring_words"
+	bpfMapRouted         = "routed"
+	bpfMapRoutes         = "routes"
+	bpfMapToTcOverlay    = "to_tc_overlay"
+	bpfMapToXdpOverlay   = "to_xdp_overlay"
+	bpfMapWindows        = "windows"
+	bpfProgTcCopy        = "tc_copy"
+	bpfProgTcForward     = "tc_forward"
+	bpfProgTcOverlay     = "tc_overlay"
+	bpfProgXdpForward    = "xdp_forward"
+	bpfProgXdpOverlay    = "xdp_overlay"
+	bpfProgXdpSplit      = "xdp_split"
+	bpfProgXdpToLan      = "xdp_to_lan"
+	bpfVarSettings       = "settings"
 )
 
 // loadBpf returns the embedded CollectionSpec for bpf.
@@ -267,7 +374,10 @@ type bpfSpecs struct {
 type bpfProgramSpecs struct {
 	TcCopy     *ebpf.ProgramSpec `ebpf:"tc_copy"`
 	TcForward  *ebpf.ProgramSpec `ebpf:"tc_forward"`
+	TcOverlay  *ebpf.ProgramSpec `ebpf:"tc_overlay"`
 	XdpForward *ebpf.ProgramSpec `ebpf:"xdp_forward"`
+	XdpOverlay *ebpf.ProgramSpec `ebpf:"xdp_overlay"`
+	XdpSplit   *ebpf.ProgramSpec `ebpf:"xdp_split"`
 	XdpToLan   *ebpf.ProgramSpec `ebpf:"xdp_to_lan"`
 }
 
@@ -275,18 +385,29 @@ type bpfProgramSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type bpfMapSpecs struct {
-	Copies       *ebpf.MapSpec `ebpf:"copies"`
-	Devmaps      *ebpf.MapSpec `ebpf:"devmaps"`
-	Drops        *ebpf.MapSpec `ebpf:"drops"`
-	Events       *ebpf.MapSpec `ebpf:"events"`
-	Misses       *ebpf.MapSpec `ebpf:"misses"`
-	Origins      *ebpf.MapSpec `ebpf:"origins"`
-	PortCounts   *ebpf.MapSpec `ebpf:"port_counts"`
-	Ports        *ebpf.MapSpec `ebpf:"ports"`
-	RecordCounts *ebpf.MapSpec `ebpf:"record_counts"`
-	Records      *ebpf.MapSpec `ebpf:"records"`
-	Routes       *ebpf.MapSpec `ebpf:"routes"`
-	Windows      *ebpf.MapSpec `ebpf:"windows"`
+	Copies         *ebpf.MapSpec `ebpf:"copies"`
+	Devmaps        *ebpf.MapSpec `ebpf:"devmaps"`
+	Drops          *ebpf.MapSpec `ebpf:"drops"`
+	Errands        *ebpf.MapSpec `ebpf:"errands"`
+	Events         *ebpf.MapSpec `ebpf:"events"`
+	Exits          *ebpf.MapSpec `ebpf:"exits"`
+	Misses         *ebpf.MapSpec `ebpf:"misses"`
+	Origins        *ebpf.MapSpec `ebpf:"origins"`
+	OverlayVersion *ebpf.MapSpec `ebpf:"overlay_version"`
+	Overlays       *ebpf.MapSpec `ebpf:"overlays"`
+	PortCounts     *ebpf.MapSpec `ebpf:"port_counts"`
+	Ports          *ebpf.MapSpec `ebpf:"ports"`
+	RecordCounts   *ebpf.MapSpec `ebpf:"record_counts"`
+	Records        *ebpf.MapSpec `ebpf:"records"`
+	RingBuckets    *ebpf.MapSpec `ebpf:"ring_buckets"`
+	RingLog        *ebpf.MapSpec `ebpf:"ring_log"`
+	RingMarks      *ebpf.MapSpec `ebpf:"ring_marks"`
+	RingWords      *ebpf.MapSpec `ebpf:"ring_words"`
+	Routed         *ebpf.MapSpec `ebpf:"routed"`
+	Routes         *ebpf.MapSpec `ebpf:"routes"`
+	ToTcOverlay    *ebpf.MapSpec `ebpf:"to_tc_overlay"`
+	ToXdpOverlay   *ebpf.MapSpec `ebpf:"to_xdp_overlay"`
+	Windows        *ebpf.MapSpec `ebpf:"windows"`
 }
 
 // bpfVariableSpecs contains global variables before they are loaded into the kernel.
@@ -316,18 +437,29 @@ func (o *bpfObjects) Close() error {
 //
 // It can be passed to loadBpfObjects or ebpf.CollectionSpec.LoadAndAssign.
 type bpfMaps struct {
-	Copies       *ebpf.Map `ebpf:"copies"`
-	Devmaps      *ebpf.Map `ebpf:"devmaps"`
-	Drops        *ebpf.Map `ebpf:"drops"`
-	Events       *ebpf.Map `ebpf:"events"`
-	Misses       *ebpf.Map `ebpf:"misses"`
-	Origins      *ebpf.Map `ebpf:"origins"`
-	PortCounts   *ebpf.Map `ebpf:"port_counts"`
-	Ports        *ebpf.Map `ebpf:"ports"`
-	RecordCounts *ebpf.Map `ebpf:"record_counts"`
-	Records      *ebpf.Map `ebpf:"records"`
-	Routes       *ebpf.Map `ebpf:"routes"`
-	Windows      *ebpf.Map `ebpf:"windows"`
+	Copies         *ebpf.Map `ebpf:"copies"`
+	Devmaps        *ebpf.Map `ebpf:"devmaps"`
+	Drops          *ebpf.Map `ebpf:"drops"`
+	Errands        *ebpf.Map `ebpf:"errands"`
+	Events         *ebpf.Map `ebpf:"events"`
+	Exits          *ebpf.Map `ebpf:"exits"`
+	Misses         *ebpf.Map `ebpf:"misses"`
+	Origins        *ebpf.Map `ebpf:"origins"`
+	OverlayVersion *ebpf.Map `ebpf:"overlay_version"`
+	Overlays       *ebpf.Map `ebpf:"overlays"`
+	PortCounts     *ebpf.Map `ebpf:"port_counts"`
+	Ports          *ebpf.Map `ebpf:"ports"`
+	RecordCounts   *ebpf.Map `ebpf:"record_counts"`
+	Records        *ebpf.Map `ebpf:"records"`
+	RingBuckets    *ebpf.Map `ebpf:"ring_buckets"`
+	RingLog        *ebpf.Map `ebpf:"ring_log"`
+	RingMarks      *ebpf.Map `ebpf:"ring_marks"`
+	RingWords      *ebpf.Map `ebpf:"ring_words"`
+	Routed         *ebpf.Map `ebpf:"routed"`
+	Routes         *ebpf.Map `ebpf:"routes"`
+	ToTcOverlay    *ebpf.Map `ebpf:"to_tc_overlay"`
+	ToXdpOverlay   *ebpf.Map `ebpf:"to_xdp_overlay"`
+	Windows        *ebpf.Map `ebpf:"windows"`
 }
 
 func (m *bpfMaps) Close() error {
@@ -335,14 +467,25 @@ func (m *bpfMaps) Close() error {
 		m.Copies,
 		m.Devmaps,
 		m.Drops,
+		m.Errands,
 		m.Events,
+		m.Exits,
 		m.Misses,
 		m.Origins,
+		m.OverlayVersion,
+		m.Overlays,
 		m.PortCounts,
 		m.Ports,
 		m.RecordCounts,
 		m.Records,
+		m.RingBuckets,
+		m.RingLog,
+		m.RingMarks,
+		m.RingWords,
+		m.Routed,
 		m.Routes,
+		m.ToTcOverlay,
+		m.ToXdpOverlay,
 		m.Windows,
 	)
 }
@@ -360,7 +503,10 @@ type bpfVariables struct {
 type bpfPrograms struct {
 	TcCopy     *ebpf.Program `ebpf:"tc_copy"`
 	TcForward  *ebpf.Program `ebpf:"tc_forward"`
+	TcOverlay  *ebpf.Program `ebpf:"tc_overlay"`
 	XdpForward *ebpf.Program `ebpf:"xdp_forward"`
+	XdpOverlay *ebpf.Program `ebpf:"xdp_overlay"`
+	XdpSplit   *ebpf.Program `ebpf:"xdp_split"`
 	XdpToLan   *ebpf.Program `ebpf:"xdp_to_lan"`
 }
 
@@ -368,7 +514,10 @@ func (p *bpfPrograms) Close() error {
 	return _BpfClose(
 		p.TcCopy,
 		p.TcForward,
+		p.TcOverlay,
 		p.XdpForward,
+		p.XdpOverlay,
+		p.XdpSplit,
 		p.XdpToLan,
 	)
 }

@@ -9,10 +9,12 @@ import (
 	"time"
 
 	"github.com/gopacket/gopacket/layers"
+	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
 	"github.com/roamtree/roamtree/internal/kerneltest"
 	"github.com/roamtree/roamtree/internal/multicast"
+	"github.com/roamtree/roamtree/internal/namespace"
 	"github.com/roamtree/roamtree/internal/overlay"
 	"github.com/roamtree/roamtree/internal/sockets"
 )
@@ -94,11 +96,8 @@ type kernelStation struct {
 }
 
 func newKernelStation(t *testing.T, self int, start func(Config) (Engine, error), kind wireKind) station {
-	ns := quietNamespace(t)
-	must(t, ns.Sysctl("ipv4/conf/all/rp_filter", "0"))
-	must(t, ns.Sysctl("ipv4/conf/default/rp_filter", "0"))
+	ns := routerNamespace(t, addressOf(self))
 	s := &kernelStation{router: newRouterOf(t, start, ns, Config{Address: addressOf(self), Ring: testRing}), wires: map[Port]*wire{}}
-	configure(t, ns, "lo", addAddress(addressOf(self), 32))
 	s.socket = s.listen()
 	s.wires["cell"] = s.plug("cell", kind, Cell)
 	for _, other := range othersThan(self) {
@@ -114,6 +113,18 @@ func newKernelStation(t *testing.T, self int, start func(Config) (Engine, error)
 		return s.collect(t)
 	}, isEBPF}
 }
+
+// routerNamespace takes messages for an address, from wherever they come.
+func routerNamespace(t testing.TB, address netip.Addr) *namespace.Namespace {
+	ns := quietNamespace(t)
+	must(t, ns.Sysctl("ipv4/conf/all/rp_filter", "0"))
+	must(t, ns.Sysctl("ipv4/conf/default/rp_filter", "0"))
+	configure(t, ns, "lo", addAddress(address, 32), netlink.LinkSetUp)
+	return ns
+}
+
+// newPatientEBPF lets no packet expire, however slow the machine.
+func newPatientEBPF(config Config) (Engine, error) { return newEBPF(config, time.Hour) }
 
 // listen opens the routers' socket.
 func (r *router) listen() (fd int) {

@@ -24,14 +24,14 @@ type fanout struct {
 
 type fanoutTable struct {
 	copies  copyTable
-	toLAN   *ebpf.Program
+	egress  map[Role]*ebpf.Program // for each copy that XDP sends by a port of that role
 	devmaps *devmapPool
 	helper  int // ifindex
 	byKey   map[string]*fanout
 }
 
 func newFanoutTable(objects *bpfObjects, devmaps *devmapPool, helper int) fanoutTable {
-	return fanoutTable{copyTable{copies: objects.Copies}, objects.XdpToLan, devmaps, helper, map[string]*fanout{}}
+	return fanoutTable{copyTable{copies: objects.Copies}, map[Role]*ebpf.Program{LAN: objects.XdpToLan}, devmaps, helper, map[string]*fanout{}}
 }
 
 // acquire returns the fanout for ports that are up and for tunnels, both in order.
@@ -87,14 +87,24 @@ func (t *fanoutTable) build(f *fanout, ports []*port, tunnels []remote) (err err
 	return nil
 }
 
+// splitOnLinks gives links an egress program, in the fanouts that are acquired from now on.
+func (t *fanoutTable) splitOnLinks(split *ebpf.Program) {
+	t.egress[Link] = split
+	clear(t.byKey)
+}
+
+// The kernel latches one program per device, so a port has its role's in every devmap, needed or not.
+func (t *fanoutTable) entryFor(p *port) devmapEntry {
+	entry := devmapEntry{Ifindex: uint32(p.device.Index)}
+	if program := t.egress[p.role]; program != nil {
+		entry.Program = int32(program.FD())
+	}
+	return entry
+}
+
 func (t *fanoutTable) devmapEntries(ports []*port, rest copyList) (entries []devmapEntry) {
 	for _, p := range ports {
-		entry := devmapEntry{Ifindex: uint32(p.device.Index)}
-		// The kernel latches one program per device, so a LAN has it in every devmap, needed or not.
-		if p.role == LAN {
-			entry.Program = int32(t.toLAN.FD())
-		}
-		entries = append(entries, entry)
+		entries = append(entries, t.entryFor(p))
 	}
 	if rest.length > 0 {
 		entries = append(entries, devmapEntry{Ifindex: uint32(t.helper)})

@@ -62,7 +62,7 @@ func (e *ebpfEngine) update(p *port, device netdev.Device, removed bool) (err er
 
 	e.log.Info("port changed", "port", p.name, "up", p.up(), "mtu", device.MTU,
 		"ingress", p.ingress, "egress", after.egress, "why", p.why())
-	err = errors.Join(err, e.reinstall(p.name))
+	err = errors.Join(err, e.reinstall(func(r *route) bool { return r.names(p.name) }), e.followPorts())
 	if after.attachment != before.attachment {
 		if before.egress != None {
 			e.announce(PortDown, p.name)
@@ -74,10 +74,10 @@ func (e *ebpfEngine) update(p *port, device netdev.Device, removed bool) (err er
 	return err
 }
 
-// reinstall writes anew the routes that name a port.
-func (e *ebpfEngine) reinstall(name Port) (first error) {
+// reinstall writes anew the routes that a change affects.
+func (e *ebpfEngine) reinstall(affects func(*route) bool) (first error) {
 	for _, r := range e.routes {
-		if !r.names(name) {
+		if !affects(r) {
 			continue
 		}
 		if r.stale = e.install(r, r.Route); r.stale != nil && first == nil {

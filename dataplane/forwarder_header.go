@@ -42,7 +42,7 @@ func (t *transit) readHeader() bpfDrop {
 
 // keepAndFilter is for a packet with a header. One that was numbered here enters the window too, in case it comes round again.
 func (f *Forwarder) keepAndFilter(t *transit) bpfDrop {
-	if t.route.Keep || t.route.isRoot() {
+	if t.route.keeps() {
 		f.keep(t)
 	}
 	if t.route.Unfiltered {

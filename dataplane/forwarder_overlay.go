@@ -2,6 +2,7 @@ package dataplane
 
 import (
 	"fmt"
+	"math"
 	"net/netip"
 
 	"github.com/roamtree/roamtree/internal/overlay"
@@ -66,10 +67,13 @@ func (f *Forwarder) relay(t *transit) bpfDrop {
 // startTree makes this router the root for a packet that its route has accepted.
 func (f *Forwarder) startTree(t *transit) {
 	stage := overlay.Stage{Graph: f.layout.Graph, Label: t.route.Root, Root: t.route.Root, Destinations: t.route.destinations}
-	if f.layout.exists() && stage.Fits(f.layout.Graph) {
-		f.branch(t, stage)
-	} else {
+	switch {
+	case !f.layout.exists() || !stage.Fits(f.layout.Graph):
 		f.drops[bpfDropDROP_WRONG_OVERLAY]++
+	case t.packet.Size()+overlay.HeaderSize > math.MaxUint16:
+		f.drops[bpfDropDROP_TOO_BIG]++
+	default:
+		f.branch(t, stage)
 	}
 }
 
@@ -93,17 +97,13 @@ func (f *Forwarder) branch(t *transit, stage overlay.Stage) {
 }
 
 func (f *Forwarder) copyToNode(t *transit, stage overlay.Stage) (sent bool) {
-	packet, fits := t.packet.AddStage(f.staged[:0], stage)
-	if f.staged = packet; !fits {
-		f.drops[bpfDropDROP_TOO_BIG]++
-		return false
-	}
+	f.staged = t.packet.AddStage(f.staged[:0], stage)
 	node := f.layout.nodes[stage.Label]
 	a := f.portNamed[node.Port]
 	if a == nil || !a.up() {
-		return f.copyToTunnels(packet, []remote{{node.Router, tunnels.Port}}) > 0
+		return f.copyToTunnels(f.staged, []remote{{node.Router, tunnels.Port}}) > 0
 	}
-	if sent = f.send(a, packet); sent {
+	if sent = f.send(a, f.staged); sent {
 		a.counts.out++
 	}
 	return sent

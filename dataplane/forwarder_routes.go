@@ -120,8 +120,6 @@ func (r *entry) status() RouteStatus {
 	return status
 }
 
-func (r *entry) numbers() bool { return r.Number || r.isRoot() }
-
 func (r *entry) hasOutput() bool {
 	return len(r.far) > 0 || r.isRoot() || slices.ContainsFunc(r.to, (*Attachment).up) || slices.ContainsFunc(r.lans, (*Attachment).up)
 }

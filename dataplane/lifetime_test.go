@@ -76,7 +76,7 @@ func kernelObjects(t testing.TB, e *ebpfEngine) (exist []func() bool) {
 		id, _ := info.ID()
 		maps = append(maps, id)
 	}
-	for _, program := range []*ebpf.Program{e.objects.XdpForward, e.objects.XdpToLan, e.objects.TcForward, e.objects.TcCopy} {
+	for _, program := range []*ebpf.Program{e.objects.XdpForward, e.objects.XdpToLan, e.objects.TcForward, e.objects.TcCopy, e.objects.XdpOverlay, e.objects.XdpSplit, e.objects.TcOverlay} {
 		info, err := program.Info()
 		must(t, err)
 		id, _ := info.ID()
@@ -102,11 +102,12 @@ func TestCloseLeavesNothing(t *testing.T) {
 	defer debug.SetGCPercent(debug.SetGCPercent(-1)) // or the collector could do Close's work
 	descriptors := openDescriptors(t)
 
-	engine, err := startEngine(r.ns, NewEBPF, Config{Address: here})
+	engine, err := startEngine(r.ns, NewEBPF, Config{Address: here, Ring: testRing})
 	must(t, err)
 	r.engine = engine
 	must(t, errors.Join(engine.AddPort("in", Link), engine.AddPort("lan", LAN), engine.AddPort("cell", Cell)))
 	r.set(Route{Flow: flow4, From: ports(in), To: ports(lan, cell)})
+	must(t, engine.SetOverlay(Overlay{2, []Node{{Router: here}, {Router: there, Port: "in"}}}))
 	r.relays(in, flow4, lan, cell)
 	for n := range 5000 { // more events than anything holds, and nobody reads them
 		cell.send(udp(nthGroup(n), 1).bytes())

@@ -28,9 +28,6 @@ func TestOverlayInTheKernel(t *testing.T) {
 		kind  wireKind
 	}{"xdp": {NewEBPF, xdpVeth}, "tc": {NewEBPF, tun}, "userspace": {NewUserspace, tun}} {
 		t.Run(name, func(t *testing.T) {
-			if name != "userspace" {
-				t.Skip("TODO")
-			}
 			f := &fabric{byXDP: c.kind == xdpVeth}
 			for self := range f.stations {
 				f.stations[self] = newKernelStation(t, self, c.start, c.kind)
@@ -176,7 +173,7 @@ func (p plan) predict(root uint8, destinations []uint8) (lines []string, routers
 func (f *fabric) testLayouts(t *testing.T, flow Flow) {
 	random := rand.New(rand.NewPCG(1, 2))
 	scattered := random.Perm(256)
-	for name, p := range map[string]plan{
+	plans := map[string]plan{
 		"degree 4":           {degree: 4, labels: 16},
 		"degree 8":           {degree: 8, labels: 8},
 		"256 labels":         {degree: 2, labels: 256, holder: func(label int) int { return scattered[label] % stations }},
@@ -186,7 +183,9 @@ func (f *fabric) testLayouts(t *testing.T, flow Flow) {
 		"tunnels":            {degree: 2, labels: 8, tunnels: true},
 		"tunnels, 16 labels": {degree: 2, labels: 16, tunnels: true},
 		"two dead":           {degree: 2, labels: 8, dead: []int{0b011, 0b110}},
-	} {
+	}
+	for _, name := range slices.Sorted(maps.Keys(plans)) {
+		p := plans[name]
 		f.lay(t, p)
 		for size := range 4 {
 			root := uint8(random.IntN(p.labels))

@@ -100,7 +100,8 @@ func (e *ebpfEngine) removePort(name Port) error {
 	}
 	delete(e.portNamed, name)
 	e.ports = slices.DeleteFunc(e.ports, func(other *port) bool { return other == p })
-	return e.detach(p)
+	e.overlay.removePort(name)
+	return errors.Join(e.detach(p), e.followPorts())
 }
 
 func (e *ebpfEngine) detachPorts() (err error) {

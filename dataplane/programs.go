@@ -4,31 +4,67 @@ import (
 	"encoding/binary"
 	"fmt"
 	"net/netip"
+	"reflect"
 
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/link"
+	"golang.org/x/sys/unix"
 
 	"github.com/roamtree/roamtree/internal/multicast"
 )
 
+// loadPrograms leaves out those that only an overlay needs.
 func loadPrograms(settings bpfSettings) (*bpfObjects, error) {
-	spec, err := loadBpf()
-	if err != nil {
-		return nil, err
-	}
-	if err := spec.Variables[bpfVarSettings].Set(settings); err != nil {
-		return nil, fmt.Errorf("configure the eBPF programs: %w", err)
-	}
-	spec.Maps[bpfMapRecordCounts].MaxEntries *= uint32(ebpf.MustPossibleCPU())
 	// Not the variables: their mapping would keep a map in the kernel until it is garbage-collected.
 	var loaded struct {
-		bpfPrograms
+		XdpForward *ebpf.Program `ebpf:"xdp_forward"`
+		XdpToLan   *ebpf.Program `ebpf:"xdp_to_lan"`
+		TcForward  *ebpf.Program `ebpf:"tc_forward"`
+		TcCopy     *ebpf.Program `ebpf:"tc_copy"`
 		bpfMaps
 	}
-	if err := spec.LoadAndAssign(&loaded, nil); err != nil {
-		return nil, fmt.Errorf("load the eBPF programs: %w", err)
+	if err := loadInto(&loaded, settings, nil); err != nil {
+		return nil, err
 	}
-	return &bpfObjects{bpfPrograms: loaded.bpfPrograms, bpfMaps: loaded.bpfMaps}, nil
+	programs := bpfPrograms{XdpForward: loaded.XdpForward, XdpToLan: loaded.XdpToLan, TcForward: loaded.TcForward, TcCopy: loaded.TcCopy}
+	return &bpfObjects{bpfPrograms: programs, bpfMaps: loaded.bpfMaps}, nil
+}
+
+// loadOverlayPrograms adds the rest, over the same maps.
+func loadOverlayPrograms(objects *bpfObjects, settings bpfSettings) error {
+	var loaded struct {
+		XdpOverlay *ebpf.Program `ebpf:"xdp_overlay"`
+		XdpSplit   *ebpf.Program `ebpf:"xdp_split"`
+		TcOverlay  *ebpf.Program `ebpf:"tc_overlay"`
+	}
+	maps := map[string]*ebpf.Map{}
+	for field, value := range reflect.ValueOf(objects.bpfMaps).Fields() {
+		maps[field.Tag.Get("ebpf")], _ = reflect.TypeAssert[*ebpf.Map](value)
+	}
+	err := loadInto(&loaded, settings, maps)
+	objects.XdpOverlay, objects.XdpSplit, objects.TcOverlay = loaded.XdpOverlay, loaded.XdpSplit, loaded.TcOverlay
+	return err
+}
+
+func loadInto[T any](objects *T, settings bpfSettings, maps map[string]*ebpf.Map) error {
+	spec, err := loadBpf()
+	if err != nil {
+		return err
+	}
+	if err := spec.Variables[bpfVarSettings].Set(settings); err != nil {
+		return fmt.Errorf("configure the eBPF programs: %w", err)
+	}
+	spec.Maps[bpfMapRecordCounts].MaxEntries *= uint32(ebpf.MustPossibleCPU())
+	sizeRing(spec, settings)
+	if err := spec.LoadAndAssign(objects, &ebpf.CollectionOptions{MapReplacements: maps}); err != nil {
+		return fmt.Errorf("load the eBPF programs: %w", err)
+	}
+	return nil
+}
+
+// mapMemory maps by hand, as the library's mapping would keep the map until it is garbage-collected.
+func mapMemory(m *ebpf.Map, protection int) ([]byte, error) {
+	return unix.Mmap(m.FD(), 0, int(m.MaxEntries())*int(m.ValueSize()), protection, unix.MAP_SHARED)
 }
 
 // attachXDP never settles for generic mode, whose broadcast lets one copy's
@@ -54,6 +90,15 @@ func kernelAddress(a netip.Addr) uint32 {
 	return binary.NativeEndian.Uint32(a.AsSlice())
 }
 
+func (f bpfFlow) key() multicast.Flow {
+	address := func(words [2]uint64) (b [16]byte) {
+		binary.NativeEndian.PutUint64(b[:8], words[0])
+		binary.NativeEndian.PutUint64(b[8:], words[1])
+		return b
+	}
+	return multicast.Flow{Source: address(f.Source), Group: address(f.Group)}
+}
+
 // kernelFlow has the leg in the first byte of the group, as on_leg in bpf/tables.h puts it.
 func kernelFlow(f Flow) bpfFlow {
 	words := func(b [16]byte) [2]uint64 {
@@ -65,12 +110,7 @@ func kernelFlow(f Flow) bpfFlow {
 }
 
 func (f bpfFlow) flow() Flow {
-	address := func(words [2]uint64) (b [16]byte) {
-		binary.NativeEndian.PutUint64(b[:8], words[0])
-		binary.NativeEndian.PutUint64(b[8:], words[1])
-		return b
-	}
-	key := multicast.Flow{Source: address(f.Source), Group: address(f.Group)}
+	key := f.key()
 	leg := min(key.Group[0], ^key.Group[0])
 	key.Group[0] ^= leg
 	return flowOf(key, Leg(leg))

@@ -114,6 +114,9 @@ func (e *ebpfEngine) compile(rec *record, want Route) {
 	rec.value = rec.fanout.outputs()
 	rec.value.Flow, rec.value.Leg, rec.value.Watch = kernelFlow(want.Flow), bpfLeg(want.Leg), want.Watch
 	rec.value.Flags |= routeFlags(want)
+	if want.isRoot() { // its packets take the way of those that XDP cannot broadcast
+		rec.value.Root, rec.value.Destinations.Words, rec.value.XdpMtu = want.Root, want.Destinations.set(), 0
+	}
 	if n := len(want.FromRouters); n > 0 {
 		for i := range rec.value.FromRouters {
 			rec.value.FromRouters[i] = kernelAddress(want.FromRouters[i%n])
@@ -133,7 +136,7 @@ func routeFlags(r Route) (flags bpfRouteFlag) {
 	if !r.Source.IsValid() {
 		flags |= bpfRouteFlagROUTE_ANY_SOURCE
 	}
-	if r.Number {
+	if r.numbers() {
 		flags |= bpfRouteFlagROUTE_NUMBER
 	}
 	if r.FromTunnels {
@@ -144,6 +147,12 @@ func routeFlags(r Route) (flags bpfRouteFlag) {
 	}
 	if r.Unfiltered {
 		flags |= bpfRouteFlagROUTE_UNFILTERED
+	}
+	if r.keeps() {
+		flags |= bpfRouteFlagROUTE_KEEP
+	}
+	if r.isRoot() {
+		flags |= bpfRouteFlagROUTE_ROOT
 	}
 	return flags
 }

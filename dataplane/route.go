@@ -28,9 +28,6 @@ func (e *ebpfEngine) setRoute(want Route) error {
 	if err := checkRoute(want, e.address, e.portNamed); err != nil {
 		return err
 	}
-	if want.Keep || want.isRoot() {
-		return errUserspaceOnly
-	}
 	switch r := e.routes[want.Flow]; {
 	case r == nil:
 		return e.addRoute(want.clone())

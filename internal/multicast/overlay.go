@@ -8,16 +8,12 @@ const protocolOverlay = 253 // for experiments (RFC 3692)
 func (p Packet) HasStage() bool { return p.protocol() == protocolOverlay }
 
 // AddStage appends a packet that has a mobility header to dst, with an overlay header
-// ahead of that. It is false if the packet is too big.
-func (p Packet) AddStage(dst []byte, s overlay.Stage) (Packet, bool) {
-	size := p.Size() + overlay.HeaderSize
-	if size > maxSize {
-		return dst, false
-	}
+// ahead of that. It must stay within 65,535 bytes.
+func (p Packet) AddStage(dst []byte, s overlay.Stage) []byte {
 	start, header := len(dst), s.Header()
 	dst = append(append(append(dst, p[:p.fixedSize()]...), header[:]...), p[p.fixedSize():p.Size()]...)
-	Packet(dst[start:]).relabel(size, protocolOverlay)
-	return dst, true
+	Packet(dst[start:]).relabel(p.Size()+overlay.HeaderSize, protocolOverlay)
+	return dst
 }
 
 // CutStage appends a sound packet to dst without the overlay header that it claims to have.
