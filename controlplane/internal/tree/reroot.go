@@ -108,8 +108,10 @@ func (s *Session) Inherited() bool {
 
 // Optimise replaces an Inherited branch by the shortest.
 func (s *Session) Optimise() {
-	s.parent.unfit = true
-	s.Update()
+	if !s.parent.unfit { // or an Updated hook that calls this could recurse without end
+		s.parent.unfit = true
+		s.Update()
+	}
 }
 
 // optimised reports whether the router has the shortest branch, or has asked for it.
