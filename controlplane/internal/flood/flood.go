@@ -1,5 +1,5 @@
 // Package flood is the baseline with no tree: every router sends every packet on
-// all its other links, once. It needs no signalling, and loses nothing to a move.
+// all its other links, once. No move has to wait for another router.
 package flood
 
 import (
