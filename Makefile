@@ -11,8 +11,10 @@ demo: build
 	$(SUDO) bin/mhsim run examples/abilene.yaml
 
 # Compiles as you and runs as root. One package at a time: the labs time packets.
+GO_TEST = $(GO) test -count=1 -p 1 $(if $(SUDO),-exec 'sudo -E') $(TESTFLAGS) ./...
 test: build
-	ROAMTREE_BIN="$(CURDIR)/bin" $(GO) test -count=1 -p 1 $(if $(SUDO),-exec 'sudo -E') $(TESTFLAGS) ./...
+	ROAMTREE_BIN="$(CURDIR)/bin" $(GO_TEST)
+	cd examples/hub && $(GO_TEST)
 
 # The conformance suite on many more seeds: make soak SEEDS=500 PROTOCOL=amtree
 SEEDS ?= 10000
@@ -21,6 +23,7 @@ soak:
 
 lint:
 	golangci-lint run ./...
+	cd examples/hub && golangci-lint run ./...
 
 # Needs clang, llvm and libbpf-dev. Its output is committed, so that building needs only Go.
 generate: export BPF2GO_CC := clang-$(CLANG_VERSION)

@@ -33,7 +33,7 @@ func Bench(ctx context.Context, o BenchOptions, progress io.Writer) (BenchReport
 			return labs.NewNumbered(labs.Lab{Name: name, Protocol: "none", Routers: 1})
 		},
 		Play: func(ctx context.Context, s *scenario.Scenario) (Result, error) {
-			config, err := lab.Configure(s)
+			config, err := lab.Configure(s, "")
 			if err != nil {
 				return Result{}, err
 			}

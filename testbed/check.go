@@ -51,8 +51,8 @@ func load(file string, o Options, needDuration bool) (*scenario.Scenario, error)
 	if o.Transcript != nil && !simulated {
 		return nil, usage.Errorf("--transcript needs --engine sim; in a lab, `vrouter monitor` prints a router's messages")
 	}
-	if len(o.Protocols) > 0 && !simulated {
-		return nil, usage.Errorf("extra protocols need the engine %q, as a lab's routers are the program vrouter", simulator)
+	if len(o.Protocols) > 0 && !simulated && o.Vrouter == "" {
+		return nil, usage.Errorf("extra protocols need the engine %q, or a Vrouter that has them", simulator)
 	}
 	known, err := o.protocols()
 	if err != nil {

@@ -28,8 +28,10 @@ type Options struct {
 	Lossless bool    // overrides the file's, if true
 	Engine   string  // "ebpf", "userspace" or "sim"
 
-	// Protocols may be named beside the built-in ones. Only "sim" can run them.
+	// Protocols may be named beside the built-in ones. A lab needs a Vrouter that has them too.
 	Protocols []protocol.Definition
+	// Vrouter is the path of a program that a lab runs in place of vrouter, as "PROGRAM run --config FILE".
+	Vrouter string
 	// Transcript takes every message and route change of a simulation.
 	Transcript io.Writer
 
@@ -111,7 +113,7 @@ func prepare(file string, o Options, needDuration bool) (c lab.Config, err error
 			return c, err
 		}
 	}
-	c, err = lab.Configure(s)
+	c, err = lab.Configure(s, o.Vrouter)
 	c.Engine, c.Captures = o.Engine, captures
 	return c, err
 }

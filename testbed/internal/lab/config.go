@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"os"
+	"path/filepath"
 	"strings"
 
 	"github.com/cilium/ebpf"
@@ -24,7 +25,8 @@ type Config struct {
 }
 
 // Configure checks that this machine can hold a scenario. It leaves the claim and the captures to the caller.
-func Configure(s *scenario.Scenario) (c Config, err error) {
+// It looks for vrouter, unless it is given a program.
+func Configure(s *scenario.Scenario, vrouter string) (c Config, err error) {
 	if err := privilege.Require(privilege.Lab); err != nil {
 		return c, err
 	}
@@ -35,7 +37,11 @@ func Configure(s *scenario.Scenario) (c Config, err error) {
 		return c, fmt.Errorf("%d routers need about %d MiB, and only %d MiB are available", routers, needed, free)
 	}
 	c.Plan = plan.New(s)
-	c.Vrouter, err = labs.Vrouter()
+	if vrouter == "" {
+		c.Vrouter, err = labs.Vrouter()
+	} else {
+		c.Vrouter, err = filepath.Abs(vrouter) // daemons start in another folder
+	}
 	return c, err
 }
 

@@ -1,0 +1,50 @@
+package main
+
+import (
+	"os"
+	"testing"
+	"time"
+
+	"github.com/roamtree/roamtree/controlplane/protocol"
+	"github.com/roamtree/roamtree/testbed"
+	"github.com/roamtree/roamtree/testbed/conformance"
+)
+
+// TestMain lets a lab run this very program as its routers.
+func TestMain(m *testing.M) {
+	if len(os.Args) > 1 && os.Args[1] == "run" {
+		main()
+	} else {
+		m.Run()
+	}
+}
+
+func TestConformance(t *testing.T) {
+	conformance.Test(t, definition, conformance.Options{
+		Recovery: 6 * time.Second, Handoff: 400 * time.Millisecond, Needs: conformance.Directory,
+	})
+}
+
+func TestInTheSimulator(t *testing.T) { play(t, testbed.Options{Engine: "sim"}) }
+
+func TestInALab(t *testing.T) {
+	if os.Geteuid() != 0 && os.Getenv("ROAMTREE_NO_SKIP") == "" {
+		t.Skip("needs root")
+	}
+	self, err := os.Executable()
+	if err != nil {
+		t.Fatal(err)
+	}
+	play(t, testbed.Options{Vrouter: self})
+}
+
+func play(t *testing.T, o testbed.Options) {
+	o.Protocols = []protocol.Definition{definition}
+	result, err := testbed.Run(t.Context(), "ring.yaml", o)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if phone := result.Receivers[0]; phone.Delivered != 4 || *phone.MeanHops != 4.5 || len(result.Warnings) > 0 {
+		t.Errorf("got %+v, with the warnings %q", phone, result.Warnings)
+	}
+}
