@@ -135,28 +135,34 @@ events:
 
 func TestSeedFixesLoss(t *testing.T) {
 	sh := rootShell(t)
-	lost := func(seed string) int64 {
+	lost := func(seed, engine string) int64 {
 		result := sh.run(`
 duration: 400ms
 topology: {links: [{ends: [a, b], loss: 20%, delay: 1ms, jitter: 500us}]}
 hosts: [{name: camera, at: a}, {name: phone, at: b, join: [239.1.1.1]}]
 streams: [{from: camera, group: 239.1.1.1, rate: 2500}]
-`, "--seed", seed)
+`, "--seed", seed, "--engine", engine)
 		r := result.Receivers[0]
 		if r.Lost < 150 || r.Lost > 250 || r.Reordered != 0 || r.Latency.P50 < 500 { // 200, within four standard deviations
 			t.Errorf("got %+v", r)
 		}
 		return r.Lost
 	}
-	if first, again, other := lost("1"), lost("1"), lost("2"); first != again || first == other {
-		t.Errorf("seeds 1, 1 and 2 lost %d, %d and %d packets", first, again, other)
+	first := lost("1", "sim")
+	for _, engine := range config.Engines {
+		if again := lost("1", engine); again != first {
+			t.Errorf("one seed lost %d packets in the simulator, and %d under %s", first, again, engine)
+		}
+	}
+	if lost("2", "sim") == first {
+		t.Errorf("another seed lost %d packets too", first)
 	}
 }
 
-func TestFaultsHeal(t *testing.T) { onBothEngines(t, faultsHeal) }
+func TestFaultsHeal(t *testing.T) { onEveryEngine(t, faultsHeal) }
 
-func faultsHeal(t *testing.T, engine string) {
-	result := rootShell(t).run(`
+func faultsHeal(t *testing.T, sh *shell, engine string) {
+	result := sh.run(`
 duration: 4s
 topology: {links: [[a, b], [b, c], [c, a], [c, d], [d, e]]}
 hosts:

@@ -120,9 +120,8 @@ func expectAgreement(t *testing.T, lab, sim testbed.Result) {
 
 // A join that crosses a link which loses everything never makes a branch.
 func TestLossyLinksLoseMessagesToo(t *testing.T) {
-	for _, engine := range []string{"sim", "ebpf"} {
-		t.Run(engine, func(t *testing.T) {
-			result := rootShell(t).run(`
+	onEveryEngine(t, func(t *testing.T, sh *shell, engine string) {
+		result := sh.run(`
 duration: 400ms
 protocol: remote-subscription
 topology: {loss: 100%, links: [[a, b]]}
@@ -130,15 +129,14 @@ hosts: [{name: camera, at: a}, {name: phone, at: a, join: [239.1.1.1]}]
 streams: [{from: camera, group: 239.1.1.1}]
 events: [{at: 10ms, move: phone, to: b}]
 `, "--engine", engine)
-			lost := uint64(0)
-			for _, d := range result.Drops {
-				if d.Reason == "link_loss" {
-					lost = d.Packets
-				}
+		lost := uint64(0)
+		for _, d := range result.Drops {
+			if d.Reason == "link_loss" {
+				lost = d.Packets
 			}
-			if totals := result.Totals; lost < 4 || lost > totals.ControlMessages || totals.LinkTransmissions+totals.TreeChanges != 0 {
-				t.Errorf("got %+v and %v", totals, result.Drops)
-			}
-		})
-	}
+		}
+		if totals := result.Totals; lost < 4 || lost > totals.ControlMessages || totals.LinkTransmissions+totals.TreeChanges != 0 {
+			t.Errorf("got %+v and %v", totals, result.Drops)
+		}
+	})
 }
