@@ -17,9 +17,11 @@ test: build
 	cd examples/hub && $(GO_TEST)
 
 # The conformance suite on many more seeds: make soak SEEDS=500 PROTOCOL=amtree
+# SUITE=Lossless runs the protocols with lossless handoff.
 SEEDS ?= 10000
+SUITE ?= Protocols
 soak:
-	cd testbed/conformance && ROAMTREE_SEEDS=$(SEEDS) GOGC=400 $(GO) test -count=1 -timeout 0 -v -run '^TestProtocols$$' -args -protocol '$(PROTOCOL)'
+	cd testbed/conformance && ROAMTREE_SEEDS=$(SEEDS) GOGC=400 $(GO) test -count=1 -timeout 0 -v -run '^Test$(SUITE)$$' -args -protocol '$(PROTOCOL)'
 
 lint:
 	golangci-lint run ./...

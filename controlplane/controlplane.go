@@ -11,6 +11,7 @@ import (
 	"github.com/roamtree/roamtree/controlplane/internal/amtree"
 	"github.com/roamtree/roamtree/controlplane/internal/bitunnel"
 	"github.com/roamtree/roamtree/controlplane/internal/daemon"
+	"github.com/roamtree/roamtree/controlplane/internal/debruijn"
 	"github.com/roamtree/roamtree/controlplane/internal/flood"
 	"github.com/roamtree/roamtree/controlplane/internal/mom"
 	"github.com/roamtree/roamtree/controlplane/internal/plain"
@@ -32,7 +33,7 @@ import (
 const Port = wire.RouterPort
 
 var protocols = catalog.Catalog{
-	amtree.Definition, rbmom.Definition, wanghuang.Definition,
+	amtree.Definition, rbmom.Definition, debruijn.Definition, wanghuang.Definition,
 	remotesub.Definition, sharedtree.Definition, bitunnel.Definition, mom.Definition, flood.Definition,
 }
 

@@ -44,9 +44,6 @@ func load(file string, o Options, needDuration bool) (*scenario.Scenario, error)
 	if err := config.CheckEngine(o.Engine, engines); err != nil {
 		return nil, err
 	}
-	if o.Lossless {
-		return nil, usage.Errorf("--lossless is not available")
-	}
 	simulated := o.Engine == simulator
 	if o.Transcript != nil && !simulated {
 		return nil, usage.Errorf("--transcript needs --engine sim; in a lab, `vrouter monitor` prints a router's messages")
@@ -58,7 +55,9 @@ func load(file string, o Options, needDuration bool) (*scenario.Scenario, error)
 	if err != nil {
 		return nil, err
 	}
-	return scenario.Load(file, scenario.Options{Protocols: known, Protocol: o.Protocol, Seed: o.Seed, NeedDuration: needDuration, Simulated: simulated})
+	return scenario.Load(file, scenario.Options{
+		Protocols: known, Protocol: o.Protocol, Seed: o.Seed, Lossless: o.Lossless, NeedDuration: needDuration, Simulated: simulated,
+	})
 }
 
 func (o Options) protocols() (catalog.Catalog, error) {

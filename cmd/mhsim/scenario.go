@@ -27,7 +27,7 @@ var scenarioFlags = []cli.Flag{
 	&cli.StringFlag{Name: "protocol", Usage: "use this `PROTOCOL`: " + strings.Join(protocols, ", ")},
 	&cli.StringFlag{Name: "engine", Value: "ebpf", Usage: "the `ENGINE` that forwards: ebpf, userspace, sim"},
 	&cli.StringFlag{Name: "seed", Usage: "make the random choices from this `NUMBER`"},
-	&cli.BoolFlag{Name: "lossless", Hidden: true},
+	&cli.BoolFlag{Name: "lossless", Usage: "replay what hosts miss, whatever the file says"},
 	command.JSON,
 }
 

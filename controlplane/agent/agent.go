@@ -1,6 +1,7 @@
 // Package agent is the mobile host's side of every protocol. It stands between
 // the host's programs and its radio: it registers their groups with whichever
-// router it hears, numbers what they send, and keeps duplicates from them.
+// router it hears, numbers what they send, and keeps duplicates from them. Where the
+// network replays, it also asks for what they have missed and gives them all in order.
 //
 // Like a protocol it is a pure state machine, used from one goroutine.
 package agent
@@ -9,6 +10,7 @@ import (
 	"maps"
 	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/roamtree/roamtree/controlplane/internal/membership"
 	"github.com/roamtree/roamtree/controlplane/internal/wire"
@@ -34,6 +36,8 @@ type Config struct {
 	Filtered func(packet []byte)
 	// Completed, if set, is told when a router lets the host send to a group again after a handoff.
 	Completed func(group netip.Addr)
+	// Report, if set, is told of each exception to lossless or exactly-once delivery.
+	Report func(Incident)
 }
 
 // Key derives a host's key from the one that the routers share.
@@ -45,8 +49,10 @@ type Agent struct {
 	serial  uint64
 	epoch   uint64 // 0 while the link is down
 	groups  map[netip.Addr]*group
-	heard   *group // the last, which spares most packets the map
-	windows windows
+	heard   *group       // the last, which spares most packets the map
+	service wire.Service // as the last router stated it
+	windows windows      // under best effort
+	inboxes map[wire.Stream]*inbox
 	querier *membership.Link
 	guard   wire.Guard
 	refused uint64
@@ -57,7 +63,10 @@ type Agent struct {
 
 // New makes an agent whose link is down.
 func New(config Config) *Agent {
-	a := &Agent{config: config, serial: config.Boot, groups: map[netip.Addr]*group{}, windows: windows{byOrigin: map[origin]*window{}}}
+	a := &Agent{
+		config: config, serial: config.Boot, groups: map[netip.Addr]*group{},
+		windows: windows{byStream: map[wire.Stream]*window{}}, inboxes: map[wire.Stream]*inbox{},
+	}
 	if config.Querier {
 		a.querier = membership.New(membership.Config{
 			Timers: config.Timers, IPv6: netip.MustParseAddr("fe80::1"), FastLeave: true,
@@ -75,6 +84,9 @@ func (a *Agent) LinkUp() {
 	}
 	for _, address := range slices.SortedFunc(maps.Keys(a.groups), netip.Addr.Compare) {
 		a.groups[address].arrive()
+	}
+	for _, in := range a.sortedInboxes() {
+		in.arrive()
 	}
 }
 
@@ -98,8 +110,11 @@ func (a *Agent) SetFilter(address netip.Addr, filter protocol.Filter) {
 	if g.filter.Empty() != filter.Empty() {
 		a.config.Listen(address, !filter.Empty())
 	}
-	g.filter = filter
+	if !g.filter.Equal(filter) {
+		g.filter, g.joined = filter, a.now()
+	}
 	g.register()
+	a.leaveUnwanted()
 }
 
 // Registered reports whether a router has accepted all that the host wants.
@@ -109,8 +124,12 @@ func (a *Agent) Registered() bool {
 			return false
 		}
 	}
-	return a.epoch != 0
+	return a.linked()
 }
+
+func (a *Agent) linked() bool { return a.epoch != 0 }
+
+func (a *Agent) now() time.Duration { return a.config.Timers.Now() }
 
 // Refused counts malformed packets, and messages that were forged or replayed.
 func (a *Agent) Refused() uint64 { return a.refused }

@@ -7,7 +7,6 @@ import (
 	"github.com/roamtree/roamtree/controlplane/internal/soft"
 	"github.com/roamtree/roamtree/controlplane/internal/wire"
 	"github.com/roamtree/roamtree/controlplane/protocol"
-	"github.com/roamtree/roamtree/tunnels"
 )
 
 // maxSources keeps a Register within one packet. A longer filter is registered
@@ -17,19 +16,16 @@ const maxSources = 32
 // presence is the group that a host registers when it has no other.
 var presence netip.Addr
 
-var accepts = wire.NewCodec(wire.Accept{}, wire.Complete{})
-
 // A group is what the host wants of one group, and its registration.
 type group struct {
 	agent   *Agent
 	address netip.Addr
 
 	filter protocol.Filter
+	joined time.Duration // when the filter was set
 
-	sends    bool
-	next     tunnels.Header
-	lastSent time.Duration
-	hold     hold
+	outbox *outbox // nil unless the host is a source
+	hold   hold
 
 	request *soft.Request
 	changed uint64 // the stamp of the last change; an older Accept does not cover it
@@ -57,50 +53,36 @@ func (a *Agent) group(address netip.Addr) *group {
 // register tells the router at once, if there is one.
 func (g *group) register() {
 	g.changed = g.agent.stamp()
-	if g.agent.epoch != 0 {
+	if g.agent.linked() {
 		g.request.Start()
 	}
 }
 
 func (g *group) sendRegister() {
 	g.noticeSilence()
-	a, filter := g.agent, g.filter
+	filter := g.filter
 	if len(filter.Sources) > maxSources {
 		filter = protocol.Filter{Exclude: true}
 	}
-	packet, err := wire.HostPacket(a.config.Key, a.config.Host.IPv4, wire.AllAgents, wire.Envelope{
-		Host: &a.config.Host, Serial: a.stamp(),
-		Message: wire.Register{Epoch: a.epoch, Group: g.address, Filter: filter, Sends: g.sends, Holding: g.holding(), Ticket: g.ticket},
-	})
-	if err != nil {
-		a.refused++
-		return
-	}
-	a.config.Transmit(packet)
+	g.agent.tell(wire.Register{Epoch: g.agent.epoch, Group: g.address, Filter: filter, Sends: g.sends(), Holding: g.holding(), Ticket: g.ticket})
 }
+
+func (g *group) sends() bool { return g.outbox != nil }
 
 func (g *group) noticeSilence() {
-	if g.sends && g.agent.config.Timers.Now()-g.lastSent > soft.SourceTimeout {
-		g.sends, g.changed = false, g.agent.stamp()
+	if o := g.outbox; o != nil && g.agent.now()-o.used > soft.SourceTimeout && !o.busy() {
+		o.ticker.Stop()
+		g.outbox, g.changed = nil, g.agent.stamp()
 	}
 }
 
-func (a *Agent) receiveAccept(payload []byte) {
-	e, err := accepts.Open(payload, a.config.Host.IPv4, func(wire.Envelope) []byte { return a.config.Key })
-	accept, ok := e.Message.(wire.Accept)
-	complete, completes := e.Message.(wire.Complete)
-	if completes {
-		accept, ok = wire.Accept(complete), true
-	}
-	if err != nil || !ok || a.guard.Admit(e.Router, e.Serial, a.config.Timers.Now()) != nil {
-		a.refused++
-		return
-	}
+func (a *Agent) receiveAccept(accept wire.Accept, serial uint64, completes bool) {
+	a.service = accept.Service
 	g := a.groups[accept.Group]
 	if g == nil || accept.Stamp < g.changed {
 		return
 	}
-	if issued := (issue{accept.Stamp, e.Serial}); issued.after(g.issued) {
+	if issued := (issue{accept.Stamp, serial}); issued.after(g.issued) {
 		g.ticket, g.issued, g.hold.asked = accept.Ticket, issued, accept.Hold
 	}
 	if completes {
@@ -110,7 +92,7 @@ func (a *Agent) receiveAccept(payload []byte) {
 		return
 	}
 	g.request.Confirm()
-	if g.filter.Empty() && !g.sends && (g.address != presence || len(a.groups) > 1) {
+	if g.filter.Empty() && !g.sends() && (g.address != presence || len(a.groups) > 1) {
 		a.forget(g)
 	}
 }

@@ -2,15 +2,15 @@ package agent
 
 import (
 	"errors"
+	"net/netip"
 
 	"github.com/roamtree/roamtree/controlplane/internal/membership"
 	"github.com/roamtree/roamtree/controlplane/internal/wire"
-	"github.com/roamtree/roamtree/dataplane"
 	"github.com/roamtree/roamtree/internal/datagram"
 	"github.com/roamtree/roamtree/tunnels"
 )
 
-// FromHost takes an IP packet that the host sends. While the link is down it is lost.
+// FromHost takes an IP packet that the host sends. Under best effort it is lost while the link is down.
 func (a *Agent) FromHost(packet []byte) {
 	if a.querier != nil && membership.IsMessage(packet) {
 		if a.querier.Receive(packet) != nil {
@@ -19,31 +19,19 @@ func (a *Agent) FromHost(packet []byte) {
 		return
 	}
 	if _, to := datagram.Addresses(packet); datagram.Routable(to) {
-		g := a.group(to)
-		numbered, err := tunnels.AddHeader(a.outbound[:0], packet, g.number())
-		if err != nil {
-			a.refused++
-			return
-		}
-		if a.outbound, packet = numbered, numbered; g.holding() {
-			g.keep(packet)
-			return
-		}
-	}
-	if a.epoch != 0 {
+		a.group(to).send(packet)
+	} else if a.linked() {
 		a.config.Transmit(packet)
 	}
 }
 
-// number returns the next header. The first makes the host a source.
-func (g *group) number() tunnels.Header {
-	g.lastSent = g.agent.config.Timers.Now()
-	if !g.sends {
-		g.sends, g.next = true, tunnels.Header{Incarnation: uint32(g.agent.stamp())}
+// send makes the host a source with its first packet.
+func (g *group) send(packet []byte) {
+	if a := g.agent; !g.sends() {
+		g.outbox = g.newOutbox(wire.Stream{Source: a.config.Host.AddressFor(g.address), Group: g.address, Incarnation: uint32(a.stamp())})
 		g.register()
 	}
-	g.next.Sequence++
-	return g.next
+	g.outbox.send(packet)
 }
 
 // FromRadio takes an IP packet that the host has heard, and leaves it unchanged.
@@ -52,22 +40,18 @@ func (a *Agent) FromRadio(packet []byte) {
 	host := a.config.Host
 	if to.IsValid() && to == host.AddressFor(to) {
 		if udp, ok := datagram.ParseUDP(packet); ok && udp.To.Port() == wire.HostPort {
-			a.receiveAccept(udp.Payload)
+			a.receiveMessage(udp.Payload)
 		} else {
 			a.config.Deliver(packet)
 		}
 		return
 	}
-	if a.heard == nil || a.heard.address != to {
-		a.heard = a.groups[to]
-	}
-	// A router sends a source's packets back into its cell, for the others there.
-	if g := a.heard; g != nil && g.filter.Admits(from) && from != host.AddressFor(to) {
-		a.receive(dataplane.Flow{Source: from, Group: to}, packet)
+	if a.wants(from, to) {
+		a.receive(from, to, packet)
 	}
 }
 
-func (a *Agent) receive(flow dataplane.Flow, packet []byte) {
+func (a *Agent) receive(source, address netip.Addr, packet []byte) {
 	plain, header, err := tunnels.RemoveHeader(a.inbound[:0], packet)
 	if errors.Is(err, tunnels.ErrNoHeader) { // from a static route
 		a.config.Deliver(packet)
@@ -77,12 +61,23 @@ func (a *Agent) receive(flow dataplane.Flow, packet []byte) {
 		return
 	}
 	a.inbound = plain
-	switch w := a.windows.of(origin{flow, header.Incarnation}, a.config.Timers.Now()); {
-	case w == nil:
+	stream := wire.Stream{Source: source, Group: address, Incarnation: header.Incarnation}
+	if isNew, room := a.admit(stream, header.Sequence, plain); !room {
 		a.refused++
-	case w.Admit(header.Sequence):
-		a.config.Deliver(plain)
-	case a.config.Filtered != nil:
+	} else if !isNew && a.config.Filtered != nil {
 		a.config.Filtered(plain)
 	}
+}
+
+// admit gives a packet to the host, now or in its turn, unless it is a duplicate.
+func (a *Agent) admit(stream wire.Stream, sequence uint32, plain []byte) (isNew, room bool) {
+	if a.service.Replays() {
+		in := a.inbox(stream)
+		return in != nil && in.receive(wire.Sequence(sequence), plain), in != nil
+	}
+	w := a.windows.of(stream, a.now())
+	if isNew = w != nil && w.Admit(sequence); isNew {
+		a.config.Deliver(plain)
+	}
+	return isNew, w != nil
 }

@@ -21,7 +21,9 @@ type Definition struct {
 	Messages []Message // a zero value of each type that it sends or puts in tickets
 	// HoldsSources has a source that has moved keep its packets until Router.Complete.
 	HoldsSources bool
-	New          func(Router, Settings) Protocol
+	// Lossless has missed packets replayed, whether or not the operator asks for it.
+	Lossless bool
+	New      func(Router, Settings) Protocol
 }
 
 // A Protocol is told what happens at its router.

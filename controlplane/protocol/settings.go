@@ -19,6 +19,16 @@ type Settings struct {
 	Takeover bool // a foreign agent that is in the group becomes its visitors' multicast home agent
 
 	Promote time.Duration // how long a router is fed by a tunnel before it joins
+
+	Labels []netip.Addr  // the routers that hold an overlay's labels, from 0; the list repeats until all are held
+	Degree int           // of the overlay
+	Window int           // the packets that a sender may have unacknowledged
+	Evict  time.Duration // how long it waits for a member that gets no further
+
+	// The router reads these, where it replays.
+	Ring     int           // the bytes of packets that it keeps
+	Queue    int           // the packets of one stream that a host's agent keeps
+	Patience time.Duration // how long an agent waits for a packet that it has asked for
 }
 
 // A Setting is the key of one of Settings, in a config or a scenario.
@@ -33,6 +43,10 @@ const (
 	Range     Setting = "range"
 	Takeover  Setting = "takeover"
 	Promote   Setting = "promote"
+	Labels    Setting = "labels"
+	Degree    Setting = "degree"
+	Window    Setting = "window"
+	Evict     Setting = "evict"
 )
 
 // Unlimited is the Range that covers any network.
@@ -50,5 +64,8 @@ const (
 
 // DefaultSettings are those of a file that gives none.
 func DefaultSettings() Settings {
-	return Settings{Optimise: BySource, Threshold: 10 * time.Millisecond, Range: 1, Promote: 5 * time.Second}
+	return Settings{
+		Optimise: BySource, Threshold: 10 * time.Millisecond, Range: 1, Promote: 5 * time.Second,
+		Degree: 2, Window: 2048, Evict: 10 * time.Second, Ring: 8 << 20, Queue: 1 << 15, Patience: time.Second,
+	}
 }

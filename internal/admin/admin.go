@@ -25,6 +25,8 @@ const (
 	Tunnels  Topic = "tunnels"
 	Hosts    Topic = "hosts"
 	Bindings Topic = "bindings"
+	Caches   Topic = "caches"
+	Labels   Topic = "labels"
 	Drops    Topic = "drops"
 	Writes   Topic = "writes"
 	Status   Topic = "status"
@@ -39,6 +41,8 @@ type Answer struct {
 	Tunnels  []Tunnel                `json:"tunnels,omitzero"`
 	Hosts    []Host                  `json:"hosts,omitzero"`
 	Bindings []Binding               `json:"bindings,omitzero"`
+	Caches   []dataplane.CacheStatus `json:"caches,omitzero"`
+	Labels   []Label                 `json:"labels,omitzero"`
 	Drops    []dataplane.DropCount   `json:"drops,omitzero"`
 	Writes   []Write                 `json:"writes,omitzero"`
 	Status   *Summary                `json:"status,omitzero"`
@@ -103,6 +107,14 @@ type Binding struct {
 	Expires      float64    `json:"expires_s"`
 }
 
+// A Label is a node of the overlay, as this router sees it.
+type Label struct {
+	Label  string         `json:"label"` // its digits
+	Router netip.Addr     `json:"router"`
+	Via    string         `json:"via"`  // "self", "link", "tunnel" or "bypass"
+	Port   dataplane.Port `json:"port"` // of a link
+}
+
 // A Write is a route that was set or deleted.
 type Write struct {
 	Serial  uint64        `json:"serial"`  // how many the router had made before
@@ -122,6 +134,10 @@ type Summary struct {
 	FilteredMessages uint64     `json:"filtered_messages"`
 	DMSPHandoffs     uint64     `json:"dmsp_handoffs"`
 	MHAHandoffs      uint64     `json:"mha_handoffs"`
+
+	Replayed            uint64 `json:"replayed"`             // packets, into its cells
+	ReplayTransmissions uint64 `json:"replay_transmissions"` // packets for other routers, once for each link on their way
+	Cached              uint64 `json:"cached"`               // packets in its ring now
 }
 
 // An Event is one line of `vrouter monitor`.

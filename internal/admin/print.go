@@ -34,16 +34,27 @@ func (a Answer) Print(w io.Writer) error {
 		})
 	case a.Bindings != nil:
 		return table.Write(w, "TABLE|HOST|GROUP|HOME|FOREIGN AGENT|MHA|DMSP|EXPIRES", a.Bindings, bindingRow)
+	case a.Caches != nil:
+		return table.Write(w, "SOURCE|GROUP|INCARNATION|PACKETS|BYTES|FIRST|LAST", a.Caches, func(c dataplane.CacheStatus) []string {
+			return []string{
+				sourceOf(c.Flow), groupOf(c.Flow), table.Number(c.Incarnation),
+				table.Number(c.Packets), table.Number(c.Bytes), table.Number(c.First), table.Number(c.Last),
+			}
+		})
+	case a.Labels != nil:
+		return table.Write(w, "LABEL|ROUTER|VIA|PORT", a.Labels, func(l Label) []string {
+			return []string{l.Label, l.Router.String(), l.Via, string(l.Port)}
+		})
 	case a.Writes != nil:
 		return table.Write(w, "MONOTONIC TIME|SOURCE|GROUP|TO", a.Writes, func(w Write) []string {
 			return []string{fmt.Sprintf("%.6f", w.Time.Seconds()), sourceOf(w.Flow), groupOf(w.Flow), table.List(w.To)}
 		})
 	case a.Status != nil:
-		return table.Write(w, "NAME|ADDRESS|PROTOCOL|MESSAGES SENT|RECEIVED|FILTERED|TREE CHANGES|DMSP HANDOFFS|MHA HANDOFFS", []*Summary{a.Status}, func(s *Summary) []string {
+		return table.Write(w, "NAME|ADDRESS|PROTOCOL|MESSAGES SENT|RECEIVED|FILTERED|TREE CHANGES|DMSP HANDOFFS|MHA HANDOFFS|REPLAYED|CACHED", []*Summary{a.Status}, func(s *Summary) []string {
 			return []string{
 				s.Name, table.Address(s.Address), s.Protocol,
 				table.Number(s.MessagesSent), table.Number(s.MessagesReceived), table.Number(s.FilteredMessages),
-				table.Number(s.TreeChanges), table.Number(s.DMSPHandoffs), table.Number(s.MHAHandoffs),
+				table.Number(s.TreeChanges), table.Number(s.DMSPHandoffs), table.Number(s.MHAHandoffs), table.Number(s.Replayed), table.Number(s.Cached),
 			}
 		})
 	}

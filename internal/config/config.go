@@ -20,6 +20,7 @@ type Router struct {
 	Engine   string     `json:"engine,omitempty"` // empty for the default
 	KeyFile  string     `json:"key_file,omitempty"`
 	Protocol *Protocol  `json:"protocol,omitempty"` // nil for plain IP multicast
+	Lossless bool       `json:"lossless,omitempty"`
 	Ports    []Port     `json:"ports"`
 	Routes   []Route    `json:"routes,omitempty"`
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/roamtree/roamtree/dataplane"
 	"github.com/roamtree/roamtree/internal/catalog"
 	"github.com/roamtree/roamtree/internal/datagram"
+	"github.com/roamtree/roamtree/internal/overlay"
 	"github.com/roamtree/roamtree/internal/spelling"
 	"github.com/roamtree/roamtree/internal/yamlfile"
 )
@@ -25,7 +26,7 @@ func Load(path string, protocols catalog.Catalog) (Router, error) {
 		return Router{}, err
 	}
 	root.OpenMapping().Format(format) // first, as a newer format's keys are not the mistake
-	top := root.Mapping("format", "name", "engine", "address", "key_file", "protocol", "ports", "routes")
+	top := root.Mapping("format", "name", "engine", "address", "key_file", "protocol", "lossless", "ports", "routes")
 	hostname, _ := os.Hostname() // a router can do without a name
 	r := Router{
 		Name:    cmp.Or(top.Get("name").Text(), hostname),
@@ -36,8 +37,11 @@ func Load(path string, protocols catalog.Catalog) (Router, error) {
 	if r.KeyFile != "" && !filepath.IsAbs(r.KeyFile) {
 		r.KeyFile = filepath.Join(filepath.Dir(path), r.KeyFile)
 	}
+	if r.Lossless = top.Get("lossless").Bool(); r.Lossless && !top.Get("protocol").Given() {
+		top.Get("lossless").Errorf("lossless handoff needs a `protocol`")
+	}
 	if n := top.Get("protocol"); n.Given() {
-		r.Protocol = readProtocol(n, protocols)
+		r.Protocol = r.readProtocol(n, protocols)
 		if !r.Address.IsValid() {
 			n.Errorf("a protocol needs the router's `address`")
 		} else if r.KeyFile == "" {
@@ -57,7 +61,7 @@ func routerAddress(n yamlfile.Node) netip.Addr {
 	return address
 }
 
-func readProtocol(n yamlfile.Node, known catalog.Catalog) *Protocol {
+func (r *Router) readProtocol(n yamlfile.Node, known catalog.Catalog) *Protocol {
 	name := n
 	if n.IsMapping() {
 		name = ProtocolMapping(n, "unicast_only").Require("name")
@@ -68,6 +72,9 @@ func readProtocol(n yamlfile.Node, known catalog.Catalog) *Protocol {
 		m := n.OpenMapping()
 		p.Settings = ReadSettings(m, definition, definition)
 		p.Directory, p.Core, p.UnicastOnly = routerAddress(m.Get("directory")), routerAddress(m.Get("core")), m.Get("unicast_only").Bool()
+		for _, label := range m.Get(string(protocol.Labels)).List() {
+			p.Labels = append(p.Labels, routerAddress(label))
+		}
 	}
 	need := func(key protocol.Setting, address netip.Addr, what string) {
 		if slices.Contains(definition.Settings, key) && !address.IsValid() {
@@ -76,6 +83,20 @@ func readProtocol(n yamlfile.Node, known catalog.Catalog) *Protocol {
 	}
 	need(protocol.Directory, p.Directory, "location directory")
 	need(protocol.Core, p.Core, "core")
+	switch {
+	case !slices.Contains(definition.Settings, protocol.Labels):
+		if r.Lossless && !p.Directory.IsValid() {
+			n.Errorf("lossless handoff finds sources through a directory: write `protocol: {name: %s, directory: ADDRESS}`", p.Name)
+		}
+	case len(p.Labels) == 0:
+		n.Errorf("%s needs the same list of all routers at each: write `protocol: {name: %s, labels: [ADDRESS, …]}`", p.Name, p.Name)
+	case r.Address.IsValid() && !slices.Contains(p.Labels, r.Address):
+		n.OpenMapping().Get(string(protocol.Labels)).Errorf("labels lacks this router's address, %s", r.Address)
+	default:
+		if _, err := overlay.Covering(p.Degree, len(p.Labels)); err != nil {
+			n.OpenMapping().Get(string(protocol.Labels)).Errorf("%w", err)
+		}
+	}
 	return p
 }
 

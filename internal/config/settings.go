@@ -2,11 +2,15 @@ package config
 
 import (
 	"encoding/json"
+	"fmt"
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/roamtree/roamtree/controlplane/protocol"
+	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/internal/overlay"
 	"github.com/roamtree/roamtree/internal/yamlfile"
 )
 
@@ -29,11 +33,47 @@ var settings = []setting{
 		protocol.Promote, func(n yamlfile.Node, s *protocol.Settings) { s.Promote = n.Duration() },
 		func(s protocol.Settings) string { return s.Promote.String() },
 	},
+	{protocol.Degree, readDegree, func(s protocol.Settings) string { return strconv.Itoa(s.Degree) }},
+	{
+		protocol.Window, func(n yamlfile.Node, s *protocol.Settings) { s.Window = n.Int(1, maxPackets) },
+		func(s protocol.Settings) string { return strconv.Itoa(s.Window) },
+	},
+	{
+		protocol.Evict, func(n yamlfile.Node, s *protocol.Settings) { s.Evict = wait(n, 500*time.Millisecond) },
+		func(s protocol.Settings) string { return s.Evict.String() },
+	},
+	{ring, readRing, func(s protocol.Settings) string { return strconv.Itoa(s.Ring) + "B" }},
+	{
+		queue, func(n yamlfile.Node, s *protocol.Settings) { s.Queue = n.Int(1, maxPackets) },
+		func(s protocol.Settings) string { return strconv.Itoa(s.Queue) },
+	},
+	{
+		patience, func(n yamlfile.Node, s *protocol.Settings) { s.Patience = wait(n, 10*time.Millisecond) },
+		func(s protocol.Settings) string { return s.Patience.String() },
+	},
+}
+
+// The settings of replay, which every protocol takes.
+const (
+	ring     protocol.Setting = "ring"
+	queue    protocol.Setting = "queue"
+	patience protocol.Setting = "patience"
+)
+
+const (
+	maxPackets  = 1 << 20
+	leastRing   = 64 << 10
+	longestWait = 3 * time.Minute // a silent stream is forgotten after 210 s
+)
+
+// takes reports whether a protocol has a setting. One whose senders evict has no use for patience.
+func takes(d protocol.Definition, key protocol.Setting) bool {
+	return key == ring || key == queue || key == patience && !takes(d, protocol.Evict) || slices.Contains(d.Settings, key)
 }
 
 // ProtocolMapping reads the keys of a protocol with settings, and the given ones.
 func ProtocolMapping(n yamlfile.Node, keys ...string) yamlfile.Mapping {
-	keys = append(keys, "name", string(protocol.Directory), string(protocol.Core))
+	keys = append(keys, "name", string(protocol.Directory), string(protocol.Core), string(protocol.Labels))
 	for _, s := range settings {
 		keys = append(keys, string(s.key))
 	}
@@ -47,13 +87,16 @@ func ReadSettings(m yamlfile.Mapping, chosen, named protocol.Definition) protoco
 	for _, s := range settings {
 		switch n := m.Get(string(s.key)); {
 		case !n.Given():
-		case slices.Contains(chosen.Settings, s.key):
+		case takes(chosen, s.key):
 			s.read(n, &used)
-		case slices.Contains(named.Settings, s.key):
+		case takes(named, s.key):
 			s.read(n, &unused)
 		default:
 			n.Errorf("%s has no setting %q", named.Name, s.key)
 		}
+	}
+	if n := m.Get(string(protocol.Labels)); n.Given() && !takes(chosen, protocol.Labels) && !takes(named, protocol.Labels) {
+		n.Errorf("%s has no setting %q", named.Name, protocol.Labels)
 	}
 	if n := m.Get(string(protocol.Threshold)); n.Given() && used.Optimise != protocol.ByLatency && unused.Optimise != protocol.ByLatency {
 		n.Errorf("a threshold needs `optimise: %s`", protocol.ByLatency)
@@ -86,6 +129,33 @@ func readRange(n yamlfile.Node, s *protocol.Settings) {
 	}
 }
 
+func readDegree(n yamlfile.Node, s *protocol.Settings) {
+	degree := n.Int(2, overlay.MaxLabels)
+	if _, err := overlay.Covering(degree, 1); err != nil {
+		n.Errorf("%w", err)
+	} else {
+		s.Degree = degree
+	}
+}
+
+var byteUnits = []yamlfile.Unit{
+	{Name: "B", Scale: 1}, {Name: "kB", Scale: 1e3}, {Name: "MB", Scale: 1e6}, {Name: "KiB", Scale: 1 << 10}, {Name: "MiB", Scale: 1 << 20},
+}
+
+func readRing(n yamlfile.Node, s *protocol.Settings) {
+	if s.Ring = int(n.Quantity("8MiB", byteUnits...)); s.Ring < leastRing || s.Ring > dataplane.MaxRing {
+		n.Errorf("ring needs a size from %dKiB to %dMiB, but has %s", leastRing>>10, dataplane.MaxRing>>20, n.Text())
+	}
+}
+
+func wait(n yamlfile.Node, least time.Duration) time.Duration {
+	d := n.Duration()
+	if d < least || d > longestWait {
+		n.Errorf("%s needs a time from %v to %v, but has %s", n.Key(), least, longestWait, n.Text())
+	}
+	return d
+}
+
 // MarshalJSON leaves out what is as the default.
 func (p Protocol) MarshalJSON() ([]byte, error) {
 	keys := map[protocol.Setting]string{"name": p.Name}
@@ -103,5 +173,10 @@ func (p Protocol) MarshalJSON() ([]byte, error) {
 			keys[s.key] = text
 		}
 	}
-	return json.Marshal(keys)
+	text, err := json.Marshal(keys)
+	if err != nil || len(p.Labels) == 0 {
+		return text, err
+	}
+	labels, err := json.Marshal(p.Labels)
+	return fmt.Appendf(text[:len(text)-1], ",%q:%s}", protocol.Labels, labels), err
 }

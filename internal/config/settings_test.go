@@ -3,6 +3,7 @@ package config
 import (
 	"os"
 	"path/filepath"
+	"reflect"
 	"testing"
 	"time"
 
@@ -37,7 +38,7 @@ func TestSettingsAreReadAndWrittenBack(t *testing.T) {
 			if err != nil {
 				t.Fatalf("%s, %s: %v", text, pass, err)
 			}
-			if want := changed(change); r.Protocol.Settings != want {
+			if want := changed(change); !reflect.DeepEqual(r.Protocol.Settings, want) {
 				t.Errorf("%s, %s: got %+v, want %+v", text, pass, r.Protocol.Settings, want)
 			}
 			if err := r.Write(path); err != nil {

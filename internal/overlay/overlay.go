@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"iter"
 	"math/bits"
+	"strconv"
+	"strings"
 )
 
 // MaxLabels is the size of the largest graph.
@@ -51,6 +53,19 @@ func (g Graph) Labels() int { return 1 << (g.Bits * g.Digits) }
 
 // digit counts from the right, from 0.
 func (g Graph) digit(x Label, i uint8) int { return int(x) >> (i * g.Bits) & (g.Degree() - 1) }
+
+// Name writes a label's digits. Those above 9 are letters, or beyond a degree of 32, numbers with dots between.
+func (g Graph) Name(x Label) string {
+	base, between := g.Degree(), ""
+	if base > 32 {
+		base, between = 10, "."
+	}
+	digits := make([]string, g.Digits)
+	for i := range g.Digits {
+		digits[g.Digits-1-i] = strconv.FormatInt(int64(g.digit(x, i)), base)
+	}
+	return strings.Join(digits, between)
+}
 
 // Successor shifts a digit in from the right.
 func (g Graph) Successor(x Label, digit int) Label {

@@ -25,7 +25,7 @@ func Write[T any](w io.Writer, headings string, items []T, row func(T) []string)
 }
 
 // Number is a count's cell.
-func Number[N int | int64 | uint64](n N) string { return fmt.Sprint(n) }
+func Number[N int | int64 | uint32 | uint64](n N) string { return fmt.Sprint(n) }
 
 // Address is the cell of an address that may be missing.
 func Address(a netip.Addr) string {
@@ -45,7 +45,7 @@ func List[T any](values []T) string {
 }
 
 // Count is a number with its noun.
-func Count[N int | int64 | uint64](n N, noun string) string {
+func Count[N int | int64 | uint32 | uint64](n N, noun string) string {
 	if n != 1 {
 		noun += "s"
 	}

@@ -4,6 +4,7 @@
 //   - no packet goes round a loop;
 //   - no application gets a duplicate;
 //   - once things are calm, every member that can be reached gets every packet, and no router gets one twice;
+//   - whatever more the protocol promises of order and loss is kept;
 //   - once all hosts have gone, no state remains.
 //
 // It needs no privileges. docs/simulator.md has the details.
@@ -45,6 +46,9 @@ type Options struct {
 	// Tidy is the time from the last event until no router gets more than its Copies.
 	// If it is 0, it is 10 s: a branch whose prune was lost stands for a lease.
 	Tidy time.Duration
+
+	// Delivery is what it promises of the packets before then.
+	Delivery Delivery
 
 	// Needs are the routers that a member and a source must reach, beside each other.
 	Needs Need

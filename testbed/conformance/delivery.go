@@ -27,6 +27,7 @@ func (t *trial) Delivered(host scenario.HostID, stamp measure.Stamp) {
 	if got.has(stamp.Sequence) {
 		t.sim.Stop(fmt.Errorf("%w: %s gets %s, again", errDuplicate, t.sim.Hosts[host].Name, t.packetName(stamp.Stream, stamp.Sequence)))
 	}
+	t.checkOrder(host, stamp)
 	for int64(len(*got)) <= stamp.Sequence {
 		*got = append(*got, false)
 	}
@@ -41,7 +42,7 @@ func (t *trial) packetName(id int, n int64) string {
 // watchDelivery goes in short steps, so that a transcript ends soon after the loss that it is to explain.
 func (t *trial) watchDelivery(ctx context.Context) error {
 	const step = 100 * ms
-	for from := t.recovered(); from+step+journey < t.sim.Duration; from += step {
+	for from := t.recovered(); from+step+journey < t.sim.Duration && !t.script.lossy; from += step {
 		if err := t.sim.RunUntil(ctx, from+step+journey); err != nil {
 			return err
 		}

@@ -20,7 +20,7 @@ import (
 // A tracer knows the way that each copy of a packet has come. Counting would not
 // show a loop, as a router's duplicate window ends it after one round.
 type tracer struct {
-	flying  []fifo.Queue[*crossing] // by way; the suite's links lose no data
+	flying  []fifo.Queue[*crossing] // by way; so it follows no script whose links lose data
 	landing *crossing               // the one that a router is handling
 	latest  *packet                 // that a host has sent
 
@@ -52,6 +52,7 @@ type passage struct {
 	sim.Way
 	head, tail [4]byte
 	port       uint16
+	stage      uint8 // of a tree in an overlay, whose stages may share links
 }
 
 func (c *crossing) downlink() int {
@@ -76,9 +77,17 @@ func (t *trial) handledAt(r topology.Router, c *crossing, end [4]byte) bool {
 
 // Sent implements sim.Watcher. No copy may cross a link as one that it was made from has.
 func (t *trial) Sent(way sim.Way, bytes []byte) {
+	if t.script.lossy {
+		return
+	}
 	c := &crossing{passage: passage{Way: way}, before: t.landing, faults: t.sim.Faults()}
 	if tunnel, ok := multicast.LoadTunnel(bytes); ok {
 		c.head, c.tail, c.port = tunnel.From(), tunnel.To(), tunnel.Port()
+		bytes = tunnel.Payload()
+	}
+	if p := multicast.Packet(bytes); p.HasStage() {
+		_, stage, _ := p.CutStage(nil)
+		c.stage = stage.Counter
 	}
 	if c.before != nil {
 		c.packet = c.before.packet
@@ -98,6 +107,9 @@ func (t *trial) Sent(way sim.Way, bytes []byte) {
 
 // Landing implements sim.Watcher. Once all is calm, it looks for copies that the protocol should not need.
 func (t *trial) Landing(way sim.Way) {
+	if t.script.lossy {
+		return
+	}
 	c := t.flying[way.Index].Pop()
 	t.landing, t.returned = c, false
 	if !t.handledAt(c.To, c, c.tail) {

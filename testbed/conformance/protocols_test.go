@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/roamtree/roamtree/controlplane"
+	"github.com/roamtree/roamtree/controlplane/protocol"
 	"github.com/roamtree/roamtree/internal/catalog"
 	"github.com/roamtree/roamtree/testbed/conformance"
 )
@@ -28,9 +29,13 @@ var rangesAndTakeover = []string{
 	"takeover: true", "range: 0, takeover: true", "range: 2, takeover: true", "range: unlimited, takeover: true",
 }
 
+// No storm lasts until an eviction at 2m, so there nothing excuses a loss.
+var overlays = []string{"evict: 2m", "", "evict: 2m, degree: 4, ring: 64KiB", "evict: 1s, window: 64"}
+
 var promises = map[string]conformance.Options{
 	"amtree":               {Recovery: recovery, Handoff: handoff, Needs: directory, CrossesUnicast: true, Variants: []string{"", "optimise: off", "threshold: 5ms"}},
 	"rbmom":                {Recovery: recovery, Handoff: handoff, Needs: directory | conformance.SourceHome, Variants: rangesAndTakeover},
+	"debruijn":             {Recovery: recovery, Handoff: handoff, Delivery: conformance.ExactlyOnce, Copies: conformance.Flooded, Variants: overlays},
 	"wang-huang":           {Recovery: recovery, Handoff: handoff, Needs: directory | conformance.SourceHome, Variants: []string{"", "promote: 100ms"}},
 	"remote-subscription":  {Recovery: recovery, Handoff: handoff, Needs: directory},
 	"shared-tree":          {Recovery: recovery, Handoff: handoff, Needs: directory},
@@ -40,6 +45,19 @@ var promises = map[string]conformance.Options{
 }
 
 func TestProtocols(t *testing.T) {
+	eachProtocol(t, func(t *testing.T, d protocol.Definition, o conformance.Options) { conformance.Test(t, d, o) })
+}
+
+func TestLossless(t *testing.T) {
+	eachProtocol(t, func(t *testing.T, d protocol.Definition, o conformance.Options) {
+		if o.Delivery == conformance.BestEffort {
+			o.Delivery, o.Seeds, o.Recovery = conformance.Lossless, 12, o.Recovery+protocol.DefaultSettings().Patience
+			conformance.Test(t, d, o)
+		}
+	})
+}
+
+func eachProtocol(t *testing.T, test func(*testing.T, protocol.Definition, conformance.Options)) {
 	protocols := catalog.Catalog(controlplane.Protocols())
 	if *only != "" { // -run would pass in silence after a slip of the name
 		definition, found := protocols.Find(*only)
@@ -54,7 +72,7 @@ func TestProtocols(t *testing.T) {
 			if !stated {
 				t.Fatal("the protocol has no entry in promises")
 			}
-			conformance.Test(t, definition, options)
+			test(t, definition, options)
 		})
 	}
 }

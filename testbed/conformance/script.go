@@ -22,6 +22,7 @@ type script struct {
 	*rand.Rand
 
 	faulty  bool // or else hosts only move, join and leave
+	lossy   bool // its links and radio lose data too, to the end
 	routers int
 	links   [][2]int
 	cells   []cell
@@ -50,12 +51,16 @@ type actor struct {
 func (s suite) newScript(seed uint64) *script {
 	const kinds = 4
 	w := &script{Rand: rand.New(rand.NewPCG(seed, 0x726f616d)), faulty: seed%kinds != 0}
+	w.lossy = s.Delivery == ExactlyOnce && seed/kinds/uint64(max(len(s.Variants), 1))%2 == 1
 	w.routers = 3 + w.IntN(8)
 	variant := ""
 	if n := uint64(len(s.Variants)); n > 0 && s.Variants[seed/kinds%n] != "" {
 		variant = ", " + s.Variants[seed/kinds%n]
 	}
 	w.line("seed: %d\nprotocol: {name: %q, directory: r%d%s}", seed, s.definition.Name, w.IntN(w.routers), variant)
+	if s.Delivery == Lossless {
+		w.line("lossless: true")
+	}
 	w.writeTopology(s.CrossesUnicast)
 	w.writeCells()
 	w.writeHosts()
@@ -83,7 +88,7 @@ func (w *script) upTo(limit time.Duration) time.Duration {
 // writeTopology makes a random tree, long or bushy, and adds links that close cycles.
 func (w *script) writeTopology(crossesUnicast bool) {
 	reach, meshed, even := pick(w, 2, w.routers), pick(w, 1, 2, 2, 4), w.oneIn(4)
-	w.line("topology:\n  links:")
+	w.line("topology:\n  loss: %s\n  links:", w.loss())
 	for r := 1; r < w.routers; r++ {
 		near := r - 1 - w.IntN(min(r, reach))
 		w.links = append(w.links, [2]int{near, r})
@@ -116,7 +121,14 @@ func (w *script) writeCells() {
 			w.line("  - {name: r%d, router: r%[1]d}\n  - {name: r%[1]db, router: r%[1]d}", r)
 		}
 	}
-	w.line("radio: {gap: %v, delay: %v}", pick(w, 0, 0, 3*ms, 40*ms), pick(w, 0, 0, ms, 4*ms))
+	w.line("radio: {gap: %v, delay: %v, loss: %s}", pick(w, 0, 0, 3*ms, 40*ms), pick(w, 0, 0, ms, 4*ms), w.loss())
+}
+
+func (w *script) loss() string {
+	if !w.lossy {
+		return "0%"
+	}
+	return pick(w, "0.5%", "1%", "3%")
 }
 
 // writeHosts makes the first host mobile, so that there is one to move.

@@ -30,6 +30,10 @@ func (d *daemon) answer(ctx context.Context, topic admin.Topic, send func(admin.
 		err = d.loop.Call(func() { a.Hosts = d.router.Hosts() })
 	case admin.Bindings:
 		err = d.loop.Call(func() { a.Bindings = d.router.Bindings() })
+	case admin.Caches:
+		a.Caches = listed(d.engine.Caches())
+	case admin.Labels:
+		err = d.loop.Call(func() { a.Labels = d.router.Labels() })
 	case admin.Writes:
 		err = d.loop.Call(func() { a.Writes = d.journal.Writes() })
 	case admin.Status:

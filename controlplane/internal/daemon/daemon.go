@@ -80,7 +80,7 @@ func (d *daemon) open(definition protocol.Definition, key []byte) (err error) {
 			return err
 		}
 	}
-	if d.engine, err = d.startEngine(); err != nil {
+	if d.engine, err = d.startEngine(definition); err != nil {
 		return err
 	}
 	for _, p := range d.config.Ports {
@@ -100,8 +100,8 @@ func (d *daemon) open(definition protocol.Definition, key []byte) (err error) {
 	return err
 }
 
-func (d *daemon) startEngine() (dataplane.Engine, error) {
-	c := dataplane.Config{Address: d.config.Address, Log: d.log}
+func (d *daemon) startEngine(definition protocol.Definition) (dataplane.Engine, error) {
+	c := dataplane.Config{Address: d.config.Address, Ring: router.RingSize(d.config, definition), Log: d.log}
 	if d.config.Engine == config.Userspace {
 		return dataplane.NewUserspace(c)
 	}

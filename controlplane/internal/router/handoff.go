@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/roamtree/roamtree/controlplane/internal/station"
 	"github.com/roamtree/roamtree/controlplane/internal/wire"
 	"github.com/roamtree/roamtree/controlplane/protocol"
 	"github.com/roamtree/roamtree/dataplane"
@@ -39,12 +40,19 @@ func (r *Router) accept(reg *registration) {
 		r.config.World.Warn(err)
 		return
 	}
-	accept := wire.Accept{Group: reg.Group, Stamp: reg.lease.Stamp(), Ticket: ticket, Hold: r.config.Definition.HoldsSources}
-	e := wire.Envelope{Router: r.Address(), Serial: r.Stamp(), Message: accept}
-	if reg.unanswered = false; reg.holding && reg.complete {
-		e.Message = wire.Complete(accept)
-		r.config.World.Note("send", "to %s: %s", reg.Host.Name, describe{e.Message})
+	accept := wire.Accept{
+		Group: reg.Group, Stamp: reg.lease.Stamp(), Ticket: ticket,
+		Hold: r.config.Definition.HoldsSources || r.service.Replays(), Service: r.service,
 	}
+	if reg.unanswered = false; reg.holding && reg.complete {
+		r.Tell(reg.Host.IPv4, reg.Group, wire.Complete(accept))
+	} else {
+		r.tell(reg, accept)
+	}
+}
+
+func (r *Router) tell(reg *registration, m protocol.Message) {
+	e := wire.Envelope{Router: r.Address(), Serial: r.Stamp(), Message: m}
 	packet, err := wire.HostPacket(wire.HostKey(r.config.Key, reg.Host), r.Address(), reg.Host.IPv4, e)
 	if err == nil {
 		err = r.config.World.SendToHosts(reg.Port, packet)
@@ -89,6 +97,20 @@ func (r *Router) Release(member protocol.Member) {
 		reg.unreleased = false
 		r.Insist(reg.Previous, moved{reg.Host.IPv4, reg.Group, reg.epoch})
 	}
+}
+
+// greet leaves it to a station to tell the previous one.
+func (r *Router) greet(reg *registration) {
+	if r.station != nil && reg.Group.IsValid() {
+		reg.unreleased = false
+		r.station.Greet(station.Greeting{Host: reg.Host.IPv4, Group: reg.Group, Epoch: reg.epoch}, reg.Previous)
+	}
+}
+
+// Deregister implements station.Router.
+func (r *Router) Deregister(g station.Greeting) bool {
+	r.hostMoved(moved(g))
+	return r.registration(g.Host, g.Group) == nil
 }
 
 // hostMoved ignores news of a handoff from before the host came back. A host

@@ -10,6 +10,7 @@ import (
 	"github.com/roamtree/roamtree/controlplane/internal/wire"
 	"github.com/roamtree/roamtree/controlplane/protocol"
 	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/internal/overlay"
 )
 
 // The messages that routers exchange under every protocol.
@@ -101,8 +102,14 @@ func (r *Router) FromRouter(port dataplane.Port, to netip.Addr, payload []byte) 
 	default:
 		port = ""
 	}
+	steered := overlay.HasCourse(payload)
+	if steered {
+		if payload, to = r.steer(payload); payload == nil {
+			return
+		}
+	}
 	e, err := r.codec.Open(payload, to, r.routerKey)
-	if e.Router == r.Address() {
+	if e.Router == r.Address() && !steered {
 		return // a broadcast of our own
 	}
 	if !r.admit(e.Router, e, err) {
@@ -147,7 +154,9 @@ func (r *Router) dispatch(d protocol.Delivery) {
 	case moved:
 		r.hostMoved(m)
 	default:
-		r.protocol.Receive(d)
+		if !r.receiveForReplay(d) {
+			r.protocol.Receive(d)
+		}
 	}
 }
 

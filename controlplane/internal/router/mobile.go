@@ -17,7 +17,7 @@ const (
 	registrationLimit dataplane.Drop = "registration_limit"
 )
 
-var registers = wire.NewCodec(wire.Register{})
+var fromAgents = wire.NewCodec(wire.Register{}, wire.Request{}, wire.Gone{}, wire.HostAck{}, wire.Progress{}, wire.Admit{})
 
 // A registration is what one mobile host wants of one group.
 type registration struct {
@@ -43,7 +43,11 @@ func (r *Router) fromCell(port dataplane.Port, packet []byte) {
 	if !ok || udp.To != netip.AddrPortFrom(wire.AllAgents, wire.HostPort) {
 		return // the kernel's, or nobody's
 	}
-	e, err := registers.Open(udp.Payload, wire.AllAgents, func(e wire.Envelope) []byte {
+	if wire.IsResent(udp.Payload) && r.replay != nil {
+		r.passResent(udp.Payload)
+		return
+	}
+	e, err := fromAgents.Open(udp.Payload, wire.AllAgents, func(e wire.Envelope) []byte {
 		if e.Host == nil || !e.Host.IPv4.Is4() {
 			return nil
 		}
@@ -56,8 +60,12 @@ func (r *Router) fromCell(port dataplane.Port, packet []byte) {
 	if !r.admit(sender, e, err) {
 		return
 	}
-	m := e.Message.(wire.Register)
-	r.config.World.Note("receive", "from %s: %s", e.Host.Name, describe{m})
+	r.config.World.Note("receive", "from %s: %s", e.Host.Name, describe{e.Message})
+	m, registers := e.Message.(wire.Register)
+	if !registers {
+		r.fromAgent(*e.Host, e.Message)
+		return
+	}
 	if m.Group.IsValid() && !datagram.Routable(m.Group) || !m.Group.IsValid() && (m.Sends || !m.Filter.Empty()) {
 		r.Refuse(dataplane.Drop(wire.ErrMalformed))
 		return
@@ -84,8 +92,9 @@ func (r *Router) register(port dataplane.Port, host protocol.Host, stamp uint64,
 	arrived := m.Epoch != reg.epoch || port != reg.Port
 	if arrived {
 		r.Release(reg.Member) // from an earlier visit
-		reg.Port, reg.epoch, reg.complete = port, m.Epoch, false
+		reg.Port, reg.epoch, reg.complete = port, m.Epoch, !r.config.Definition.HoldsSources
 		r.readTicket(reg, m.Ticket)
+		r.greet(reg)
 	}
 	reg.Stamp, reg.holding = stamp, m.Holding
 	r.setInterest(reg, m.Filter, m.Sends, arrived)
@@ -114,9 +123,9 @@ func (r *Router) setInterest(reg *registration, filter protocol.Filter, sends, a
 	reg.Filter, reg.Sends = filter, sends
 	switch {
 	case sends && (arrived || !before.Sends):
-		r.protocol.SourceStarted(reg.source())
+		r.sourceStarted(reg.source())
 	case !sends && before.Sends:
-		r.protocol.SourceStopped(reg.source())
+		r.sourceStopped(reg.source())
 	}
 	switch {
 	case !filter.Empty() && (arrived || !filter.Equal(before.Filter)):

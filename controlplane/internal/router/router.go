@@ -9,11 +9,14 @@ import (
 	"slices"
 
 	"github.com/roamtree/roamtree/controlplane/internal/membership"
+	"github.com/roamtree/roamtree/controlplane/internal/replay"
 	"github.com/roamtree/roamtree/controlplane/internal/soft"
+	"github.com/roamtree/roamtree/controlplane/internal/station"
 	"github.com/roamtree/roamtree/controlplane/internal/wire"
 	"github.com/roamtree/roamtree/controlplane/protocol"
 	"github.com/roamtree/roamtree/dataplane"
 	"github.com/roamtree/roamtree/internal/config"
+	"github.com/roamtree/roamtree/internal/overlay"
 	"github.com/roamtree/roamtree/internal/timers"
 )
 
@@ -36,6 +39,9 @@ type Table interface {
 	SetRoute(dataplane.Route) error
 	DeleteRoute(dataplane.Flow) error
 	Route(dataplane.Flow) (dataplane.RouteStatus, error)
+	SetOverlay(dataplane.Overlay) error
+	Steer(payload []byte) (next netip.Addr, onward bool)
+	dataplane.Ring
 }
 
 // Config is what a router is made from.
@@ -52,6 +58,7 @@ type Config struct {
 
 // A Router implements protocol.Router.
 type Router struct {
+	dataplane.Ring
 	config   Config
 	protocol protocol.Protocol
 	roles    map[dataplane.Port]dataplane.Role
@@ -71,6 +78,17 @@ type Router struct {
 	departures    soft.Endings[hostGroup]
 	wiredSources  map[dataplane.Flow]bool
 
+	sources map[dataplane.Flow]protocol.Source
+	service wire.Service
+	replay  *replay.Service  // nil under best effort
+	locator *replay.Locator  // under lossless handoff
+	station station.Protocol // the protocol, if it delivers exactly once
+
+	overlay        dataplane.Overlay
+	graph          overlay.Graph
+	overlayStands  bool
+	overlayRewrite *timers.Timer
+
 	sent, received, treeChanges uint64
 	refusals                    map[dataplane.Drop]uint64
 	tallies                     map[protocol.Tally]uint64
@@ -78,9 +96,13 @@ type Router struct {
 
 // New writes the static routes and starts the protocol. The table has the ports already.
 func New(c Config) (*Router, error) {
+	var replayMessages []protocol.Message
+	if RingSize(c.Router, c.Definition) > 0 {
+		replayMessages = replay.Messages
+	}
 	r := &Router{
-		config: c, serial: c.Boot,
-		codec:        wire.NewCodec(slices.Concat(c.Definition.Messages, ownMessages)...),
+		Ring: c.Table, config: c, serial: c.Boot,
+		codec:        wire.NewCodec(slices.Concat(c.Definition.Messages, ownMessages, replayMessages)...),
 		roles:        map[dataplane.Port]dataplane.Role{},
 		insisted:     map[uint64]*soft.Request{},
 		static:       map[dataplane.Flow]bool{},
@@ -89,6 +111,7 @@ func New(c Config) (*Router, error) {
 		lans:         map[dataplane.Port]*membership.Link{},
 		groups:       map[netip.Addr]*group{},
 		wiredSources: map[dataplane.Flow]bool{},
+		sources:      map[dataplane.Flow]protocol.Source{},
 		refusals:     map[dataplane.Drop]uint64{},
 		tallies:      map[protocol.Tally]uint64{},
 	}
@@ -106,6 +129,7 @@ func New(c Config) (*Router, error) {
 		settings = c.Protocol.Settings
 	}
 	r.protocol = c.Definition.New(r, settings)
+	r.startReplay(settings)
 	return r, nil
 }
 

@@ -10,16 +10,42 @@ import (
 	"github.com/roamtree/roamtree/controlplane/protocol"
 	"github.com/roamtree/roamtree/dataplane"
 	"github.com/roamtree/roamtree/internal/admin"
+	"github.com/roamtree/roamtree/internal/overlay"
 )
 
 // Summary answers admin.Status.
 func (r *Router) Summary() *admin.Summary {
-	return &admin.Summary{
+	s := &admin.Summary{
 		Name: r.config.Name, Address: r.Address(), Protocol: r.config.Definition.Name,
 		MessagesSent: r.sent, MessagesReceived: r.received, TreeChanges: r.treeChanges,
 		FilteredMessages: r.tallies[protocol.FilteredMessage],
 		DMSPHandoffs:     r.tallies[protocol.DMSPHandoff], MHAHandoffs: r.tallies[protocol.MHAHandoff],
 	}
+	if r.replay != nil {
+		s.Replayed, s.ReplayTransmissions = r.replay.Counts().Replayed, r.replay.Counts().Transmissions
+		for _, cache := range r.Caches() {
+			s.Cached += uint64(cache.Packets)
+		}
+	}
+	return s
+}
+
+// Labels answers admin.Labels.
+func (r *Router) Labels() []admin.Label {
+	list := []admin.Label{}
+	for label, node := range r.overlay.Nodes {
+		l := admin.Label{Label: r.graph.Name(overlay.Label(label)), Router: node.Router, Via: "tunnel"}
+		switch {
+		case node.Router == r.Address():
+			l.Via = "self"
+		case node.Bypassed:
+			l.Via = "bypass"
+		case node.Port != "":
+			l.Via, l.Port = "link", node.Port
+		}
+		list = append(list, l)
+	}
+	return list
 }
 
 func seconds(d time.Duration) float64 { return d.Round(100 * time.Millisecond).Seconds() }

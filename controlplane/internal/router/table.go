@@ -18,6 +18,7 @@ const (
 // SetRoute implements protocol.Router. A static route for the flow stays as it is.
 func (r *Router) SetRoute(route dataplane.Route) {
 	r.cancelRewrite(route.Flow)
+	route.Keep = route.Keep || r.lossless()
 	old, stands := r.routes[route.Flow]
 	if r.static[route.Flow] || stands && old.Equal(route) {
 		return
@@ -59,7 +60,8 @@ func (r *Router) cancelRewrite(flow dataplane.Flow) {
 	delete(r.rewrites, flow)
 }
 
-// countBranches counts the links that a route gained or lost as branches: those that it only sends down.
+// countBranches counts the links that a route gained or lost as branches: those that it only sends
+// down. In an overlay, whose trees are only computed, each destination is one.
 func (r *Router) countBranches(before, after dataplane.Route) {
 	isBranch := func(route dataplane.Route, port dataplane.Port) bool {
 		return route.Leg == dataplane.Main && slices.Contains(route.To, port) && !slices.Contains(route.From, port)
@@ -67,6 +69,12 @@ func (r *Router) countBranches(before, after dataplane.Route) {
 	for _, port := range r.config.Ports {
 		if port.Role == dataplane.Link && isBranch(before, port.Name) != isBranch(after, port.Name) {
 			r.treeChanges++
+		}
+	}
+	r.treeChanges += uint64(len(before.Destinations) + len(after.Destinations))
+	for _, label := range before.Destinations {
+		if slices.Contains(after.Destinations, label) {
+			r.treeChanges -= 2
 		}
 	}
 }

@@ -86,7 +86,7 @@ func (r *Router) noticeSource(flow dataplane.Flow, port dataplane.Port) {
 	}
 	r.wiredSources[flow] = true
 	source := protocol.Source{Flow: flow, Port: port, Epoch: r.Stamp()}
-	r.protocol.SourceStarted(source)
+	r.sourceStarted(source)
 	r.watchSource(source, 0)
 }
 
@@ -99,7 +99,7 @@ func (r *Router) watchSource(source protocol.Source, packets uint64) {
 			return
 		}
 		delete(r.wiredSources, source.Flow)
-		r.protocol.SourceStopped(source)
+		r.sourceStopped(source)
 	})
 }
 

@@ -27,6 +27,12 @@ type Host struct {
 	Agent *agent.Agent // nil if it is wired
 	// Filtered counts the duplicates that its agent has dropped since Mark.
 	Filtered int
+	// Reordered counts the packets that its programs got after a later one.
+	Reordered int
+	// Incidents are all that its agent has reported.
+	Incidents []agent.Incident
+	// Deaf, if set, says which data packets it does not hear, by when they were sent.
+	Deaf func(sent time.Duration) bool
 	// Hops are the links that its latest packet crossed.
 	Hops int
 
@@ -35,6 +41,7 @@ type Host struct {
 	port     dataplane.Port
 	filters  map[netip.Addr]protocol.Filter // a wired host's
 	received map[datum]bool
+	latest   map[dataplane.Flow]time.Duration
 
 	moved, restored time.Duration // its last move, and the first packet from then on
 }
@@ -44,6 +51,7 @@ func (n *Net) addHost(name string) *Host {
 	h := &Host{net: n, filters: map[netip.Addr]protocol.Filter{}, received: map[datum]bool{}, Host: protocol.Host{
 		Name: name, IPv4: netip.AddrFrom4([4]byte{10, 9, 0, i}), IPv6: netip.AddrFrom16([16]byte{0: 0xfd, 15: i}),
 	}}
+	h.latest = map[dataplane.Flow]time.Duration{}
 	n.hosts = append(n.hosts, h)
 	return h
 }
@@ -63,6 +71,7 @@ func (h *Host) StartAgent(key []byte) {
 		Host: h.Host, Key: key, Boot: h.net.boot(), Timers: &h.net.agents,
 		Transmit: h.transmit, Deliver: h.deliver,
 		Listen: func(netip.Addr, bool) {}, Filtered: func([]byte) { h.Filtered++ },
+		Report: func(i agent.Incident) { h.Incidents = append(h.Incidents, i) },
 	})
 }
 
@@ -125,9 +134,18 @@ func (h *Host) transmit(sent []byte) {
 	h.net.after(0, func() { r.table.receive(port, packet) })
 }
 
-// hearRouter takes an Accept, or on a LAN a query, which it answers for every group.
+// hearRouter takes a message or a replayed packet, or on a LAN a query, which it answers for every group.
 func (h *Host) hearRouter(heard []byte) {
 	r, port := h.router, h.port
+	if _, to := datagram.Addresses(heard); datagram.Routable(to) && port != LAN { // replayed
+		heard = slices.Clone(heard)
+		h.net.after(0, func() {
+			if h.router == r && h.port == port {
+				h.hearData(heard)
+			}
+		})
+		return
+	}
 	if udp, ok := datagram.ParseUDP(heard); ok && udp.To.Addr() == h.IPv4 {
 		h.net.send(Message{From: r.name, To: h.Name, Kind: kindOf(udp.Payload), Bytes: heard, Deliver: func(heard []byte) {
 			if h.router == r && h.port == port {
@@ -145,6 +163,9 @@ func (h *Host) hearRouter(heard []byte) {
 }
 
 func (h *Host) hearData(packet []byte) {
+	if h.Deaf != nil && h.Deaf(sentAt(packet)) {
+		return
+	}
 	if source, group := datagram.Addresses(packet); h.Agent != nil {
 		h.Agent.FromRadio(packet)
 	} else if h.filters[group].Admits(source) {

@@ -6,6 +6,9 @@ import (
 	"time"
 
 	"github.com/fxamacker/cbor/v2"
+
+	"github.com/roamtree/roamtree/controlplane/internal/wire"
+	"github.com/roamtree/roamtree/internal/overlay"
 )
 
 // A Message is one control message on its way, as someone on the path sees it.
@@ -20,6 +23,12 @@ func (m Message) String() string { return m.From + ">" + m.To + " " + m.Kind }
 
 // kindOf reads a payload without its key.
 func kindOf(payload []byte) string {
+	if wire.IsResent(payload) {
+		return "resent"
+	}
+	if _, message, steered := (overlay.Graph{Bits: 1, Digits: 8}).Cut(payload); steered {
+		payload = message
+	}
 	var envelope struct {
 		Kind string `cbor:"5,keyasint"`
 	}
@@ -41,7 +50,7 @@ func (n *Net) send(m Message, delay time.Duration) {
 	n.Messages = append(n.Messages, m)
 	n.record(m.From+">"+m.To, m.Kind, remark)
 	for _, extra := range copies {
-		n.after(delay+extra, func() { m.Deliver(m.Bytes) })
+		n.after(delay+extra, func() { m.Deliver(slices.Clone(m.Bytes)) })
 	}
 }
 

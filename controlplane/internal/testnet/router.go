@@ -38,6 +38,7 @@ type Router struct {
 	paths   map[*Router]path
 	timers  *timers.Queue
 	table   *table
+	hung    bool
 	marked  admin.Summary             // at Mark
 	dropped map[dataplane.Drop]uint64 // likewise
 }
@@ -47,13 +48,14 @@ func (r *Router) Restart() {
 	n := r.net
 	r.timers, r.marked, r.dropped = &timers.Queue{}, admin.Summary{}, map[dataplane.Drop]uint64{}
 	r.timers.Advance(n.now)
-	r.table = newTable(r, r.ports())
+	r.hung = false
 	c := router.Config{
-		Router:     config.Router{Name: r.name, Address: r.address, Ports: r.ports(), Routes: r.Static},
-		Definition: n.config.Protocol, Boot: n.boot(), Timers: r.timers, World: world{r}, Table: r.table,
+		Router:     config.Router{Name: r.name, Address: r.address, Ports: r.ports(), Routes: r.Static, Lossless: n.config.Lossless},
+		Definition: n.config.Protocol, Boot: n.boot(), Timers: r.timers, World: world{r},
 	}
 	if c.Definition.Name != plain.Definition.Name {
 		settings := protocol.DefaultSettings()
+		settings.Labels = n.labels()
 		if n.config.Settings != nil {
 			n.config.Settings(&settings)
 		}
@@ -61,6 +63,8 @@ func (r *Router) Restart() {
 		settings.Core = settings.Directory
 		c.Key, c.Protocol = Key, &config.Protocol{Settings: settings}
 	}
+	r.table = newTable(r, c.Ports, router.RingSize(c.Router, c.Definition))
+	c.Table = r.table
 	var err error
 	if r.Router, err = router.New(c); err != nil {
 		n.t.Fatalf("%s: %v", r.name, err)
@@ -70,6 +74,19 @@ func (r *Router) Restart() {
 			r.PortUp(port.Name, netip.Addr{}, netip.Addr{})
 		}
 	}
+}
+
+// Hang stops the router until its Restart. It forwards no multicast and hears no message, though its links stay up.
+func (r *Router) Hang() {
+	r.timers, r.hung = &timers.Queue{}, true
+}
+
+// labels are given in order of the routers' names.
+func (n *Net) labels() (addresses []netip.Addr) {
+	for _, r := range slices.SortedFunc(slices.Values(n.routers), func(a, b *Router) int { return strings.Compare(a.name, b.name) }) {
+		addresses = append(addresses, r.address)
+	}
+	return addresses
 }
 
 func (r *Router) ports() []config.Port {
@@ -105,6 +122,11 @@ func (r *Router) hostsOn(port dataplane.Port) []*Host {
 func (r *Router) Routes(flow dataplane.Flow) bool {
 	_, err := r.table.Route(flow)
 	return err == nil
+}
+
+// Route is the router's for a flow.
+func (r *Router) Route(flow dataplane.Flow) (dataplane.RouteStatus, error) {
+	return r.table.Route(flow)
 }
 
 // Dropped is how many packets its dataplane has dropped for a reason since Mark.
@@ -159,7 +181,11 @@ func (w world) SendToRouter(address netip.Addr, port dataplane.Port, payload []b
 	}
 	w.net.send(Message{
 		From: w.name, To: to.name, Kind: kindOf(payload), Bytes: payload,
-		Deliver: func(payload []byte) { to.FromRouter(p.last.port(), address, payload) },
+		Deliver: func(payload []byte) {
+			if !to.hung {
+				to.FromRouter(p.last.port(), address, payload)
+			}
+		},
 	}, p.delay)
 	return nil
 }

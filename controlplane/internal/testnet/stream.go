@@ -60,15 +60,23 @@ func UDP(from, to netip.Addr, payload []byte) []byte {
 	return datagram.UDP{From: netip.AddrPortFrom(from, 5001), To: netip.AddrPortFrom(to, 5001), TTL: ttl, Payload: payload}.Append(nil)
 }
 
+func sentAt(packet []byte) time.Duration {
+	return time.Duration(binary.BigEndian.Uint64(packet[len(packet)-8:]))
+}
+
 func (h *Host) deliver(received []byte) {
 	udp, ok := datagram.ParseUDP(received)
 	if !ok {
 		h.net.t.Fatalf("%s got a damaged packet: %x", h.Name, received)
 	}
-	d := datum{dataplane.Flow{Source: udp.From.Addr(), Group: udp.To.Addr()}, time.Duration(binary.BigEndian.Uint64(udp.Payload))}
+	d := datum{dataplane.Flow{Source: udp.From.Addr(), Group: udp.To.Addr()}, sentAt(received)}
 	if h.received[d] {
 		h.net.t.Errorf("%s got the packet of %s from %s twice", h.Name, d.Flow, d.sent)
 	}
+	if d.sent < h.latest[d.Flow] {
+		h.Reordered++
+	}
+	h.latest[d.Flow] = max(h.latest[d.Flow], d.sent)
 	h.received[d], h.Hops = true, ttl-int(udp.TTL)-1
 	if h.restored < h.moved {
 		h.restored = h.net.now
@@ -113,6 +121,27 @@ func (h *Host) ExpectLostAtMost(s *Stream, limit int) {
 		h.net.t.Errorf("%s got %d and lost %d packets of %s, want at most %d lost", h.Name, got, lost, s.Flow, limit)
 	}
 }
+
+// ExpectAll checks that the host has had every packet of a stream that has stopped, in order, from the nth on.
+func (h *Host) ExpectAll(s *Stream, from int) {
+	h.net.t.Helper()
+	if missing := h.Missing(s, from); len(missing) > 0 || h.Reordered > 0 || len(s.sent) <= from {
+		h.net.t.Errorf("of %d packets of %s, %s lacks %v and got %d out of order", len(s.sent), s.Flow, h.Name, missing, h.Reordered)
+	}
+}
+
+// Missing lists the packets of a stream that the host has not had, from the nth on. They count from 0.
+func (h *Host) Missing(s *Stream, from int) (missing []int) {
+	for n := from; n < len(s.sent); n++ {
+		if !h.received[datum{s.Flow, s.sent[n]}] {
+			missing = append(missing, n)
+		}
+	}
+	return missing
+}
+
+// Sent is how many packets a stream has had so far.
+func (s *Stream) Sent() int { return len(s.sent) }
 
 // ExpectRestored checks that the first packet since the host's last move came no later than this after it.
 func (h *Host) ExpectRestored(within time.Duration) {

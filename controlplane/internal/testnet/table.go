@@ -19,11 +19,11 @@ type table struct {
 	ports  map[dataplane.Port]*dataplane.Attachment
 }
 
-func newTable(r *Router, ports []config.Port) *table {
+func newTable(r *Router, ports []config.Port, ring int) *table {
 	t := &table{router: r, ports: map[dataplane.Port]*dataplane.Attachment{}}
 	t.Forwarder = dataplane.NewForwarder(dataplane.ForwarderConfig{
 		Address: r.address, Now: r.timers.Now, Incarnation: func() uint32 { return uint32(r.net.boot()) },
-		Towards: t.towards, Notify: t.notify,
+		Towards: t.towards, Notify: t.notify, Ring: ring,
 	})
 	for _, port := range ports {
 		attachment, err := t.Attach(port.Name, port.Role, func(packet []byte) bool {
@@ -82,7 +82,7 @@ func (t *table) DeleteRoute(flow dataplane.Flow) error {
 
 // receive takes a data packet, and passes it on if it is in a tunnel to another router.
 func (t *table) receive(port dataplane.Port, packet multicast.Packet) {
-	if !t.ports[port].Receive(packet) {
+	if !t.router.hung && !t.ports[port].Receive(packet) {
 		return
 	}
 	_, to := datagram.Addresses(packet)

@@ -36,6 +36,7 @@ type Config struct {
 	Settings    func(*protocol.Settings) // changes the defaults
 	Cells       []config.Port            // of each router, in place of Cell and OtherCell; their names begin with "cell"
 	UnicastOnly []string
+	Lossless    bool
 }
 
 // A Net is routers, their links and their hosts. The radio and the LANs take no time.

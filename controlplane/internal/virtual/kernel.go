@@ -20,7 +20,7 @@ func (r *Router) Receive(index int, packet []byte) {
 	}
 	switch _, to := datagram.Addresses(packet); {
 	case to == r.config.Address || to == wire.AllNeighbours || slices.Contains(r.config.Aliases, to):
-		if udp, ok := datagram.ParseUDP(packet); ok && udp.To.Port() == wire.RouterPort {
+		if udp, ok := datagram.ParseUDP(packet); ok && udp.To.Port() == wire.RouterPort && !r.steer(p, udp) {
 			payload := slices.Clone(udp.Payload)
 			r.enqueue(func() { r.router.FromRouter(p.name, to, payload) })
 		}
@@ -30,6 +30,20 @@ func (r *Router) Receive(index int, packet []byte) {
 		kept := slices.Clone(packet)
 		r.enqueue(func() { r.router.FromHosts(p.name, kept) })
 	}
+}
+
+// steer routes a message by counter without the daemon, as eBPF does. It is false if the message ends here.
+func (r *Router) steer(in *port, udp datagram.UDP) bool {
+	if in.role != dataplane.Link {
+		return false
+	}
+	next, onward := r.forwarder.Steer(udp.Payload)
+	if onward {
+		udp.To = netip.AddrPortFrom(next, wire.RouterPort)
+		r.outbound = udp.Append(r.outbound[:0])
+		r.forward(next, r.outbound)
+	}
+	return onward
 }
 
 // forward passes on a message or a tunnel's packet that is for another router.

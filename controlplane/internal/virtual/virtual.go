@@ -46,6 +46,7 @@ func New(c simulated.Config, wrap func(router.Table) router.Table) (r *Router, e
 	r.backlog.timer = timers.New(r.timers, r.serve)
 	r.forwarder = dataplane.NewForwarder(dataplane.ForwarderConfig{
 		Address: c.Address, Now: r.timers.Now, Incarnation: r.nextIncarnation, Towards: r.towards,
+		Ring:   router.RingSize(c.Router, c.Definition),
 		Notify: func(e dataplane.Event) { r.enqueue(func() { r.router.Notify(e) }) },
 	})
 	for _, p := range c.Ports {
@@ -117,6 +118,10 @@ func (r *Router) Ask(topic admin.Topic) (a admin.Answer) {
 		a.Hosts = r.router.Hosts()
 	case admin.Bindings:
 		a.Bindings = r.router.Bindings()
+	case admin.Caches:
+		a.Caches = r.forwarder.Caches()
+	case admin.Labels:
+		a.Labels = r.router.Labels()
 	case admin.Writes:
 		a.Writes = r.journal.Writes()
 	case admin.Status:

@@ -26,7 +26,8 @@ type Accept struct {
 	Stamp  uint64 // of the Register
 	Ticket Ticket
 	// Hold asks a source to wait for a Complete after its next handoff.
-	Hold bool `cbor:",omitzero"`
+	Hold    bool    `cbor:",omitzero"`
+	Service Service `cbor:",omitzero"`
 }
 
 // Complete is an Accept that lets a source send: AMTree's HO_COMPLETE.
@@ -57,8 +58,12 @@ func HostPacket(key []byte, from, to netip.Addr, e Envelope) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
+	return hostDatagram(from, to, payload), nil
+}
+
+func hostDatagram(from, to netip.Addr, payload []byte) []byte {
 	return datagram.UDP{
 		From: netip.AddrPortFrom(from, HostPort), To: netip.AddrPortFrom(to, HostPort),
 		TTL: 1, Payload: payload,
-	}.Append(nil), nil
+	}.Append(nil)
 }

@@ -40,6 +40,7 @@ func (l *Lab) apply(e scenario.Event) error {
 		r := l.routers[e.Router]
 		r.crashed.Store(true)
 		defer l.killDaemons(r)
+		defer l.ledger.Crashed(r.id)
 		defer l.collect(r) // by then nothing reaches it
 	case scenario.Restart:
 		r := l.routers[e.Router]

@@ -59,10 +59,15 @@ func (t *tally) add(from, to tally) {
 	t.FilteredMessages += to.FilteredMessages - from.FilteredMessages
 	t.DMSPHandoffs += to.DMSPHandoffs - from.DMSPHandoffs
 	t.MHAHandoffs += to.MHAHandoffs - from.MHAHandoffs
+	t.Replayed += to.Replayed - from.Replayed
+	t.ReplayTransmissions += to.ReplayTransmissions - from.ReplayTransmissions
 	for reason, packets := range to.drops {
 		t.drops[reason] += packets - from.drops[reason]
 	}
 }
+
+// Crashed says that a router, which has been collected, has lost what it kept.
+func (l *Ledger) Crashed(r topology.Router) { l.accounts[r].total.Cached = 0 }
 
 // Open takes a router's counts at time 0.
 func (l *Ledger) Open(r topology.Router, ask Ask) (err error) {
@@ -84,6 +89,7 @@ func (l *Ledger) Collect(r topology.Router, ask Ask, ahead time.Duration) (err e
 		return err
 	}
 	a.total.add(a.since, now)
+	a.total.Cached = now.Cached
 	writes := answer.Writes
 	for i := range writes {
 		writes[i].Time -= ahead
@@ -102,6 +108,9 @@ func (l *Ledger) AddTo(result *measure.Result) {
 		result.Totals.FilteredMessages += a.total.FilteredMessages
 		result.Totals.DMSPHandoffs += a.total.DMSPHandoffs
 		result.Totals.MHAHandoffs += a.total.MHAHandoffs
+		result.Totals.Replayed += a.total.Replayed
+		result.Totals.ReplayTransmissions += a.total.ReplayTransmissions
+		result.Totals.Cached += a.total.Cached
 		for reason, packets := range a.total.drops {
 			result.AddDrops(string(reason), packets)
 		}

@@ -167,7 +167,7 @@ func (r *Recorder) Result(w Witness) Result {
 	s := r.scenario
 	result := Result{
 		Format: Format, Name: s.Name, Protocol: s.Protocol.Name, Seed: s.Seed, Duration: s.Duration.Seconds(),
-		Receivers: []Receiver{}, Handoffs: []Handoff{}, Joins: []Join{}, Trees: []Tree{}, Drops: []Drop{}, Warnings: []string{},
+		Receivers: []Receiver{}, Handoffs: []Handoff{}, Joins: []Join{}, Trees: []Tree{}, Evictions: []Eviction{}, Drops: []Drop{}, Warnings: []string{},
 	}
 	var receivers []*receiver
 	for _, st := range r.streams {

@@ -23,6 +23,7 @@ type Result struct {
 	Handoffs  []Handoff  `json:"handoffs"`
 	Joins     []Join     `json:"joins"`
 	Trees     []Tree     `json:"trees"`
+	Evictions []Eviction `json:"evictions"`
 	Totals    Totals     `json:"totals"`
 	Drops     []Drop     `json:"drops"`
 	Testbed   Testbed    `json:"testbed"`
@@ -96,6 +97,14 @@ type Tunnels struct {
 	MaxHops   int      `json:"max_hops"`
 }
 
+// An Eviction is a member that a sender stopped waiting for.
+type Eviction struct {
+	Host   string     `json:"host"`
+	Source string     `json:"source"`
+	Group  netip.Addr `json:"group"`
+	At     float64    `json:"at_s"`
+}
+
 // Totals are the whole network's counts.
 type Totals struct {
 	Sent               int64  `json:"sent"`
@@ -106,6 +115,12 @@ type Totals struct {
 	FilteredMessages   uint64 `json:"filtered_messages"`
 	DMSPHandoffs       uint64 `json:"dmsp_handoffs"`
 	MHAHandoffs        uint64 `json:"mha_handoffs"`
+
+	Replayed            uint64 `json:"replayed"`
+	ReplayTransmissions uint64 `json:"replay_transmissions"`
+	Abandoned           uint64 `json:"abandoned"`
+	Overruns            uint64 `json:"overruns"`
+	Cached              uint64 `json:"cached"`
 }
 
 // A Drop is how often routers or the medium dropped a packet for one reason.

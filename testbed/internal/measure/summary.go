@@ -101,6 +101,15 @@ func (r Result) tallies() string {
 	return strings.Join(parts, ", ")
 }
 
+func (r Result) replay() string {
+	t := r.Totals
+	if t.Replayed+t.Abandoned+t.Cached == 0 {
+		return ""
+	}
+	return fmt.Sprintf("%s replayed, at %s; %d given up; %d still cached",
+		table.Count(t.Replayed, "packet"), table.Count(t.ReplayTransmissions, "link transmission"), t.Abandoned, t.Cached)
+}
+
 func (r Result) network() string {
 	t := r.Totals
 	return strings.Join([]string{

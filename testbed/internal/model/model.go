@@ -56,6 +56,7 @@ func New(p *plan.Plan) *Network {
 			n.attach(r, p.LinkPorts[index][side], dataplane.Link, func(packet []byte) { n.ontoLink(index, side, packet) })
 		}
 	}
+	n.layOverlay()
 	return n
 }
 
@@ -85,6 +86,7 @@ func (n *Network) Write(r topology.Router, w *admin.Write) {
 // Fault cuts or heals a link, or crashes or restarts a router.
 func (n *Network) Fault(e scenario.Event) {
 	n.paths = nil
+	defer n.layOverlay()
 	if e.Action == scenario.Cut || e.Action == scenario.Heal {
 		n.cut[e.Link] = e.Action == scenario.Cut
 		return

@@ -19,8 +19,11 @@ func (p *Plan) RouterConfig(r topology.Router, ports []config.Port) config.Route
 	}
 	settings.Directory, settings.Core = p.RouterAddress[p.Directory[r]], p.RouterAddress[p.Core[r]]
 	settings.UnicastOnly = slices.Contains(p.UnicastOnly, r)
+	for _, holder := range p.Protocol.Labels {
+		settings.Labels = append(settings.Labels, p.RouterAddress[holder])
+	}
 	return config.Router{
-		Name: p.Graph.Routers[r], Address: p.RouterAddress[r], Ports: ports,
+		Name: p.Graph.Routers[r], Address: p.RouterAddress[r], Ports: ports, Lossless: p.Lossless,
 		Protocol: &config.Protocol{Name: p.Protocol.Name, Settings: settings},
 	}
 }

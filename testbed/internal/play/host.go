@@ -52,6 +52,7 @@ func (p *Player) newHost(id scenario.HostID) *host {
 			h.station.Transmit(now, packet)
 		},
 		Deliver:   h.stack.Deliver,
+		Report:    func(i agent.Incident) { p.report(id, i) },
 		Listen:    h.station.Listen,
 		Completed: func(netip.Addr) { p.recorder.Complete(id, c.Clock()) },
 		Filtered: func(packet []byte) {
@@ -68,6 +69,8 @@ func (p *Player) At(id scenario.HostID) scenario.CellID { return p.hosts[id].at 
 
 // registered reports whether the host's router has accepted all that it wants.
 func (h *host) registered() bool { return h.agent == nil || h.agent.Registered() }
+
+func (h *host) busy() bool { return h.agent != nil && h.agent.Busy() }
 
 // AwaitRegistration says whether a host that has just moved is accepted in time. The radio's own delays are allowed for.
 func (p *Player) AwaitRegistration(id scenario.HostID, patience time.Duration, say func(accepted bool)) {

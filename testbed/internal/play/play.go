@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/roamtree/roamtree/controlplane/agent"
 	"github.com/roamtree/roamtree/internal/timers"
 	"github.com/roamtree/roamtree/testbed/internal/measure"
 	"github.com/roamtree/roamtree/testbed/internal/medium"
@@ -57,6 +58,11 @@ type Config struct {
 	Timers  *timers.Queue
 	Clock   func() time.Duration // the time now, of which Timers may be behind
 
+	// Caching, if set, reports whether any router keeps a packet.
+	Caching func() bool
+	// Reported, if set, is told what a host's agent reports.
+	Reported func(scenario.HostID, agent.Incident)
+
 	// The rest is for the simulator.
 	Model     medium.Model
 	Acting    func(scenario.Event)                 // is told of each event before it happens
@@ -75,8 +81,9 @@ type Player struct {
 	origin   time.Duration // time 0
 	timeline func() (scenario.Event, bool)
 
-	lateness measure.Durations
-	warnings []string
+	lateness  measure.Durations
+	incidents incidents
+	warnings  []string
 }
 
 // New makes a player whose hosts are out of all cells, and in no group.
@@ -126,6 +133,7 @@ func (p *Player) Result() measure.Result {
 	result.Totals.RadioTransmissions = p.Medium.RadioTransmissions()
 	result.Testbed.Lateness = p.lateness.Spread()
 	result.Warnings = append(result.Warnings, p.warnings...)
+	p.incidents.addTo(&result)
 	if late := result.Testbed.Lateness; late != nil && late.P50 > tooLate.Microseconds() {
 		result.Warnings = append(result.Warnings, "the testbed could not keep up, so streams were slower and delays longer than the scenario says")
 	}

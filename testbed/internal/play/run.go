@@ -2,6 +2,7 @@ package play
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"github.com/roamtree/roamtree/internal/timers"
@@ -15,6 +16,8 @@ const (
 	quiet = 100 * time.Millisecond
 	// drainLimit is how long that is waited for, beside two crossings of the network.
 	drainLimit = time.Minute
+	// deleteLimit is how long routers are then given to delete what all members have had.
+	deleteLimit = 5 * time.Second
 )
 
 // Start makes now time 0. It calls finished when the streams have stopped and
@@ -96,7 +99,7 @@ func (p *Player) drain(finished func()) {
 	busy := c.Clock()
 	p.poll(quiet/10, func() bool {
 		now := c.Clock()
-		if busy = max(busy, p.recorder.LastPacket()); p.Medium.InFlight(medium.Data) > 0 {
+		if busy = max(busy, p.recorder.LastPacket()); p.Medium.InFlight(medium.Data) > 0 || slices.ContainsFunc(p.hosts, (*host).busy) {
 			busy = now
 		}
 		switch {
@@ -104,6 +107,19 @@ func (p *Player) drain(finished func()) {
 		case now >= deadline:
 			p.warnings = append(p.warnings, "packets were still on their way when the run ended, and count as lost")
 		default:
+			return false
+		}
+		p.awaitDeletes(finished)
+		return true
+	})
+}
+
+// awaitDeletes has nothing to wait for unless packets are acknowledged. What is left shows in the result.
+func (p *Player) awaitDeletes(finished func()) {
+	c := p.config
+	deadline := c.Clock() + deleteLimit
+	p.poll(quiet, func() bool {
+		if len(c.Protocol.Labels) > 0 && c.Caching != nil && c.Clock() < deadline && c.Caching() {
 			return false
 		}
 		finished()

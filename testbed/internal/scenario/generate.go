@@ -2,7 +2,9 @@ package scenario
 
 import (
 	"cmp"
+	"math/bits"
 
+	"github.com/roamtree/roamtree/internal/overlay"
 	"github.com/roamtree/roamtree/internal/yamlfile"
 	"github.com/roamtree/roamtree/testbed/internal/topology"
 )
@@ -12,8 +14,8 @@ func (r *reader) generate(n yamlfile.Node) *topology.Graph {
 	if !n.IsMapping() {
 		n.Errorf("generate needs a kind and a size, as in {kind: ring, nodes: 5}")
 	}
-	kind := n.Mapping("kind", "nodes", "routers", "leaves", "rows", "cols", "depth", "fanout", "alpha", "beta").Require("kind")
-	switch kind.OneOf("line", "ring", "star", "tree", "grid", "random-mesh", "waxman", "degree-mesh") {
+	kind := n.Mapping("kind", "nodes", "routers", "leaves", "rows", "cols", "depth", "fanout", "alpha", "beta", "digits", "degree").Require("kind")
+	switch kind.OneOf("line", "ring", "star", "tree", "grid", "random-mesh", "waxman", "degree-mesh", "debruijn") {
 	case "line":
 		return topology.Line(routerCount(n, 1, "nodes", "routers"))
 	case "ring":
@@ -43,8 +45,23 @@ func (r *reader) generate(n yamlfile.Node) *topology.Graph {
 		if nodes := scatteredCount(n.Mapping("kind", "nodes", "routers"), topology.MinDegree+1); n.Err() == nil {
 			return topology.DegreeMesh(nodes, r.Rand("topology"))
 		}
+	case "debruijn":
+		if b := deBruijnGraph(n.Mapping("kind", "digits", "degree")); n.Err() == nil {
+			return topology.DeBruijn(b)
+		}
 	}
 	return &topology.Graph{}
+}
+
+func deBruijnGraph(m yamlfile.Mapping) overlay.Graph {
+	degree, digits := cmp.Or(m.Get("degree").Int(2, overlay.MaxLabels), 2), m.Require("digits")
+	b, err := overlay.Covering(degree, 1)
+	if err != nil {
+		m.Get("degree").Errorf("%w", err)
+		return b
+	}
+	b.Digits = uint8(digits.Int(1, bits.Len(overlay.MaxLabels-1)/int(b.Bits)))
+	return b
 }
 
 // routerCount reads a size that any one of keys may give.

@@ -25,6 +25,7 @@ type Options struct {
 	Protocols    catalog.Catalog
 	Protocol     string  // overrides the file's, unless it is ""
 	Seed         *uint64 // overrides the file's, unless it is nil
+	Lossless     bool    // overrides the file's, if true
 	NeedDuration bool    // refuse a scenario that would never end
 	Simulated    bool    // it is for the simulator
 }
@@ -83,13 +84,11 @@ func read(root yamlfile.Node, path string, options Options) (*Scenario, error) {
 	r.Name = labName(top.Get("name"), path)
 	r.Seed = seed(top.Get("seed"), options.Seed)
 	r.readDuration(top.Get("duration"), options.NeedDuration)
-	if lossless := top.Get("lossless"); lossless.Bool() {
-		lossless.Errorf("lossless delivery is not available in this version")
-	}
+	r.Lossless = top.Get("lossless").Bool() || options.Lossless
 	if err := r.readTopology(top.Require("topology")); err != nil {
 		return nil, err
 	}
-	if err := r.readProtocol(top.Get("protocol"), options); err != nil {
+	if err := r.readProtocol(top.Get("protocol"), top.Get("topology"), options); err != nil {
 		return nil, err
 	}
 	r.readCells(top.Get("cells"))

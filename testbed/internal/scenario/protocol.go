@@ -1,11 +1,15 @@
 package scenario
 
 import (
+	"cmp"
+	"reflect"
+	"slices"
 	"strings"
 
 	"github.com/roamtree/roamtree/controlplane/protocol"
 	"github.com/roamtree/roamtree/internal/catalog"
 	"github.com/roamtree/roamtree/internal/config"
+	"github.com/roamtree/roamtree/internal/overlay"
 	"github.com/roamtree/roamtree/internal/spelling"
 	"github.com/roamtree/roamtree/internal/usage"
 	"github.com/roamtree/roamtree/internal/yamlfile"
@@ -15,7 +19,7 @@ import (
 const defaultProtocol = "amtree"
 
 // readProtocol reads a name, or a mapping of name and settings. An override keeps the settings that it has too.
-func (r *reader) readProtocol(n yamlfile.Node, options Options) error {
+func (r *reader) readProtocol(n, network yamlfile.Node, options Options) error {
 	name := n
 	if n.IsMapping() {
 		name = config.ProtocolMapping(n).Get("name")
@@ -36,6 +40,9 @@ func (r *reader) readProtocol(n yamlfile.Node, options Options) error {
 	if r.Protocol.Name = chosen.Name; n.IsMapping() {
 		r.readSettings(n.OpenMapping(), chosen, named)
 	}
+	if slices.Contains(chosen.Settings, protocol.Labels) && n.Err() == nil {
+		r.layOut(n, network)
+	}
 	return nil
 }
 
@@ -47,8 +54,48 @@ func (r *reader) readSettings(m yamlfile.Mapping, chosen, named protocol.Definit
 		return nil
 	}
 	r.Protocol.Directory, r.Protocol.Core = router(protocol.Directory), router(protocol.Core)
-	if settings := config.ReadSettings(m, chosen, named); settings != protocol.DefaultSettings() {
+	if settings := config.ReadSettings(m, chosen, named); !reflect.DeepEqual(settings, protocol.DefaultSettings()) {
 		r.Protocol.Settings = &settings
+	}
+}
+
+// layOut gives the overlay's labels their routers. On a network that is a de Bruijn graph, the degree is the graph's unless it is given.
+func (r *reader) layOut(n, network yamlfile.Node) {
+	settings := *cmp.Or(r.Protocol.Settings, new(protocol.DefaultSettings()))
+	var degree, labels yamlfile.Node
+	given := func(node *yamlfile.Node, key protocol.Setting) bool {
+		if n.IsMapping() {
+			*node = n.OpenMapping().Get(string(key))
+		}
+		return n.IsMapping() && node.Given()
+	}
+	if !given(&degree, protocol.Degree) && r.Graph.Overlay.Digits > 0 {
+		settings.Degree, r.Protocol.Settings = r.Graph.Overlay.Degree(), &settings
+	}
+	b, err := overlay.Covering(settings.Degree, len(r.Graph.Routers))
+	switch {
+	case err != nil:
+		network.Errorf("%s cannot run here: %w", r.Protocol.Name, err)
+	case len(r.UnicastOnly) > 0:
+		network.Errorf("%s has every router relay, so none can be unicast_only", r.Protocol.Name)
+	case given(&labels, protocol.Labels):
+		r.readLabels(labels, settings.Degree)
+	default:
+		r.Protocol.Labels = r.Graph.Layout(b)
+	}
+}
+
+func (r *reader) readLabels(list yamlfile.Node, degree int) {
+	for n := range items(list) {
+		r.Protocol.Labels = append(r.Protocol.Labels, r.router(n))
+	}
+	if _, err := overlay.Covering(degree, len(r.Protocol.Labels)); err != nil {
+		list.Errorf("%w", err)
+	}
+	for router, name := range r.Graph.Routers {
+		if !slices.Contains(r.Protocol.Labels, topology.Router(router)) {
+			list.Errorf("every router needs a label, and %q has none", name)
+		}
 	}
 }
 

@@ -29,7 +29,6 @@ func TestRefusedSettings(t *testing.T) {
 		"format: 2\nnovelty: 1":             "the file has format 2",
 		"seed: -1":                          "seed needs a whole number",
 		`name: "a\tb\x07"`:                  "unprintable character U+0009",
-		"lossless: true":                    "lossless delivery is not available",
 		"protocol: amtre":                   `unknown protocol "amtre" (did you mean "amtree"?)`,
 		"protocol: {directory: hob}":        `unknown router "hob" (did you mean "hub"?)`,
 		"protocol: {range: 2}":              `amtree has no setting "range"`,

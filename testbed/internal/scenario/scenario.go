@@ -17,6 +17,7 @@ type Scenario struct {
 	Seed        uint64
 	Duration    time.Duration // 0 for a lab that runs until it is removed
 	Protocol    Protocol
+	Lossless    bool
 	Graph       *topology.Graph
 	UnicastOnly []topology.Router // they serve their hosts, but route no multicast
 	Cells       []Cell
@@ -32,6 +33,7 @@ type Protocol struct {
 	Name      string
 	Directory *topology.Router   // where the location directory is; nil leaves it to the lab
 	Core      *topology.Router   // of shared trees; nil is where the directory is
+	Labels    []topology.Router  // who holds each label, under a protocol with an overlay
 	Settings  *protocol.Settings // but for those that name routers; nil for the defaults
 }
 

@@ -102,6 +102,7 @@ func (s *Sim) Fault(e scenario.Event) {
 		r := s.routers[e.Router]
 		r.life.Crash()
 		s.collect(r)
+		s.Crashed(r.id)
 		r.life = nil
 	case scenario.Restart:
 		s.boot(s.routers[e.Router])

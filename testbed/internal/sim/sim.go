@@ -11,10 +11,12 @@ import (
 	"io"
 	"math"
 	"net/netip"
+	"slices"
 	"sync/atomic"
 	"time"
 
 	"github.com/roamtree/roamtree/controlplane/protocol"
+	"github.com/roamtree/roamtree/internal/admin"
 	"github.com/roamtree/roamtree/internal/timers"
 	"github.com/roamtree/roamtree/testbed/internal/ledger"
 	"github.com/roamtree/roamtree/testbed/internal/measure"
@@ -100,7 +102,7 @@ func (s *Sim) Boot(ctx context.Context) error {
 
 func (s *Sim) playerConfig() play.Config {
 	c := play.Config{
-		Plan: s.Plan, Network: s, Key: key, Timers: &s.clock, Clock: s.clock.Now,
+		Plan: s.Plan, Network: s, Key: key, Timers: &s.clock, Clock: s.clock.Now, Caching: s.caching,
 		Model: medium.Model{Ingress: packetTime, Framing: medium.EthernetSize},
 	}
 	if s.transcript != nil {
@@ -111,6 +113,10 @@ func (s *Sim) playerConfig() play.Config {
 		c.Delivered = s.Watcher.Delivered
 	}
 	return c
+}
+
+func (s *Sim) caching() bool {
+	return slices.ContainsFunc(s.routers, func(r *router) bool { return r.life != nil && len(r.life.Ask(admin.Caches).Caches) > 0 })
 }
 
 // Settle returns when time 0 can begin.

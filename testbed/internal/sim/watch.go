@@ -63,5 +63,8 @@ func (s *Sim) MessagesInFlight() int { return s.player.Medium.InFlight(medium.Co
 // Faults counts the cuts, heals, crashes and restarts so far.
 func (s *Sim) Faults() int { return s.faults }
 
+// Evictions are those so far that a result would have.
+func (s *Sim) Evictions() []measure.Eviction { return s.player.Evictions() }
+
 // Warnings are those so far that a result would have.
 func (s *Sim) Warnings() []string { return slices.Concat(s.player.Warnings(), s.warnings) }

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/roamtree/roamtree/internal/overlay"
 	"github.com/roamtree/roamtree/testbed/internal/space"
 )
 
@@ -24,6 +25,7 @@ type Graph struct {
 	Links     []Link
 	Cols      int            // how many routers make a row, if its shape says
 	Positions []*space.Point // by router, with nil for one that has none; empty if none has
+	Overlay   overlay.Graph  // that it is, with its routers in order of label, if it is one
 }
 
 // A Link joins two routers, and is alike in both directions.

@@ -1,0 +1,211 @@
+package agent
+
+import (
+	"slices"
+	"time"
+
+	"github.com/roamtree/roamtree/controlplane/internal/soft"
+	"github.com/roamtree/roamtree/controlplane/internal/wire"
+	"github.com/roamtree/roamtree/internal/timers"
+)
+
+// An inbox is a stream that the host receives, where the network replays. It gives each packet
+// to the host once and in order, and holds back those that follow a gap. It outlasts a
+// membership, as a host that leaves and joins again may hear the same packets again.
+type inbox struct {
+	agent  *Agent
+	stream wire.Stream
+
+	standing wire.Standing
+	joined   uint64
+	wired    bool // its source has no agent, so nothing is acknowledged
+
+	started  bool          // it has been placed, in this membership or an earlier one
+	next     wire.Sequence // to deliver
+	excused  wire.Sequence // a packet before this is not waited for
+	end      wire.Sequence // there are packets up to here
+	waiting  []held        // in order
+	delivery *soft.Pacer
+
+	repair  repair
+	silence silence
+
+	acked   wire.Sequence
+	ackSoon *timers.Timer
+}
+
+type held struct {
+	sequence wire.Sequence
+	packet   []byte
+}
+
+func (in *inbox) acknowledged() bool { return in.agent.service.Acknowledged() && !in.wired }
+
+// open begins a membership with the first word of the stream. Its sender
+// says where to start if there is one to ask, and else it starts here.
+func (in *inbox) open(here wire.Sequence) {
+	in.standing, in.joined, in.end = wire.Joining, in.agent.stamp(), here
+	if in.repair.stop(); in.acknowledged() {
+		in.mend()
+	} else {
+		in.place(here)
+	}
+}
+
+func (in *inbox) place(first wire.Sequence) {
+	if in.started {
+		first = wire.Later(first, in.next)
+	}
+	in.standing, in.started = wire.Placed, true
+	in.next, in.excused, in.acked, in.end = first, first, first, wire.Later(in.end, first)
+	passed, _ := in.find(first)
+	in.waiting = slices.Delete(in.waiting, 0, passed)
+	in.repair.stop()
+	in.advance()
+}
+
+func (in *inbox) find(sequence wire.Sequence) (int, bool) {
+	return slices.BinarySearchFunc(in.waiting, sequence, func(h held, s wire.Sequence) int { return h.sequence.Since(s) })
+}
+
+// receive reports whether the packet is new.
+func (in *inbox) receive(sequence wire.Sequence, packet []byte) bool {
+	if in.standing == wire.Left {
+		in.open(sequence)
+	}
+	i, has := in.find(sequence)
+	if has || in.started && sequence.Before(in.next) {
+		return false
+	}
+	in.hear()
+	in.end = wire.Later(in.end, sequence+1)
+	switch full := len(in.waiting) >= in.agent.service.Queue; {
+	case in.standing == wire.Placed && sequence == in.next:
+		in.deliver(packet)
+	case full && in.acknowledged(): // it will be asked for again
+	default:
+		if in.waiting = slices.Insert(in.waiting, i, held{sequence, slices.Clone(packet)}); full {
+			in.excuse(in.waiting[0].sequence)
+		}
+	}
+	in.advance()
+	return true
+}
+
+// excuse gives up on the packets before one, apart from those that have come.
+func (in *inbox) excuse(before wire.Sequence) {
+	in.excused, in.end = wire.Later(in.excused, before), wire.Later(in.end, before)
+}
+
+// advance delivers what it can, and asks for what it lacks.
+func (in *inbox) advance() {
+	if in.standing == wire.Placed && in.next != in.end {
+		in.delivery.Kick()
+		if !in.repair.timer.Running() {
+			in.mend()
+		}
+	}
+}
+
+// step delivers one packet that has waited.
+func (in *inbox) step() bool {
+	if in.standing != wire.Placed {
+		return false
+	}
+	resume := in.excused
+	if len(in.waiting) > 0 {
+		resume = wire.Earlier(resume, in.waiting[0].sequence)
+	}
+	if lost := resume.Since(in.next); lost > 0 {
+		in.agent.report(Incident{Kind: Loss, Flow: in.stream.Flow(), Packets: lost})
+		in.moveTo(resume)
+	}
+	if len(in.waiting) == 0 || in.waiting[0].sequence != in.next {
+		return false
+	}
+	packet := in.waiting[0].packet
+	in.waiting[0], in.waiting = held{}, in.waiting[1:]
+	in.deliver(packet)
+	return true
+}
+
+func (in *inbox) deliver(packet []byte) {
+	in.moveTo(in.next + 1)
+	in.agent.config.Deliver(packet)
+}
+
+func (in *inbox) moveTo(next wire.Sequence) {
+	in.next, in.excused = next, wire.Later(in.excused, next)
+	in.repair.tries, in.repair.stalled = 0, 0
+	if in.acknowledged() {
+		in.owe()
+	}
+}
+
+// ackDelay is the longest that a member keeps its progress to itself.
+const ackDelay = 100 * time.Millisecond
+
+// owe acknowledges in time for the sender's window to stay open.
+func (in *inbox) owe() {
+	if in.next.Since(in.acked) >= max(in.agent.service.Window/8, 1) {
+		in.ack()
+	} else if !in.ackSoon.Running() {
+		in.ackSoon = in.agent.config.Timers.After(ackDelay, in.ack)
+	}
+}
+
+func (in *inbox) ack() {
+	p := wire.Position{Joined: in.joined, Standing: in.standing}
+	if in.standing == wire.Placed {
+		p.Next, in.acked = in.next, in.next
+	} else if in.standing == wire.Joining {
+		p.Age = in.agent.now() - in.agent.groups[in.stream.Group].joined
+	}
+	in.ackSoon.Stop()
+	in.agent.tell(wire.HostAck{Stream: in.stream, Position: p})
+}
+
+func (in *inbox) notified(m wire.Notify) {
+	if m.Wired {
+		if in.wired = true; in.standing == wire.Joining && len(in.waiting) > 0 {
+			in.place(in.waiting[0].sequence)
+		}
+		return
+	}
+	if in.hear(); in.standing == wire.Left {
+		in.open(m.Next)
+		return
+	}
+	in.end = wire.Later(in.end, m.Next)
+	in.ack()
+	in.advance()
+}
+
+func (in *inbox) admitted(p wire.Position) {
+	switch {
+	case p.Joined != in.joined:
+	case in.standing == wire.Joining:
+		in.place(p.Next)
+	case in.standing == wire.Placed: // after an eviction
+		in.excuse(p.Next)
+		in.advance()
+	}
+}
+
+// gone is believed only of the first gap. Packets of an earlier one may be on their way.
+func (in *inbox) gone(r wire.Range) {
+	if gaps := in.gaps(); in.standing == wire.Placed && !wire.Later(in.excused, append(gaps, wire.Open(in.end))[0].First).Before(r.First) {
+		in.excuse(r.End)
+		in.advance()
+	}
+}
+
+// leave ends the membership, and tells the sender to wait no more.
+func (in *inbox) leave() {
+	in.standing, in.waiting = wire.Left, nil
+	in.ackSoon.Stop()
+	if in.repair.stop(); in.acknowledged() {
+		in.repair.farewells = farewells
+		in.mend()
+	}
+}

@@ -1,0 +1,137 @@
+package router
+
+import (
+	"errors"
+	"net/netip"
+
+	"github.com/roamtree/roamtree/controlplane/internal/replay"
+	"github.com/roamtree/roamtree/controlplane/internal/station"
+	"github.com/roamtree/roamtree/controlplane/internal/wire"
+	"github.com/roamtree/roamtree/controlplane/protocol"
+	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/internal/config"
+)
+
+const notTheSource dataplane.Drop = "control_not_the_source"
+
+// RingSize is the bytes of packets that a router's dataplane must keep.
+func RingSize(c config.Router, d protocol.Definition) int {
+	if c.Protocol == nil || !c.Lossless && !d.Lossless {
+		return 0
+	}
+	return c.Protocol.Ring
+}
+
+func (r *Router) lossless() bool { return RingSize(r.config.Router, r.config.Definition) > 0 }
+
+// startReplay also settles what the router promises its hosts.
+func (r *Router) startReplay(s protocol.Settings) {
+	if r.station, _ = r.protocol.(station.Protocol); r.station != nil {
+		r.service = wire.Service{Queue: s.Queue, Patience: s.Evict, Window: s.Window}
+		r.replay = replay.New(r, r.station.Refer)
+	} else if r.lossless() {
+		r.service = wire.Service{Queue: s.Queue, Patience: s.Patience}
+		r.locator = replay.NewLocator(r, s.Directory)
+		r.replay = replay.New(r, r.locator.Refer)
+	}
+}
+
+// receiveForReplay reports whether a message is no business of the protocol's.
+func (r *Router) receiveForReplay(d protocol.Delivery) bool {
+	return r.replay != nil && r.replay.Receive(d) || r.locator != nil && r.locator.Receive(d)
+}
+
+// fromAgent takes a host's message about a stream. A host speaks only for itself, and for the streams that it sends.
+func (r *Router) fromAgent(host protocol.Host, message protocol.Message) {
+	sends := func(s wire.Stream) bool {
+		if s.Source != host.AddressFor(s.Group) {
+			r.Refuse(notTheSource)
+		}
+		return s.Source == host.AddressFor(s.Group)
+	}
+	if r.replay == nil {
+		return
+	}
+	switch m := message.(type) {
+	case wire.Request:
+		r.replay.Request(host.IPv4, m)
+	case wire.Gone:
+		if sends(m.Stream) {
+			r.Send(m.Router, m)
+		}
+	}
+	if r.station == nil {
+		return
+	}
+	switch m := message.(type) {
+	case wire.HostAck:
+		m.Asker = wire.Asker{Host: host.IPv4, Router: r.Address()}
+		r.station.HostAck(m)
+	case wire.Progress:
+		if sends(m.Stream) {
+			r.station.Progress(m)
+		}
+	case wire.Admit:
+		if sends(m.Stream) {
+			r.station.Admit(m)
+		}
+	}
+}
+
+// passResent takes a packet that a source of this router has sent again. One that has left meanwhile has no key here.
+func (r *Router) passResent(payload []byte) {
+	resent, err := wire.OpenResent(payload, func(source, group netip.Addr) []byte {
+		if s, here := r.sources[dataplane.Flow{Source: source, Group: group}]; here && s.Host.IPv4.IsValid() {
+			return wire.HostKey(r.config.Key, s.Host)
+		}
+		return nil
+	})
+	if refusal, ok := errors.AsType[wire.Refusal](err); ok {
+		r.Refuse(dataplane.Drop(refusal))
+		return
+	}
+	r.replay.Resent(resent)
+}
+
+func (r *Router) sourceStarted(s protocol.Source) {
+	r.sources[s.Flow] = s
+	if r.protocol.SourceStarted(s); r.locator != nil {
+		r.locator.SourceStarted(s)
+	}
+}
+
+func (r *Router) sourceStopped(s protocol.Source) {
+	delete(r.sources, s.Flow)
+	if r.protocol.SourceStopped(s); r.locator != nil {
+		r.locator.SourceStopped(s)
+	}
+}
+
+// Source implements replay.Router.
+func (r *Router) Source(flow dataplane.Flow) (protocol.Source, bool) {
+	s, here := r.sources[flow]
+	return s, here
+}
+
+// Mobile implements replay.Router.
+func (r *Router) Mobile(host, group netip.Addr) (protocol.Member, bool) {
+	if reg := r.registration(host, group); reg != nil {
+		return reg.Member, true
+	}
+	return protocol.Member{}, false
+}
+
+// Tell implements replay.Router. A host that has gone will ask again where it is.
+func (r *Router) Tell(host, group netip.Addr, m protocol.Message) {
+	if reg := r.registration(host, group); reg != nil {
+		r.config.World.Note("send", "to %s: %s", reg.Host.Name, describe{m})
+		r.tell(reg, m)
+	}
+}
+
+// Radiate implements replay.Router.
+func (r *Router) Radiate(cell dataplane.Port, packet []byte) {
+	if r.config.World.SendToHosts(cell, packet) != nil {
+		r.Refuse(dataplane.DropTransmitFailed)
+	}
+}
