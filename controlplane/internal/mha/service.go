@@ -48,8 +48,11 @@ func (a *agent) serviceChanged(group netip.Addr) {
 func (a *agent) receiveBind(m bind, d protocol.Delivery) {
 	s, self := a.service(m.Group), a.router.Address()
 	old, known := s.hosts.Get(m.Host.IPv4)
-	if known && old.Stamp == m.Stamp && old.stamp > d.Stamp {
-		return
+	if known && old.fa == d.From { // its own stamps decide: after a restart it may have an older one of the host's
+		if old.stamp > d.Stamp {
+			return
+		}
+		m.Stamp = max(m.Stamp, old.Stamp)
 	}
 	changed := func() { a.serviceChanged(m.Group) }
 	renewed := s.hosts.Renew(a.router.Timers(), m.Host.IPv4, m.Stamp, binding{m, d.From, d.Stamp}, changed)

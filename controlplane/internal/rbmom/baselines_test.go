@@ -89,6 +89,22 @@ func TestADMSPThatNeverAnswers(t *testing.T) {
 	})
 }
 
+// The FA binds the host by its second register, restarts, and then gets the first.
+// Its binds now bear an older stamp of the host's, and must still renew the lease.
+func TestAnFARestartsBetweenTwoRegisters(t *testing.T) {
+	under(t, family, testnet.Config{Links: "s-home home-f"}, func(n network, _ string) {
+		h := n.member("h", "home")
+		n.Delay("h>f register", 70*ms)
+		h.Move("f")
+		n.Run(60 * ms)
+		n.Router("f").Restart()
+		n.Settle()
+		n.Run(soft.Lifetime + time.Second)
+		h.ExpectLost(n.stream, 0)
+		n.expectTreeUnchanged()
+	})
+}
+
 // A source's packets go home first, so its tree never changes. They come back to a member beside it.
 func TestASourceSendsThroughItsHome(t *testing.T) {
 	under(t, family, testnet.Config{Links: "s-home s-a a-b"}, func(n network, _ string) {
@@ -106,9 +122,7 @@ func TestASourceSendsThroughItsHome(t *testing.T) {
 			}
 		}
 		h.ExpectLost(stream, 0)
-		if changes := n.Counts().TreeChanges; changes != 0 {
-			n.t.Errorf("%d tree changes", changes)
-		}
+		n.expectTreeUnchanged()
 	})
 }
 

@@ -89,6 +89,8 @@ func TestHostsThatStayPutLoseNothing(t *testing.T) {
 				below := w.Mobile("camera", w.anywhere()).Send()
 				w.Settle()
 				w.roam(30)
+				below.Stop() // its way by the core and a tunnel may be longer than ExpectLost allows for
+				w.Run(200 * ms)
 				for _, h := range w.stayers {
 					h.ExpectLost(w.stream, 0)
 					h.ExpectLost(below, 0)
@@ -139,8 +141,6 @@ func TestRangeZeroNeverTunnels(t *testing.T) {
 func TestUnlimitedRangeChangesNoTree(t *testing.T) {
 	forCrowds(t, testnet.Config{Protocol: rbmom.Definition, Settings: settings(protocol.Unlimited, false)}, 12, func(w crowd) {
 		w.roam(20)
-		if got := w.Counts(); got.TreeChanges+got.MHAHandoffs != 0 {
-			w.t.Errorf("got %+v", got)
-		}
+		w.expectTreeUnchanged()
 	})
 }

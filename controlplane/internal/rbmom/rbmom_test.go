@@ -88,6 +88,13 @@ func (n network) expectHandoffs(dmsp, mha uint64) {
 	}
 }
 
+func (n network) expectTreeUnchanged() {
+	n.t.Helper()
+	if changes := n.Counts().TreeChanges; changes != 0 {
+		n.t.Errorf("%d tree changes", changes)
+	}
+}
+
 // expectCopies lets 100 packets pass, and counts each on a link or into a cell.
 func (n network) expectCopies(way string, want int) {
 	n.t.Helper()
