@@ -140,6 +140,13 @@ func (r Route) numbers() bool { return r.Number || r.isRoot() }
 
 func (r Route) keeps() bool { return r.Keep || r.isRoot() }
 
+func (r Route) whyNoCopies() string {
+	if r.Keep {
+		return "it has no output, and only keeps packets"
+	}
+	return "it has no output"
+}
+
 func (r Route) names(port Port) bool {
 	return slices.Contains(r.From, port) || slices.Contains(r.To, port)
 }

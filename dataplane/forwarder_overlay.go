@@ -66,9 +66,8 @@ func (f *Forwarder) relay(t *transit) bpfDrop {
 
 // startTree makes this router the root for a packet that its route has accepted.
 func (f *Forwarder) startTree(t *transit) {
-	stage := overlay.Stage{Graph: f.layout.Graph, Label: t.route.Root, Root: t.route.Root, Destinations: t.route.destinations}
-	switch {
-	case !f.layout.exists() || !stage.Fits(f.layout.Graph):
+	switch stage, fits := f.layout.start(t.route.Root, t.route.destinations); {
+	case !fits:
 		f.drops[bpfDropDROP_WRONG_OVERLAY]++
 	case t.packet.Size()+overlay.HeaderSize > math.MaxUint16:
 		f.drops[bpfDropDROP_TOO_BIG]++

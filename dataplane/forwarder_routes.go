@@ -115,7 +115,7 @@ func (f *Forwarder) Routes() ([]RouteStatus, error) {
 func (r *entry) status() RouteStatus {
 	status := RouteStatus{Route: r.clone(), Path: Userspace, Packets: r.counts.packets, Bytes: r.counts.bytes, TCCopies: r.counts.tcCopies}
 	if !r.hasOutput() {
-		status.Path, status.Why = None, "it has no output"
+		status.Path, status.Why = None, r.whyNoCopies()
 	}
 	return status
 }

@@ -92,6 +92,12 @@ func (l *layout) exists() bool { return len(l.nodes) > 0 }
 
 func (l *layout) stepsIn(label overlay.Label) bool { return l.own.Has(label) || l.bypassed.Has(label) }
 
+// start is a packet's stage at its root.
+func (l *layout) start(root overlay.Label, destinations overlay.Set) (s overlay.Stage, fits bool) {
+	s = overlay.Stage{Graph: l.Graph, Label: root, Root: root, Destinations: destinations}
+	return s, l.exists() && s.Fits(l.Graph)
+}
+
 func (l *layout) removePort(port Port) {
 	for i := range l.nodes {
 		if l.nodes[i].Port == port {

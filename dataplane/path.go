@@ -106,7 +106,7 @@ func (e *ebpfEngine) pathOf(r *route, detour bool) (Path, string) {
 	}
 	switch {
 	case !out.xdp && !out.tc:
-		why.add("it has no output")
+		why.add(r.whyNoCopies())
 		return None, why.String()
 	case !out.xdp || in.tc && !in.xdp:
 		return TC, why.String()
@@ -146,9 +146,37 @@ func (e *ebpfEngine) outputPaths(r *route, why *reasons) (out paths) {
 		out.tc = true
 		why.add("TC makes the copies for tunnels")
 	}
+	if r.isRoot() {
+		whyNot := e.whyNoXDPTree(r)
+		why.add(whyNot)
+		return paths{xdp: whyNot == "", tc: whyNot != ""}
+	}
 	if err := r.record.fanout.noDevmap; err != nil {
 		out = paths{tc: true}
 		why.add("it has no devmap: " + err.Error())
 	}
 	return out
+}
+
+// whyNoXDPTree follows bpf/tree_xdp.h. It takes a tunnel to leave by XDP, as the unicast table has the last word.
+func (e *ebpfEngine) whyNoXDPTree(r *route) string {
+	l := &e.overlay.layout
+	stage, fits := l.start(r.Root, r.Destinations.set())
+	switch {
+	case !fits:
+		return "its root and destinations do not fit the overlay"
+	case r.record.fanout.all.length > 0:
+		return "TC serves a root that has outputs of its own"
+	}
+	branches := slices.Collect(stage.Branches(l.stepsIn))
+	if len(branches) == 1 {
+		if p := e.linkTo(l, branches[0].Label); p != nil && p.state().egress != XDP {
+			return string(p.name) + ": " + p.why()
+		}
+		return ""
+	}
+	if e.overlay.value.Nodes[stage.Fork()].ForkMtu == 0 {
+		return "its destinations part at a label whose successors are not each on an XDP link of their own"
+	}
+	return ""
 }

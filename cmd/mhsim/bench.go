@@ -20,7 +20,7 @@ var benchFlags = []cli.Flag{
 	&cli.StringSliceFlag{Name: "groups", Usage: "a `LIST` of numbers of active groups"},
 	&cli.StringSliceFlag{Name: "cores", Usage: "a `LIST` of numbers of sending cores"},
 	&cli.StringSliceFlag{Name: "mode", Usage: "a `LIST` from plain, header, encap, decap, cell, dmsp, dmsp-refused"},
-	&cli.StringSliceFlag{Name: "contender", Usage: "a `LIST` from roamtree, bridge, tc-mirred, roamtree-tc, userspace, ceiling, sender"},
+	&cli.StringSliceFlag{Name: "contender", Usage: "a `LIST` from roamtree, bridge, tc-mirred, roamtree-tc, userspace, ceiling, sender, ring, counter, counter-ring"},
 	&cli.StringSliceFlag{Name: "protocol", Usage: "a `LIST` of the protocols whose handoffs to time"},
 	&cli.DurationFlag{Name: "delay", Usage: "of each link that handoffs cross"},
 	&cli.IntFlag{Name: "burst", Usage: "packets that the sender hands over at once", DefaultText: "up to 64"},

@@ -23,11 +23,14 @@ func (sh *shell) bench(args string) testbed.BenchReport {
 func TestBenchThroughput(t *testing.T) {
 	sh := rootShell(t)
 	rows := sh.bench("--fanout 2 --mode plain,header --repeats 3 --plot plot.svg").Throughput
-	if len(rows) != 10 { // all seven, and the three that know the header
+	if len(rows) != 13 { // all seven, the three that know the header, and the three variants
 		t.Fatalf("got %+v", rows)
 	}
 	for _, row := range rows {
 		if ours := row.Contender == "roamtree"; row.Copies <= 0 || len(row.Trials) != 3 || row.NoLoss > row.SomeLoss || ours != (row.VsPeer > 0) || ours != (row.VsCeiling > 0) {
+			t.Errorf("got %+v", row)
+		}
+		if row.Contender.IsVariant() != (row.VsHeader > 0) {
 			t.Errorf("got %+v", row)
 		}
 	}

@@ -39,8 +39,12 @@ func TestRatiosAreAgainstThePlainRatesOfTheSameRounds(t *testing.T) {
 		row(plain, rig.Roamtree, 60, 6, 30), row(header, rig.Roamtree, 30, 3, 15),
 		row(plain, rig.Bridge, 20, 2, 10), row(plain, rig.Mirred, 30, 3, 100), row(plain, rig.Ceiling, 80, 8, 40),
 		row(plain, rig.SenderAlone, 999, 999, 999), row(other, rig.Mirred, 999, 999, 999), row(header, rig.RoamtreeTC, 999, 999, 999),
+		row(header, rig.Counter, 24, 3, 9),
 	}
 	compare(rows)
+	if got := rows[len(rows)-1].VsHeader; got != 0.8 || rows[1].VsHeader != 0 {
+		t.Errorf("a variant has %g of the rate with the header", got)
+	}
 	for i, want := range [][2]float64{{2, 0.75}, {1, 0.375}, {0, 0}} {
 		if got := [2]float64{rows[i].VsPeer, rows[i].VsCeiling}; got != want {
 			t.Errorf("row %d: got %v, want %v", i, got, want)
@@ -59,6 +63,8 @@ func TestRefusals(t *testing.T) {
 		"a full tree of 64 × 64 is too large":    {Depths: []int{64}, Fanouts: []int{64}},
 		"--groups means nothing to":              {Benchmark: "join", Groups: []int{1}},
 		"--delay means nothing to":               {Delay: time.Millisecond},
+		"--contender ring has no case":           {Contenders: []string{"ring"}, Fanouts: []int{2}},
+		"--contender counter has no case":        {Contenders: []string{"counter"}, Fanouts: []int{3, 32}, Modes: []string{"header"}},
 		"--trial must be at least":               {Trial: -time.Second},
 		"times the number of modes exceeds a ro": {Groups: []int{10_000}, Modes: []string{"plain", "header"}},
 	} {

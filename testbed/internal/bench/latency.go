@@ -38,7 +38,7 @@ type stopwatch struct {
 }
 
 func (r *run) latency() error {
-	contenders := r.contenders(rig.Userspace) // it would set the load for all
+	contenders := r.contenders(r.chosenCases(), rig.Userspace) // it would set the load for all
 	for _, same := range byShape(r.chosenCases()) {
 		err := r.withRigs(rig.Config{Shape: same[0].Shape, Cores: r.cores[:1], Watch: true}, contenders, func(rigs []*rig.Rig) (err error) {
 			for i := 0; i < len(same) && err == nil; i++ {

@@ -9,6 +9,7 @@ import (
 	"github.com/roamtree/roamtree/controlplane"
 	"github.com/roamtree/roamtree/dataplane"
 	"github.com/roamtree/roamtree/internal/catalog"
+	"github.com/roamtree/roamtree/internal/overlay"
 	"github.com/roamtree/roamtree/internal/spelling"
 	"github.com/roamtree/roamtree/internal/usage"
 	"github.com/roamtree/roamtree/testbed/internal/cores"
@@ -89,8 +90,8 @@ func (o Options) Check() error {
 		k.within("depth", o.Depths, 1, maxRouters), k.within("fanout", o.Fanouts, 1, maxFanout), k.within("frame", o.Frames, 64, 1518),
 		k.within("groups", o.Groups, 1, dataplane.MaxRoutes), k.within("cores", o.Cores, 1, len(cores.Allowed())),
 		k.within("burst", slices.DeleteFunc([]int{o.Burst}, func(n int) bool { return n == 0 }), 1, rig.MaxBurst),
-		among(k, "mode", o.Modes, rig.Modes), among(k, "contender", o.Contenders, rig.Contenders),
-		among(k, "protocol", o.Protocols, catalog.Catalog(controlplane.Protocols()).Names()), k.accepts("delay", o.Delay != 0), o.checkSizes(),
+		among(k, "mode", o.Modes, rig.Modes), among(k, "contender", o.Contenders, slices.Concat(rig.Contenders, rig.Variants)),
+		among(k, "protocol", o.Protocols, catalog.Catalog(controlplane.Protocols()).Names()), k.accepts("delay", o.Delay != 0), o.checkSizes(), o.checkVariants(),
 	)
 }
 
@@ -141,6 +142,24 @@ func (o Options) checkSizes() (err error) {
 	return usage.Errorf("%w", err)
 }
 
+func (o Options) isStandard() bool {
+	return len(o.Depths)+len(o.Fanouts)+len(o.Frames)+len(o.Groups)+len(o.Cores)+len(o.Modes) == 0
+}
+
+func (o Options) checkVariants() error {
+	for _, c := range convert[rig.Contender](o.Contenders) {
+		if standard := kindNamed(o.Benchmark).name == "throughput" && o.isStandard(); !standard && !takesAny(c, o.chosenCases()) {
+			return usage.Errorf("--contender %s has no case: it needs throughput with --mode header, and to route by counter, "+
+				"a fan-out that is a power of two and at most %d labels", c, overlay.MaxLabels)
+		}
+	}
+	return nil
+}
+
+func takesAny(contender rig.Contender, cases []Case) bool {
+	return slices.ContainsFunc(cases, func(c Case) bool { return contender.Takes(c.Shape, c.Mode) })
+}
+
 func (o Options) shapes() (shapes []rig.Shape) {
 	fanout := 8
 	if slices.Max(or(o.Depths, 1)) > 1 {
@@ -154,10 +173,10 @@ func (o Options) shapes() (shapes []rig.Shape) {
 	return shapes
 }
 
-// contenders are those that were named, or else all but some.
-func (o Options) contenders(but ...rig.Contender) []rig.Contender {
-	usual := slices.DeleteFunc(slices.Clone(rig.Contenders), func(c rig.Contender) bool { return slices.Contains(but, c) })
-	return or(convert[rig.Contender](o.Contenders), usual...)
+// contenders are those that were named, or else all but some, as far as they take any of the cases.
+func (o Options) contenders(cases []Case, but ...rig.Contender) []rig.Contender {
+	usual := slices.DeleteFunc(slices.Concat(rig.Contenders, rig.Variants), func(c rig.Contender) bool { return slices.Contains(but, c) })
+	return slices.DeleteFunc(or(convert[rig.Contender](o.Contenders), usual...), func(c rig.Contender) bool { return !takesAny(c, cases) })
 }
 
 // or is the values, each once, or else the defaults.

@@ -23,21 +23,20 @@ var colours = map[rig.Contender]color.RGBA{
 // Plot draws the throughput as SVG, with a group of bars for each case.
 func (r Report) Plot(w io.Writer) error {
 	const barWidth = 9
-	var cases []Case
 	var labels []string
 	for _, row := range r.Throughput {
-		if !slices.Contains(cases, row.Case) {
-			cases, labels = append(cases, row.Case), append(labels, row.label())
+		if !slices.Contains(labels, row.label()) {
+			labels = append(labels, row.label())
 		}
 	}
 	p := plot.New()
 	p.Title.Text = fmt.Sprintf("Linux %s, %s; median of %d trials of %g s", r.Kernel, r.CPU, r.Repeats, r.Trial)
 	p.Y.Label.Text, p.Legend.Top, p.Legend.Left = "million copies a second", true, true
 	for i, contender := range []rig.Contender{rig.Userspace, rig.Bridge, rig.Mirred, rig.RoamtreeTC, rig.Roamtree, rig.Ceiling} {
-		rates := make(plotter.Values, len(cases))
+		rates := make(plotter.Values, len(labels))
 		for _, row := range r.Throughput {
-			if row.Contender == contender {
-				rates[slices.Index(cases, row.Case)] = row.Copies / 1e6
+			if row.Contender == contender || row.Contender.IsVariant() && contender == rig.Roamtree {
+				rates[slices.Index(labels, row.label())] = row.Copies / 1e6
 			}
 		}
 		bars, err := plotter.NewBarChart(rates, barWidth)
@@ -50,23 +49,26 @@ func (r Report) Plot(w io.Writer) error {
 	}
 	p.NominalX(labels...)
 	p.Y.Max = math.Ceil(p.Y.Max) // for round ticks
-	svg, err := p.WriterTo(vg.Length(max(len(cases), 6))*8*barWidth, 320, "svg")
+	svg, err := p.WriterTo(vg.Length(max(len(labels), 6))*8*barWidth, 320, "svg")
 	if err == nil {
 		_, err = svg.WriteTo(w)
 	}
 	return err
 }
 
-func (c Case) label() string {
-	label := fmt.Sprintf("%s\n%d B", c.Shape, c.Frame)
-	if c.Mode != rig.Plain {
-		label += "\n" + string(c.Mode)
+// label gives a variant a group of its own.
+func (t Throughput) label() string {
+	label := fmt.Sprintf("%s\n%d B", t.Shape, t.Frame)
+	if t.Contender.IsVariant() {
+		label += "\n" + string(t.Contender)
+	} else if t.Mode != rig.Plain {
+		label += "\n" + string(t.Mode)
 	}
-	if c.Groups > 1 {
-		label += fmt.Sprintf("\n%d groups", c.Groups)
+	if t.Groups > 1 {
+		label += fmt.Sprintf("\n%d groups", t.Groups)
 	}
-	if c.Cores > 1 {
-		label += fmt.Sprintf("\n%d cores", c.Cores)
+	if t.Cores > 1 {
+		label += fmt.Sprintf("\n%d cores", t.Cores)
 	}
 	return label
 }

@@ -12,7 +12,7 @@ import (
 func (r Report) Print(out io.Writer) error {
 	w := bufio.NewWriter(out) // it keeps its first error for Flush
 	fmt.Fprintf(w, "%s: Linux %s, %s, %s; %s of %g s\n\n", r.Benchmark, r.Kernel, r.CPU, table.Count(r.Cores, "core"), table.Count(r.Repeats, "trial"), r.Trial)
-	printRows(w, "SHAPE|FRAME|MODE|GROUPS|CORES|CONTENDER|ATTACH|IN K/S|COPIES M/S|SPREAD|NS/COPY|NO LOSS K/S|0.5% LOSS K/S|VS PEER|VS CEILING", r.Throughput)
+	printRows(w, "SHAPE|FRAME|MODE|GROUPS|CORES|CONTENDER|ATTACH|IN K/S|COPIES M/S|SPREAD|NS/COPY|NO LOSS K/S|0.5% LOSS K/S|VS PEER|VS CEILING|VS HEADER", r.Throughput)
 	printRows(w, "SHAPE|FRAME|LOAD/S|CONTENDER|ATTACH|SAMPLES|LOST|µS P50|P99|MAX|SPREAD P50|P99|MAX", r.Latency)
 	printRows(w, "SHAPE|LOAD|COPIES M/S|ATTACH|FAILED|JOIN µS P50|P99|MAX|LEAVE µS P50|P99|MAX", r.Join)
 	printRows(w, "SHAPE|MODE|ATTACH|ROUTED|FORWARDING|COPIES M/S|LIMIT", r.Capacity)
@@ -33,7 +33,7 @@ func (t Throughput) row() []string {
 	return []string{
 		t.String(), table.Number(t.Frame), string(t.Mode), table.Number(t.Groups), table.Number(t.Cores), string(t.Contender), string(t.Attach),
 		thousands(t.Input), millions(t.Copies), fmt.Sprintf("%.0f%%", t.Spread), fmt.Sprintf("%.0f", t.PerCopy),
-		thousands(t.NoLoss), thousands(t.SomeLoss), ratio(t.VsPeer), ratio(t.VsCeiling),
+		thousands(t.NoLoss), thousands(t.SomeLoss), ratio(t.VsPeer), ratio(t.VsCeiling), ratio(t.VsHeader),
 	}
 }
 

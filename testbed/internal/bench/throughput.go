@@ -26,6 +26,7 @@ type Throughput struct {
 	SomeLoss  float64   `json:"half_percent_loss_pps"`
 	VsPeer    float64   `json:"vs_fastest_peer,omitempty"`
 	VsCeiling float64   `json:"vs_ceiling,omitempty"`
+	VsHeader  float64   `json:"vs_header,omitempty"`
 }
 
 // An entry is a row that is being measured.
@@ -38,13 +39,13 @@ type entry struct {
 
 func (r *run) throughput() error {
 	cases := r.chosenCases()
-	if len(r.Depths)+len(r.Fanouts)+len(r.Frames)+len(r.Groups)+len(r.Cores)+len(r.Modes) == 0 {
+	if r.isStandard() {
 		cases = r.standardCases()
 	}
 	for _, same := range byShape(cases) {
 		most := slices.MaxFunc(same, func(a, b Case) int { return cmp.Compare(a.Cores, b.Cores) }).Cores
 		config := rig.Config{Shape: same[0].Shape, Cores: r.cores[:most]}
-		if err := r.withRigs(config, r.contenders(), func(rigs []*rig.Rig) error { return r.race(same, rigs) }); err != nil {
+		if err := r.withRigs(config, r.contenders(same), func(rigs []*rig.Rig) error { return r.race(same, rigs) }); err != nil {
 			return err
 		}
 	}
@@ -86,6 +87,9 @@ func (r *run) race(cases []Case, rigs []*rig.Rig) error {
 func (r *run) enter(cases []Case, rigs []*rig.Rig) (entries []*entry, err error) {
 	for _, c := range cases {
 		for _, on := range rigs {
+			if !on.Contender.Takes(c.Shape, c.Mode) {
+				continue
+			}
 			e := &entry{Throughput: Throughput{Case: c, Contender: on.Contender}, rig: on, load: r.load(c)}
 			if e.Burst = e.load.Burst; !on.Contender.HasRoutes() {
 				if c.Mode != rig.Plain && c.Mode != rig.Header {
@@ -155,12 +159,15 @@ func bisect(limit float64, passes func(rate float64) (bool, error)) (float64, er
 	return math.Round(low), nil
 }
 
-// compare holds roamtree's rows against the plain rates of the same case. A refusal is no copy, and has no peer.
+// compare holds roamtree's rows against the plain rates of the same case, and its variants against it.
+// A refusal is no copy, and has no peer.
 func compare(rows []Throughput) {
 	for i, row := range rows {
 		row.Mode = rig.Plain
 		for _, other := range rows {
 			switch ratio := row.against(other); {
+			case row.Contender.IsVariant() && other.Contender == rig.Roamtree && other.Case == rows[i].Case:
+				rows[i].VsHeader = ratio
 			case row.Contender != rig.Roamtree || rows[i].Mode == rig.Refused || other.Case != row.Case:
 			case other.Contender == rig.Ceiling:
 				rows[i].VsCeiling = ratio

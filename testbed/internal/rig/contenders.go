@@ -27,6 +27,10 @@ const (
 	Mirred      Contender = "tc-mirred"
 	Ceiling     Contender = "ceiling"
 	SenderAlone Contender = "sender" // straight into one sink
+	// The variants of Roamtree in the Header mode.
+	Ring        Contender = "ring"         // every router keeps every packet
+	Counter     Contender = "counter"      // routes by counter
+	CounterRing Contender = "counter-ring" // does both
 	// Vacant leaves the routers to the caller, who is to use XDP.
 	Vacant Contender = "vrouter"
 )
@@ -34,11 +38,31 @@ const (
 // Contenders are all that a benchmark compares.
 var Contenders = []Contender{Roamtree, Bridge, Mirred, RoamtreeTC, Userspace, Ceiling, SenderAlone}
 
+// Variants each need a rig of their own, as a ring or an overlay changes the whole router.
+var Variants = []Contender{Ring, Counter, CounterRing}
+
+// ringSize is each router's, where it has a ring.
+const ringSize = 4 << 20
+
+// IsVariant reports whether it is one of Variants.
+func (c Contender) IsVariant() bool { return slices.Contains(Variants, c) }
+
+// Takes is false of the cases that a variant has no part in.
+func (c Contender) Takes(shape Shape, mode Mode) bool {
+	return !c.IsVariant() || mode == Header && (!c.byCounter() || shape.HasOverlay())
+}
+
+func (c Contender) byCounter() bool { return c == Counter || c == CounterRing }
+
+func (c Contender) keeps() bool { return c == Ring || c == CounterRing }
+
 // IsPeer reports whether it replicates by the kernel's usual way, which is the rate to beat.
 func (c Contender) IsPeer() bool { return c == Bridge || c == Mirred || c == RoamtreeTC }
 
 // HasRoutes is false of those that copy whatever comes, and know no Mode but Plain.
-func (c Contender) HasRoutes() bool { return c == Roamtree || c == RoamtreeTC || c == Userspace }
+func (c Contender) HasRoutes() bool {
+	return c == Roamtree || c == RoamtreeTC || c == Userspace || c.IsVariant()
+}
 
 // Hook is where its packets are cheapest to count.
 func (c Contender) Hook() dataplane.Path {
@@ -55,7 +79,7 @@ func (r *Rig) startRouters() error {
 	for i, router := range r.Routers {
 		starting.Go(func() (err error) {
 			switch r.Contender {
-			case Roamtree, RoamtreeTC, Userspace:
+			case Roamtree, RoamtreeTC, Userspace, Ring, Counter, CounterRing:
 				err = router.startEngine(r.Contender)
 				parts[i] = router.engine
 			case Ceiling:
@@ -79,6 +103,9 @@ func (r *Rig) startRouters() error {
 			err = errors.Join(err, router.engine.AddPort(dataplane.Port(port.Name), dataplane.Link))
 		}
 	}
+	if err == nil && r.Contender.byCounter() {
+		err = r.layOverlay()
+	}
 	return err
 }
 
@@ -87,8 +114,12 @@ func (r *Router) startEngine(c Contender) error {
 	if c == Userspace {
 		start = dataplane.NewUserspace
 	}
+	config := dataplane.Config{Address: routerAddress, NoXDP: c == RoamtreeTC}
+	if c.keeps() {
+		config.Ring = ringSize
+	}
 	return r.Do(func() (err error) {
-		r.engine, err = start(dataplane.Config{Address: routerAddress, NoXDP: c == RoamtreeTC})
+		r.engine, err = start(config)
 		return err
 	})
 }

@@ -76,6 +76,7 @@ type Router struct {
 	In      node.Interface
 	Outputs []node.Interface
 	sinks   []node.Interface // at the outputs' far ends, if it is a leaf
+	label   int              // in an overlay
 	engine  dataplane.Engine
 }
 
@@ -102,7 +103,7 @@ func (r *Rig) build() error {
 		depth = 0
 	}
 	var first node.Interface
-	if r.source, first, err = r.grow(sender, sink, depth); err != nil {
+	if r.source, first, err = r.grow(sender, sink, depth, rootLabel); err != nil {
 		return err
 	}
 	if r.Sinks, err = probes.NewSinks(r.sinks, r.Contender.Hook() == dataplane.XDP, r.Watch); err != nil {
@@ -124,14 +125,14 @@ func (r *Rig) newNode() (*node.Node, error) {
 }
 
 // grow hangs a subtree on a node, and returns both ends of the wire to it.
-func (r *Rig) grow(parent, sink *node.Node, depth int) (out, in node.Interface, err error) {
+func (r *Rig) grow(parent, sink *node.Node, depth, label int) (out, in node.Interface, err error) {
 	wire := node.Wire{MTU: mtu, Queues: slices.Max(r.Cores) - slices.Min(r.Cores) + 1}
 	if depth == 0 {
 		in, out, err = sink.Veth("sink", parent, "out", wire)
 		r.sinks = append(r.sinks, in)
 		return out, in, err
 	}
-	router := &Router{}
+	router := &Router{label: label}
 	if router.Node, err = r.newNode(); err != nil {
 		return out, in, err
 	}
@@ -139,8 +140,8 @@ func (r *Rig) grow(parent, sink *node.Node, depth int) (out, in node.Interface, 
 	if out, router.In, err = parent.Veth("out", router.Node, "in", wire); err != nil {
 		return out, in, err
 	}
-	for range r.Fanout {
-		output, far, err := r.grow(router.Node, sink, depth-1)
+	for i := range r.Fanout {
+		output, far, err := r.grow(router.Node, sink, depth-1, r.child(label, i))
 		if err != nil {
 			return out, in, err
 		}

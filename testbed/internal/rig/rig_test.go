@@ -101,6 +101,28 @@ func TestEveryModeDoesItsWork(t *testing.T) {
 	}
 }
 
+func TestEveryVariantDoesItsWork(t *testing.T) {
+	for contender, shape := range map[Contender]Shape{Ring: {2, 2}, Counter: {2, 4}, CounterRing: {3, 2}} {
+		t.Run(string(contender), func(t *testing.T) {
+			r := build(t, Config{Shape: shape, Contender: contender})
+			expectCopies(t, r, Load{Mode: Header, Frame: 1518}, uint64(shape.Sinks()))
+			sent, want := 12*len(r.Cores), dataplane.Routed{}
+			if contender != Ring {
+				want = dataplane.Routed{Type1: uint64(sent), XDPCopies: uint64(sent * shape.Fanout)}
+			}
+			for i, router := range r.Routers {
+				kept := 0
+				for _, cache := range router.engine.Caches() {
+					kept += cache.Packets
+				}
+				if got, err := router.engine.Routed(); err != nil || got != want || kept != map[bool]int{true: sent}[contender != Counter] {
+					t.Errorf("router %d kept %d packets of %d, and routed %+v, %v", i, kept, sent, got, err)
+				}
+			}
+		})
+	}
+}
+
 func TestSinksTimeTaggedPackets(t *testing.T) {
 	for _, mode := range []Mode{Plain, Header} {
 		for _, contender := range []Contender{Roamtree, RoamtreeTC} {

@@ -59,7 +59,11 @@ func (r *Rig) Route(mode Mode, groups int) (dataplane.Path, error) {
 	if !r.Contender.HasRoutes() {
 		return r.Contender.Hook(), nil
 	}
-	for i, router := range r.Routers {
+	routers := r.Routers
+	if r.Contender.byCounter() {
+		routers = routers[:1]
+	}
+	for i, router := range routers {
 		route, err := r.routeOf(router, mode, i == 0)
 		for group := 0; group < groups && err == nil; group++ {
 			route.Flow = mode.flow(group, i == 0)
@@ -70,14 +74,17 @@ func (r *Rig) Route(mode Mode, groups int) (dataplane.Path, error) {
 		}
 	}
 	status, err := r.Routers[0].engine.Route(mode.flow(0, true))
-	if err == nil && r.Contender == Roamtree && mode != Encap && mode != Cell && status.Path != dataplane.XDP {
+	if err == nil && (r.Contender == Roamtree || r.Contender.IsVariant()) && mode != Encap && mode != Cell && status.Path != dataplane.XDP {
 		err = fmt.Errorf("XDP cannot serve the rig: %s", status.Why)
 	}
 	return status.Path, err
 }
 
 func (r *Rig) routeOf(router *Router, mode Mode, root bool) (route dataplane.Route, err error) {
-	route.Number = root && mode == Header
+	if r.Contender.byCounter() {
+		return r.rootRoute(), nil
+	}
+	route.Number, route.Keep = root && mode == Header, r.Contender.keeps()
 	if route.FromTunnels = root && mode.tunnelPort() != 0; !route.FromTunnels {
 		route.From = []dataplane.Port{dataplane.Port(router.In.Name)}
 	} else if mode == DMSP {
