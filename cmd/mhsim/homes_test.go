@@ -151,7 +151,8 @@ func TestWangHuangFeedsAheadAndTunnelsAcrossBorders(t *testing.T) {
 				sh.Errorf("a move within a router lost more than the gap's 10 packets: %+v", h)
 			}
 		}
-		toAndFro := sh.run(scenario[:strings.Index(scenario, "  - {at: 2500ms")], "--engine", engine)
+		untilLast, _, _ := strings.Cut(scenario, "  - {at: 2500ms")
+		toAndFro := sh.run(untilLast, "--engine", engine)
 		if got := [2]uint64{toAndFro.Totals.TreeChanges, result.Totals.TreeChanges}; got != [2]uint64{0, 2} || len(toAndFro.Handoffs) != 4 {
 			sh.Errorf("%d tree changes before the last move, and %d with it", got[0], got[1])
 		}

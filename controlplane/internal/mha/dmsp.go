@@ -46,7 +46,7 @@ func (v *visit) chooseDMSP() {
 		return
 	}
 	old, best := v.dmsp().router, v.nearest()
-	if best == old {
+	if best == old || !v.makeRoom(best) {
 		return
 	}
 	if old.IsValid() {
@@ -81,16 +81,29 @@ func (v *visit) nearest() netip.Addr {
 	}).mha
 }
 
+func (v *visit) indexOf(router netip.Addr) int {
+	return slices.IndexFunc(v.providers, func(p *provider) bool { return p.router == router })
+}
+
+// makeRoom gives up only a provider that has not answered. Else the change waits until a stand-in has been drained.
+func (v *visit) makeRoom(router netip.Addr) bool {
+	if len(v.providers) < maxProviders || v.indexOf(router) >= 0 {
+		return true
+	}
+	i := slices.IndexFunc(v.providers, func(p *provider) bool { return !p.confirmed })
+	if i >= 0 {
+		v.dismiss(v.providers[i])
+	}
+	return i >= 0
+}
+
 // designate makes a router the DMSP, and the present one a stand-in.
 func (v *visit) designate(router netip.Addr) {
-	if i := slices.IndexFunc(v.providers, func(p *provider) bool { return p.router == router }); i >= 0 {
+	if i := v.indexOf(router); i >= 0 {
 		p := v.providers[i]
 		p.dismissal.Stop()
 		v.providers = append(slices.Delete(v.providers, i, i+1), p)
 		return
-	}
-	if len(v.providers) == maxProviders { // the oldest, unless there is one that has never answered
-		v.dismiss(v.providers[max(slices.IndexFunc(v.providers, func(p *provider) bool { return !p.confirmed }), 0)])
 	}
 	p := &provider{router: router, since: v.router.Stamp()}
 	p.request = soft.NewRequest(v.router.Timers(), func(int) { v.ask(p) })
@@ -114,13 +127,14 @@ func (a *agent) isSilent(router netip.Addr) bool {
 }
 
 func (v *visit) designated(m designated, from netip.Addr) {
-	for _, p := range v.providers {
-		if p.router == from && m.Stamp >= p.since {
-			p.request.Confirm()
-			p.confirmed, p.latency = true, m.Latency+max(v.router.Timers().Now()-m.Echo, 0)/2
-			v.silent.End(from, 0)
-		}
+	i := v.indexOf(from)
+	if i < 0 || m.Stamp < v.providers[i].since {
+		return
 	}
+	p := v.providers[i]
+	p.request.Confirm()
+	p.confirmed, p.latency = true, m.Latency+max(v.router.Timers().Now()-m.Echo, 0)/2
+	v.silent.End(from, 0)
 	v.retireStandIns()
 	v.release(v.visitors...)
 }

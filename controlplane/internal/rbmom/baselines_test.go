@@ -10,6 +10,7 @@ import (
 	"github.com/roamtree/roamtree/controlplane/internal/soft"
 	"github.com/roamtree/roamtree/controlplane/internal/testnet"
 	"github.com/roamtree/roamtree/controlplane/protocol"
+	"github.com/roamtree/roamtree/dataplane"
 )
 
 var (
@@ -73,6 +74,19 @@ func TestADistantDMSPIsDrained(t *testing.T) {
 		n.expectHandoffs(1, 0)
 		stayer.ExpectLost(n.stream, 0)
 	})
+}
+
+// Four ever nearer MHAs come while the first, which lags by 80 ms, is being drained. A route can name only four.
+func TestFiveDMSPsInARow(t *testing.T) {
+	n := start(t, testnet.Config{Protocol: mom.Definition, Links: "s-f f-m1 m1-m2 m2-m3 m3-m4 m4-m5:40"})
+	stayer := n.member("stayer", "m5", "f")
+	for _, h := range []*testnet.Host{n.member("h4", "m4"), n.member("h3", "m3"), n.member("h2", "m2"), n.member("h1", "m1")} {
+		h.Move("f")
+		n.Run(10 * ms)
+	}
+	n.Run(time.Second)
+	stayer.ExpectLost(n.stream, 0)
+	n.ExpectRoutes("f: tunnel:m1 -> cell", dataplane.Downlink)
 }
 
 // x is the nearer, but can never join. Its designation must not starve the host of y.

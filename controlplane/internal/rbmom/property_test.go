@@ -63,6 +63,15 @@ func (w crowd) link(slowest int) (links string) {
 
 func (w crowd) distance(a, b string) int { return w.hops[[2]string{a, b}] }
 
+func (w crowd) longestTunnel() (hops int) {
+	for _, router := range w.routers {
+		for _, tunnel := range w.Router(router).Tunnels() {
+			hops = max(hops, w.distance(router, w.Name(tunnel.Remote)))
+		}
+	}
+	return hops
+}
+
 // roam makes moves, some before the last is through and half into a stayer's cell, and lets them settle.
 func (w crowd) roam(moves int) {
 	for range moves {
@@ -112,11 +121,7 @@ func TestTheRangeBoundsTunnelsAndPaths(t *testing.T) {
 			forCrowds(t, testnet.Config{Protocol: rbmom.Definition, Settings: settings(limit, false)}, 1, func(w crowd) {
 				for range 4 {
 					w.roam(3)
-					for _, router := range w.routers {
-						for _, tunnel := range w.Router(router).Tunnels() {
-							longest = max(longest, w.distance(router, w.Name(tunnel.Remote)))
-						}
-					}
+					longest = max(longest, w.longestTunnel())
 					for _, h := range w.roamers {
 						if shortest := w.distance("s", h.At()); h.Hops < shortest || h.Hops > shortest+2*limit {
 							w.t.Errorf("%s at %s is %d hops from the source, and its path has %d", h.Name, h.At(), shortest, h.Hops)
