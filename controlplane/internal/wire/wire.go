@@ -9,6 +9,7 @@ import (
 	"net/netip"
 	"reflect"
 	"slices"
+	"sync"
 
 	"github.com/fxamacker/cbor/v2"
 
@@ -111,12 +112,18 @@ func Seal(key []byte, to netip.Addr, e Envelope) ([]byte, error) {
 // A Codec knows the messages that may arrive on one channel.
 type Codec struct{ types map[string]reflect.Type }
 
+// tried has the types of message that this process has tried, as a simulation makes many codecs.
+var tried sync.Map
+
 // NewCodec takes a zero value of each message. It tries each once, as the
 // encoder studies a type on first use, which should not be during a handoff.
 func NewCodec(messages ...protocol.Message) Codec {
 	c := Codec{map[string]reflect.Type{}}
 	for _, m := range messages {
 		c.types[m.Kind()] = reflect.TypeOf(m)
+		if _, done := tried.LoadOrStore(reflect.TypeOf(m), true); done {
+			continue
+		}
 		key, to := []byte{0}, AllAgents
 		payload, _ := Seal(key, to, Envelope{Router: to, Host: &protocol.Host{IPv4: to}, Message: m}) // a fault will show in use
 		_, _ = c.Open(payload, to, func(Envelope) []byte { return key })
