@@ -29,8 +29,12 @@ const (
 // repairTime is the longest that a packet may take where all links are lossy.
 const repairTime = 4 * time.Second
 
+func (t *trial) promises(host scenario.HostID, stream scenario.Stream) bool {
+	return t.Delivery != BestEffort && t.sim.Hosts[host].Kind != scenario.Wired && t.sim.Hosts[stream.From].Kind != scenario.Wired
+}
+
 func (t *trial) checkOrder(host scenario.HostID, stamp measure.Stamp) {
-	if latest := int64(len(t.got[host][stamp.Stream])) - 1; t.Delivery != BestEffort && t.sim.Hosts[host].Kind != scenario.Wired && stamp.Sequence < latest {
+	if latest := int64(len(t.got[host][stamp.Stream])) - 1; stamp.Sequence < latest && t.promises(host, t.sim.Streams[stamp.Stream]) {
 		t.sim.Stop(fmt.Errorf("%w: %s gets %s, after packet %d", errOrder, t.sim.Hosts[host].Name, t.packetName(stamp.Stream, stamp.Sequence), latest))
 	}
 }
@@ -46,7 +50,7 @@ func (t *trial) checkGuarantee(ctx context.Context) error {
 	}
 	for id, stream := range s.Streams {
 		for host := range scenario.HostID(len(t.got)) {
-			if s.Hosts[host].Kind == scenario.Wired || s.Hosts[stream.From].Kind == scenario.Wired || !t.owed(host, stream) {
+			if !t.promises(host, stream) || !t.owed(host, stream) {
 				continue
 			}
 			for n := t.firstOwed(host, id); float64(n) < (s.Duration-repairTime).Seconds()*stream.Rate; n++ {

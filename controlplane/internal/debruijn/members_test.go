@@ -144,3 +144,21 @@ func TestPointersAndAllElseExpire(t *testing.T) {
 	r.Run(soft.Lifetime + time.Second)
 	r.ExpectNothingLeft()
 }
+
+// The sender passes through the member's station too quickly to learn its name, so nobody deregisters it there.
+func TestGhostOfTheSenderSwallowsNoRequest(t *testing.T) {
+	r := newRig(t, b23(1), nil, "101")
+	r.Lose("101>s", 1)
+	r.sender.Move("101")
+	r.Run(ms)
+	r.sender.Move("110")
+	r.Run(100 * ms)
+	r.Router("011").Hang() // whose ring would do, as would the member's own station's
+	r.Cut("110", "101")
+	r.Run(20 * ms)
+	r.Heal("110", "101")
+	r.Router("011").Restart()
+	r.Run(time.Second)
+	r.members[0].ExpectLost(r.stream, 0)
+	r.finish()
+}

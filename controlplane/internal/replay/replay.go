@@ -98,14 +98,17 @@ func (s *Service) fetch(f Fetch) {
 	if f.Ranges = s.serve(f); len(f.Ranges) == 0 {
 		return
 	}
-	switch source, here := s.router.Source(f.Flow()); {
-	case !here && f.Referrals < maxReferrals:
-		f.Referrals++
-		s.refer(f)
+	source, here := s.router.Source(f.Flow())
+	switch {
 	case here && source.Host.IPv4.IsValid():
 		s.router.Tell(source.Host.IPv4, f.Group, wire.Resend{Request: f.Request, Asker: f.Asker})
 	case here && f.Ranges[0].First != f.Ranges[0].End: // a wired source keeps nothing
 		s.router.Send(f.Router, wire.Gone{Stream: f.Stream, Range: f.Ranges[0], Asker: f.Asker})
+	}
+	// A source that has only passed through may still be registered, if no router has said where it went.
+	if (!here || f.Try > 0) && f.Referrals < maxReferrals {
+		f.Referrals++
+		s.refer(f)
 	}
 }
 
