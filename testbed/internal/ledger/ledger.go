@@ -110,6 +110,7 @@ func (l *Ledger) AddTo(result *measure.Result) {
 		result.Totals.MHAHandoffs += a.total.MHAHandoffs
 		result.Totals.Replayed += a.total.Replayed
 		result.Totals.ReplayTransmissions += a.total.ReplayTransmissions
+		result.Totals.LinkTransmissions += a.total.ReplayTransmissions // on the links they look like messages
 		result.Totals.Cached += a.total.Cached
 		for reason, packets := range a.total.drops {
 			result.AddDrops(string(reason), packets)

@@ -18,8 +18,9 @@ import (
 // tooLate is the median lateness from which a run is not the scenario that was asked for.
 const tooLate = 5 * time.Millisecond
 
-// LinkMTU is that of routers' ports. It leaves room for tunnels.Overhead, as routers cannot fragment.
-const LinkMTU = 1600
+// LinkMTU is that of routers' ports. It leaves room for tunnels.Overhead, as routers cannot
+// fragment, and for the envelope of a replayed packet, so that a link loses it no more often than any other.
+const LinkMTU = 1650
 
 // The reasons for which a fault costs a packet outside any router.
 const (

@@ -144,8 +144,8 @@ func (s *Sim) Play(ctx context.Context) (measure.Result, error) {
 		s.collect(r)
 	}
 	result := s.player.Result()
-	s.AddTo(&result)
 	result.Totals.LinkTransmissions, result.Totals.ControlMessages = s.onLinks[medium.Data], s.onLinks[medium.Control]
+	s.AddTo(&result)
 	for reason, packets := range s.lost {
 		result.AddDrops(reason, packets)
 	}

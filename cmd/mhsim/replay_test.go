@@ -1,0 +1,171 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/roamtree/roamtree/internal/admin"
+	"github.com/roamtree/roamtree/internal/kerneltest"
+	"github.com/roamtree/roamtree/testbed"
+)
+
+func expectExactlyOnce(t *testing.T, result testbed.Result, receivers int) {
+	t.Helper()
+	if len(result.Receivers) != receivers {
+		t.Fatalf("got %d receivers, want %d", len(result.Receivers), receivers)
+	}
+	for _, r := range result.Receivers {
+		if r.Expected == 0 || r.Delivered != r.Expected || r.Duplicates+r.Reordered > 0 {
+			t.Errorf("got %+v, with totals %+v and drops %v", r, result.Totals, result.Drops)
+		}
+	}
+}
+
+func TestDeBruijnTreeOfThePaper(t *testing.T) {
+	for _, engine := range []string{"ebpf", "userspace", "sim"} {
+		t.Run(engine, func(t *testing.T) {
+			result := shellFor(t, engine).run(`
+duration: 300ms
+protocol: debruijn
+topology: {generate: {kind: debruijn, digits: 3}}
+hosts:
+  - {name: camera, at: r001}
+  - {name: a, at: r010, join: [239.1.1.1, ff05::1]}
+  - {name: b, at: r100, join: [239.1.1.1, ff05::1], kind: linux}
+  - {name: c, at: r101, join: [239.1.1.1, ff05::1], kind: wired}
+streams: [{from: camera, group: 239.1.1.1, size: 1472}, {from: camera, group: ff05::1, size: 1452}]
+`, "--engine", engine)
+			expectExactlyOnce(t, result, 6)
+			if totals := result.Totals; totals.LinkTransmissions-totals.ReplayTransmissions != 7*600 || totals.Cached != 0 || meanHops(result) != 3 {
+				t.Errorf("got %+v, by %g hops", totals, meanHops(result))
+			}
+			if tree := result.Trees[0]; tree.Links != 7 || tree.ForwardingRouters != 6 {
+				t.Errorf("got %+v", tree)
+			}
+		})
+	}
+}
+
+func shellFor(t *testing.T, engine string) *shell {
+	if engine == "sim" {
+		return newShell(t)
+	}
+	return rootShell(t)
+}
+
+// Five routers share eight labels, so some links of the overlay are tunnels. Full-size packets try every MTU.
+func TestExactlyOnceWhileAllMovesAndFails(t *testing.T) {
+	onBothEngines(t, func(t *testing.T, engine string) {
+		result := rootShell(t).run(`
+duration: 2s
+protocol: debruijn
+topology: {loss: 2%, generate: {kind: ring, nodes: 5}}
+radio: {gap: 20ms, loss: 2%}
+hosts:
+  - {name: camera, kind: linux, mobility: &walk {model: cell-walk, dwell: 200ms}}
+  - {name: drone, mobility: *walk}
+  - {name: laptop, count: 2, kind: linux, join: [239.1.1.1, ff05::1], mobility: *walk}
+  - {name: phone, at: r2, join: [239.1.1.1, ff05::1]}
+streams: [{from: camera, group: 239.1.1.1, rate: 200, size: 16}, {from: drone, group: ff05::1, rate: 50, size: 1452}]
+events: [{at: 500ms, crash: r2}, {at: 700ms, restart: r2}]
+`, "--engine", engine)
+		if expectExactlyOnce(t, result, 6); result.Totals.Replayed == 0 || result.Totals.Cached != 0 {
+			t.Errorf("got %+v", result.Totals)
+		}
+	})
+}
+
+func TestLosslessHandoff(t *testing.T) {
+	for _, protocol := range []string{"amtree", "rbmom", "wang-huang", "remote-subscription"} {
+		t.Run(protocol, func(t *testing.T) {
+			result := rootShell(t).run(`
+duration: 1s
+topology: {generate: {kind: ring, nodes: 4}}
+radio: {gap: 50ms}
+hosts:
+  - {name: camera, mobility: &walk {model: cell-walk, dwell: 200ms}}
+  - {name: laptop, kind: linux, join: [239.1.1.1], mobility: *walk}
+  - {name: phone, join: [239.1.1.1], mobility: *walk}
+streams: [{from: camera, group: 239.1.1.1, rate: 500}]
+`, "--lossless", "--protocol", protocol)
+			if expectExactlyOnce(t, result, 2); len(result.Handoffs) < 12 || result.Totals.Replayed == 0 {
+				t.Errorf("got %d handoffs, and %+v", len(result.Handoffs), result.Totals)
+			}
+		})
+	}
+}
+
+func TestSocketProgramsGetEveryMessageInOrder(t *testing.T) {
+	sh := rootShell(t)
+	sh.ok("up", sh.write("lab.yaml", `
+protocol: debruijn
+topology: {loss: 2%, generate: {kind: debruijn, digits: 2}}
+radio: {gap: 20ms, loss: 2%}
+hosts: [{name: camera, at: r00, kind: linux}, {name: laptop, at: r11, kind: linux}]
+`))
+	program, err := os.Executable()
+	must(t, err)
+	l := &listener{job: sh.start(true, "exec", "lab", "laptop", program, "socket-receiver"), host: "laptop", seen: map[uint64]bool{}}
+	sh.start(true, "exec", "lab", "camera", program, "socket-sender")
+	for i, to := range []string{"r01", "r10", "r11", "r00", "r10", "r01"} {
+		must(t, l.pipe.SetReadDeadline(time.Now().Add(kerneltest.Patience)))
+		sh.ok("move", "lab", []string{"laptop", "camera"}[i%2], to)
+		for range 150 {
+			previous := l.latest
+			if l.cameBy(0); len(l.seen) > 1 && l.latest != previous+1 {
+				t.Fatalf("%d came after %d", l.latest, previous)
+			}
+		}
+	}
+	show := func(table string) admin.Answer {
+		return decode[admin.Answer](sh, sh.ok("exec", "lab", "r01", "--", "vrouter", "show", table, "--json"))
+	}
+	var labels []string
+	for _, label := range show("labels").Labels {
+		labels = append(labels, label.Label+" "+label.Via)
+	}
+	if got, want := strings.Join(labels, ", "), "00 link, 01 self, 10 link, 11 link"; got != want {
+		t.Errorf("the labels are %q, want %q", got, want)
+	}
+	if caches := show("caches").Caches; len(caches) != 1 || caches[0].Packets == 0 {
+		t.Errorf("the root keeps %v", caches)
+	}
+}
+
+// The phone's router is cut off for good. The window closes, and the queue behind it fills.
+func TestEvictionAndOverrunAreReported(t *testing.T) {
+	sh := newShell(t)
+	result := decode[testbed.Result](sh, sh.ok("run", "--engine", "sim", "--json", sh.write("lab.yaml", `
+duration: 5s
+protocol: {name: debruijn, window: 200, queue: 500, evict: 2s}
+topology: {generate: {kind: line, nodes: 3}}
+hosts: [{name: camera, at: r0}, {name: desk, at: r1, join: [239.1.1.1]}, {name: phone, at: r2, join: [239.1.1.1]}]
+streams: [{from: camera, group: 239.1.1.1}]
+events: [{at: 1s, cut: [r1, r2]}]
+`)))
+	if e := result.Evictions; len(e) != 1 || e[0].Host != "phone" || e[0].Source != "camera" || e[0].At < 2.8 || e[0].At > 3.2 {
+		t.Fatalf("got the evictions %+v", e)
+	}
+	// Of the 2 s of packets until then, the window and the queue take 700.
+	if overruns, desk := int64(result.Totals.Overruns), result.Receivers[0]; overruns < 1100 || overruns > 1500 || desk.Lost != overruns {
+		t.Errorf("got %d overruns, and %+v", overruns, desk)
+	}
+	if warnings := fmt.Sprint(result.Warnings); !strings.Contains(warnings, "outran") || !strings.Contains(warnings, "camera stopped waiting for phone") {
+		t.Errorf("got the warnings %s", warnings)
+	}
+}
+
+func TestExamplesOfReplay(t *testing.T) {
+	for example, receivers := range map[string]int{"debruijn": 3, "exactly-once": 40, "lossless": 4} {
+		t.Run(example, func(t *testing.T) {
+			file, err := filepath.Abs("../../examples/" + example + ".yaml")
+			must(t, err)
+			sh := newShell(t)
+			expectExactlyOnce(t, sh.sound(sh.ok("run", file, "--engine", "sim", "--json")), receivers)
+		})
+	}
+}
