@@ -41,7 +41,7 @@ func main() {
 			Flags:  []cli.Flag{&cli.BoolFlag{Name: "all", Usage: "remove every lab", DisableDefaultText: true}},
 			Before: command.Args(0, math.MaxInt), Action: down,
 		}, {
-			Name: "bench", Usage: "measure the dataplane beside the kernel's own replicators, and time handoffs", ArgsUsage: "[throughput|latency|join|capacity|handoff]",
+			Name: "bench", Usage: "measure the dataplane beside the kernel's own replicators, and time handoffs", ArgsUsage: "[throughput|latency|join|capacity|handoff|delivery]",
 			Flags: benchFlags, Before: command.Args(0, 1), Action: bench,
 		}, {
 			Name: "topology", Usage: "print the network of a GraphML, GML or containerlab file", ArgsUsage: "FILE",

@@ -20,6 +20,7 @@ var (
 		{Name: "amtree", Settings: []protocol.Setting{protocol.Directory, protocol.Optimise, protocol.Threshold}},
 		{Name: "rbmom", Settings: []protocol.Setting{protocol.Core, protocol.Range, protocol.Takeover}},
 		{Name: "wang-huang", Settings: []protocol.Setting{protocol.Directory, protocol.Promote}},
+		{Name: "debruijn", Settings: []protocol.Setting{protocol.Labels, protocol.Degree, protocol.Window, protocol.Evict}},
 		{Name: "flood"},
 	}
 	addr = netip.MustParseAddr

@@ -1,9 +1,11 @@
 package config
 
 import (
+	"net/netip"
 	"os"
 	"path/filepath"
 	"reflect"
+	"strings"
 	"testing"
 	"time"
 
@@ -28,6 +30,10 @@ func TestSettingsAreReadAndWrittenBack(t *testing.T) {
 		"{name: rbmom, core: 10.0.0.9, range: 0}":                       func(s *protocol.Settings) { s.Core, s.Range = router, 0 },
 		"{name: rbmom, core: 10.0.0.9, range: unlimited, takeover: on}": func(s *protocol.Settings) { s.Core, s.Range, s.Takeover = router, protocol.Unlimited, true },
 		"{name: wang-huang, directory: 10.0.0.9, promote: 1m30s}":       func(s *protocol.Settings) { s.Directory, s.Promote = router, 90*time.Second },
+		"{name: flood, ring: 1.5 MB, queue: 1_000, patience: 3s}":       func(s *protocol.Settings) { s.Ring, s.Queue, s.Patience = 1_500_000, 1000, 3*time.Second },
+		"{name: debruijn, labels: [10.0.0.9, 10.0.0.1], degree: 4, window: 7, evict: 1m}": func(s *protocol.Settings) {
+			s.Labels, s.Degree, s.Window, s.Evict = []netip.Addr{router, addr("10.0.0.1")}, 4, 7, time.Minute
+		},
 	} {
 		path := filepath.Join(t.TempDir(), "router.yaml")
 		if err := os.WriteFile(path, []byte("ports: [a]\naddress: 10.0.0.1\nkey_file: key\nprotocol: "+text), 0o600); err != nil {
@@ -44,6 +50,32 @@ func TestSettingsAreReadAndWrittenBack(t *testing.T) {
 			if err := r.Write(path); err != nil {
 				t.Fatal(err)
 			}
+		}
+	}
+}
+
+func TestRefusedSettingsOfReplay(t *testing.T) {
+	const self = "protocol: {name: debruijn, labels: 10.0.0.1, "
+	for text, want := range map[string]string{
+		"lossless: true":                                 "lossless handoff needs a `protocol`",
+		"lossless: true\nprotocol: flood":                "finds sources through a directory",
+		"protocol: debruijn":                             "needs the same list of all routers",
+		"protocol: {name: debruijn, labels: [10.0.0.2]}": "labels lacks this router's address",
+		"protocol: {name: flood, labels: [10.0.0.1]}":    `flood has no setting "labels"`,
+		"protocol: {name: flood, ring: 8}":               "ring needs a unit",
+		"protocol: {name: flood, ring: 1kB}":             "from 64KiB to 256MiB",
+		self + "degree: 3}":                              "a power of two",
+		self + "window: 0}":                              "window needs",
+		self + "evict: 10ms}":                            "evict needs a time from 500ms to 3m",
+		self + "patience: 1s}":                           `debruijn has no setting "patience"`,
+		"protocol: {name: debruijn, degree: 8, labels: [" + strings.Repeat("10.0.0.1, ", 65) + "]}": "at most 64 routers, not 65",
+	} {
+		path := filepath.Join(t.TempDir(), "router.yaml")
+		if err := os.WriteFile(path, []byte("ports: [a]\naddress: 10.0.0.1\nkey_file: key\n"+text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		if _, err := Load(path, protocols); err == nil || !strings.Contains(err.Error(), want) || !strings.Contains(err.Error(), "router.yaml:") {
+			t.Errorf("%s: got %v, want %q", text, err, want)
 		}
 	}
 }

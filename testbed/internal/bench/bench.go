@@ -35,6 +35,7 @@ type Report struct {
 	Join       []Join       `json:"join,omitempty"`
 	Capacity   []Capacity   `json:"capacity,omitempty"`
 	Handoff    []Handoff    `json:"handoff,omitempty"`
+	Delivery   []Delivery   `json:"delivery,omitempty"`
 	Warnings   []string     `json:"warnings"`
 }
 

@@ -2,11 +2,14 @@ package bench
 
 import (
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/roamtree/roamtree/controlplane"
+	"github.com/roamtree/roamtree/controlplane/protocol"
 	"github.com/roamtree/roamtree/dataplane"
 	"github.com/roamtree/roamtree/internal/catalog"
+	"github.com/roamtree/roamtree/internal/overlay"
 	"github.com/roamtree/roamtree/testbed/internal/measure"
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
 	"github.com/roamtree/roamtree/testbed/internal/topology"
@@ -53,9 +56,9 @@ func (r *run) handoff() error {
 	var rows []Handoff
 	rate, _ := r.rates()
 	for _, loaded := range []bool{false, true} {
-		for _, protocol := range or(r.Protocols, catalog.Catalog(controlplane.Protocols()).Names()...) {
+		for _, name := range or(r.Protocols, catalog.Catalog(controlplane.Protocols()).Names()...) {
 			// Links are served by XDP, and cells by TC.
-			rows = append(rows, Handoff{Protocol: protocol, Attach: dataplane.Mixed, Loaded: loaded, Rate: rate, Delay: r.Delay.Microseconds()})
+			rows = append(rows, Handoff{Protocol: name, Attach: dataplane.Mixed, Loaded: loaded, Rate: rate, Delay: r.Delay.Microseconds()})
 		}
 	}
 	for i := range r.Repeats * len(rows) {
@@ -78,13 +81,13 @@ func (r *run) handoff() error {
 
 // star has the phone move between leaves that are off the tree, while an anchor keeps the hub on it.
 // The load is a second stream to the anchor.
-func (r *run) star(protocol string, loaded bool) *scenario.Scenario {
+func (r *run) star(name string, loaded bool) *scenario.Scenario {
 	const camera, phone, first = 0, 1, 3
 	watched, other := netip.MustParseAddr("239.1.0.1"), netip.MustParseAddr("239.2.0.1")
 	rest := dwell + 4*r.Delay
 	rate, load := r.rates()
 	s := &scenario.Scenario{
-		Name: "bench", Seed: 1, Duration: r.Trial + 2*rest, Protocol: scenario.Protocol{Name: protocol}, Graph: topology.Star(first + leaves),
+		Name: "bench", Seed: 1, Duration: r.Trial + 2*rest, Protocol: scenario.Protocol{Name: name}, Graph: topology.Star(first + leaves),
 		Hosts: []scenario.Host{
 			{Name: "camera", Kind: scenario.Light, Home: 1, Start: 1},
 			{Name: "phone", Kind: scenario.Light, Home: first, Start: first, Join: []netip.Addr{watched}},
@@ -93,6 +96,10 @@ func (r *run) star(protocol string, loaded bool) *scenario.Scenario {
 		Streams: []scenario.Stream{{From: camera, Group: watched, Rate: float64(rate), Size: 200}},
 	}
 	s.Cells = scenario.OneCellEach(s.Graph)
+	if definition, _ := catalog.Catalog(controlplane.Protocols()).Find(name); slices.Contains(definition.Settings, protocol.Labels) {
+		graph, _ := overlay.Covering(protocol.DefaultSettings().Degree, len(s.Graph.Routers)) // the star is small
+		s.Protocol.Labels = s.Graph.Layout(graph)
+	}
 	for i := range s.Graph.Links {
 		s.Graph.Links[i].Delay = r.Delay
 	}

@@ -18,7 +18,7 @@ import (
 
 // Options choose a benchmark and its cases. What is left zero has a default.
 type Options struct {
-	Benchmark string // throughput, latency, join, capacity or handoff
+	Benchmark string // throughput, latency, join, capacity, handoff or delivery
 	Full      bool   // take as long as the RFCs ask
 	Trial     time.Duration
 	Repeats   int
@@ -60,6 +60,7 @@ var kinds = []kind{
 	{"join", method{20 * time.Millisecond, 200}, method{100 * time.Millisecond, 2000}, []string{"fanout"}, (*run).join},
 	{"capacity", method{time.Second, 1}, method{time.Minute, 1}, []string{"depth", "fanout"}, (*run).capacity},
 	{"handoff", method{3 * time.Second, 1}, method{time.Minute, 3}, []string{"protocol", "delay"}, (*run).handoff},
+	{"delivery", method{5 * time.Second, 1}, method{time.Minute, 3}, nil, (*run).delivery},
 }
 
 func kindNamed(name string) kind {

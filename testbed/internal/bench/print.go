@@ -17,6 +17,7 @@ func (r Report) Print(out io.Writer) error {
 	printRows(w, "SHAPE|LOAD|COPIES M/S|ATTACH|FAILED|JOIN µS P50|P99|MAX|LEAVE µS P50|P99|MAX", r.Join)
 	printRows(w, "SHAPE|MODE|ATTACH|ROUTED|FORWARDING|COPIES M/S|LIMIT", r.Capacity)
 	printRows(w, "PROTOCOL|LOAD|HANDOFFS|UNRESTORED|LOST EACH|RESTORE µS P50|P99|MAX|VS FLOOR|SIGNAL SENT|TABLE WRITTEN|FIRST FORWARDED", r.Handoff)
+	printRows(w, "MESSAGES/S|EXACTLY ONCE|LOST, DOUBLED OR REORDERED|REPLAYED|LATENCY µS P50|P99|MAX", r.Delivery)
 	for _, warning := range r.Warnings {
 		fmt.Fprintln(w, "warning:", warning)
 	}
@@ -57,6 +58,14 @@ func (h Handoff) row() []string {
 	return append(append([]string{
 		h.Protocol, loadName(h.Loaded), table.Number(h.Handoffs), table.Number(h.Unrestored), fmt.Sprintf("%.1f", h.Lost),
 	}, h.Restore.cells()...), ratio(h.VsFloor), h.SignalSent.cells()[0], h.TableWritten.cells()[0], h.FirstForwarded.cells()[0])
+}
+
+func (d Delivery) row() []string {
+	verdict := "not sustained"
+	if d.Sustained {
+		verdict = "sustained"
+	}
+	return append([]string{table.Number(d.Rate), verdict, table.Number(d.Faults), table.Number(d.Replayed)}, d.Latency.cells()...)
 }
 
 func (t *Times) cells() []string {
