@@ -10,6 +10,7 @@ import (
 	"github.com/roamtree/roamtree/internal/config"
 	"github.com/roamtree/roamtree/internal/table"
 	"github.com/roamtree/roamtree/internal/usage"
+	"github.com/roamtree/roamtree/testbed/internal/measure"
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
 )
 
@@ -66,7 +67,7 @@ func (o Options) protocols() (catalog.Catalog, error) {
 
 func outline(s *scenario.Scenario) Outline {
 	return Outline{
-		Name: s.Name, Protocol: s.Protocol.Name, Seed: s.Seed, Duration: s.Duration.Seconds(),
+		Name: s.Name, Protocol: s.Protocol.Name, Seed: s.Seed, Duration: measure.Seconds(s.Duration),
 		Routers: len(s.Graph.Routers), Links: len(s.Graph.Links), Cells: len(s.Cells), Unplaced: s.Unplaced(),
 		Hosts: len(s.Hosts), Streams: len(s.Streams), Events: len(s.Events),
 	}

@@ -60,7 +60,7 @@ func (r *Recorder) LinkDown(id scenario.HostID, from, to scenario.CellID, at tim
 		}
 	}
 	h := &handoff{
-		Handoff: Handoff{Host: r.scenario.Hosts[id].Name, At: at.Seconds()},
+		Handoff: Handoff{Host: r.scenario.Hosts[id].Name, At: Seconds(at)},
 		host:    id, linkDown: r.Origin + at, linkUp: never, heard: never,
 		steps: steps{cell: to, origin: r.Origin, signalled: never, forwarded: never, completed: never},
 	}

@@ -55,7 +55,7 @@ func (r *Recorder) noteJoin(id scenario.HostID, group netip.Addr, now time.Durat
 		return
 	}
 	j := &join{
-		Join: Join{Host: r.scenario.Hosts[id].Name, Group: group, At: (now - r.Origin).Round(time.Microsecond).Seconds()},
+		Join: Join{Host: r.scenario.Hosts[id].Name, Group: group, At: Seconds((now - r.Origin).Round(time.Microsecond))},
 		wait: r.await(id, now, func(st *stream) bool { return st.Group == group }), heard: never,
 	}
 	for _, rc := range j.receivers {

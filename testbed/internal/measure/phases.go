@@ -57,7 +57,7 @@ func (h *handoff) phases(w Witness) (p Phases) {
 		return p
 	}
 	p = Phases{
-		LinkUp:     new((h.linkUp - h.origin).Round(time.Microsecond).Seconds()),
+		LinkUp:     new(Seconds((h.linkUp - h.origin).Round(time.Microsecond))),
 		SignalSent: since(h.linkUp, h.signalled), Joined: since(h.linkUp, h.wait.joined), Completed: since(h.linkUp, h.completed),
 		FirstForwarded: since(h.linkUp, h.forwarded), FirstDelivered: since(h.linkUp, h.heard),
 	}

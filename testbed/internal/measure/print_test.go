@@ -73,3 +73,12 @@ func TestJSONHasNullForNeverAndArraysForNone(t *testing.T) {
 		}
 	}
 }
+
+func TestTimesAreWrittenAsTheScenarioHasThem(t *testing.T) {
+	r := newRig(phone)
+	r.now = 1801 * ms
+	r.move(phone)
+	if h := r.Result(nil).Handoffs[0]; h.At != 1.801 || *h.Phases.LinkUp != 1.801 {
+		t.Errorf("got %v and %v", h.At, *h.Phases.LinkUp)
+	}
+}

@@ -166,7 +166,7 @@ func (r *Recorder) LastPacket() time.Duration { return r.last }
 func (r *Recorder) Result(w Witness) Result {
 	s := r.scenario
 	result := Result{
-		Format: Format, Name: s.Name, Protocol: s.Protocol.Name, Seed: s.Seed, Duration: s.Duration.Seconds(),
+		Format: Format, Name: s.Name, Protocol: s.Protocol.Name, Seed: s.Seed, Duration: Seconds(s.Duration),
 		Receivers: []Receiver{}, Handoffs: []Handoff{}, Joins: []Join{}, Trees: []Tree{}, Evictions: []Eviction{}, Drops: []Drop{}, Warnings: []string{},
 	}
 	var receivers []*receiver

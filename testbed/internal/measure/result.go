@@ -155,6 +155,9 @@ func ratio(sum, count int64) *float64 {
 	return new(math.Round(1000*float64(sum)/float64(count)) / 1000)
 }
 
+// Seconds rounds once, where Duration.Seconds rounds twice and makes 1.8010000000000002 of 1801 ms.
+func Seconds(d time.Duration) float64 { return float64(d) / float64(time.Second) }
+
 // since is in microseconds, and nil for what never happened.
 func since(start, at time.Duration) *int64 {
 	if at == never {

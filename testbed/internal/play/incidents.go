@@ -31,7 +31,7 @@ func (p *Player) report(id scenario.HostID, i agent.Incident) {
 	case agent.Eviction:
 		if len(all.evictions) < maxEvictions {
 			all.evictions = append(all.evictions, measure.Eviction{
-				Host: p.nameOf(i.Member), Source: c.Hosts[id].Name, Group: i.Flow.Group, At: (c.Timers.Now() - p.origin).Round(quiet / 100).Seconds(),
+				Host: p.nameOf(i.Member), Source: c.Hosts[id].Name, Group: i.Flow.Group, At: measure.Seconds((c.Timers.Now() - p.origin).Round(quiet / 100)),
 			})
 		}
 	}
