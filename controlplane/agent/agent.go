@@ -53,9 +53,11 @@ type Agent struct {
 	service wire.Service // as the last router stated it
 	windows windows      // under best effort
 	inboxes map[wire.Stream]*inbox
-	querier *membership.Link
-	guard   wire.Guard
-	refused uint64
+	// allowance is for a round trip to a sender. It doubles whenever it proves too short.
+	allowance time.Duration
+	querier   *membership.Link
+	guard     wire.Guard
+	refused   uint64
 
 	// Two buffers, as delivering a packet may lead to sending one.
 	inbound, outbound []byte
@@ -64,7 +66,7 @@ type Agent struct {
 // New makes an agent whose link is down.
 func New(config Config) *Agent {
 	a := &Agent{
-		config: config, serial: config.Boot, groups: map[netip.Addr]*group{},
+		config: config, serial: config.Boot, allowance: 100 * time.Millisecond, groups: map[netip.Addr]*group{},
 		windows: windows{byStream: map[wire.Stream]*window{}}, inboxes: map[wire.Stream]*inbox{},
 	}
 	if config.Querier {

@@ -2,7 +2,6 @@ package agent
 
 import (
 	"slices"
-	"time"
 
 	"github.com/roamtree/roamtree/controlplane/internal/soft"
 	"github.com/roamtree/roamtree/controlplane/internal/wire"
@@ -139,73 +138,5 @@ func (in *inbox) moveTo(next wire.Sequence) {
 	in.repair.tries, in.repair.stalled = 0, 0
 	if in.acknowledged() {
 		in.owe()
-	}
-}
-
-// ackDelay is the longest that a member keeps its progress to itself.
-const ackDelay = 100 * time.Millisecond
-
-// owe acknowledges in time for the sender's window to stay open.
-func (in *inbox) owe() {
-	if in.next.Since(in.acked) >= max(in.agent.service.Window/8, 1) {
-		in.ack()
-	} else if !in.ackSoon.Running() {
-		in.ackSoon = in.agent.config.Timers.After(ackDelay, in.ack)
-	}
-}
-
-func (in *inbox) ack() {
-	p := wire.Position{Joined: in.joined, Standing: in.standing}
-	if in.standing == wire.Placed {
-		p.Next, in.acked = in.next, in.next
-	} else if in.standing == wire.Joining {
-		p.Age = in.agent.now() - in.agent.groups[in.stream.Group].joined
-	}
-	in.ackSoon.Stop()
-	in.agent.tell(wire.HostAck{Stream: in.stream, Position: p})
-}
-
-func (in *inbox) notified(m wire.Notify) {
-	if m.Wired {
-		if in.wired = true; in.standing == wire.Joining && len(in.waiting) > 0 {
-			in.place(in.waiting[0].sequence)
-		}
-		return
-	}
-	if in.hear(); in.standing == wire.Left {
-		in.open(m.Next)
-		return
-	}
-	in.end = wire.Later(in.end, m.Next)
-	in.ack()
-	in.advance()
-}
-
-func (in *inbox) admitted(p wire.Position) {
-	switch {
-	case p.Joined != in.joined:
-	case in.standing == wire.Joining:
-		in.place(p.Next)
-	case in.standing == wire.Placed: // after an eviction
-		in.excuse(p.Next)
-		in.advance()
-	}
-}
-
-// gone is believed only of the first gap. Packets of an earlier one may be on their way.
-func (in *inbox) gone(r wire.Range) {
-	if gaps := in.gaps(); in.standing == wire.Placed && !wire.Later(in.excused, append(gaps, wire.Open(in.end))[0].First).Before(r.First) {
-		in.excuse(r.End)
-		in.advance()
-	}
-}
-
-// leave ends the membership, and tells the sender to wait no more.
-func (in *inbox) leave() {
-	in.standing, in.waiting = wire.Left, nil
-	in.ackSoon.Stop()
-	if in.repair.stop(); in.acknowledged() {
-		in.repair.farewells = farewells
-		in.mend()
 	}
 }

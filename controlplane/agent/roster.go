@@ -13,9 +13,8 @@ const (
 	// first announcements come a tick apart, in case one is lost.
 	announceInterval   = time.Second
 	eagerAnnouncements = 3
-	// slack is more than a member's word of its age takes to arrive. So it may be
-	// given packets from just before it joined, but misses none from after.
-	slack = 250 * time.Millisecond
+	// muster is how long routers keep what all have had, for members that are just joining.
+	muster = 500 * time.Millisecond
 	// maxMembers bounds what members can make a sender remember.
 	maxMembers = 1 << 16
 )
@@ -45,7 +44,7 @@ type member struct {
 func (o *outbox) tellProgress() {
 	r, now := &o.roster, o.agent.now()
 	m := wire.Progress{Stream: o.stream, Next: o.history.end(), Stable: o.history.end() - wire.Sequence(o.unacknowledged())}
-	m.Delete = wire.Earlier(m.Stable, o.history.since(now-2*slack)) // which spares what the next to join will ask for
+	m.Delete = wire.Earlier(m.Stable, o.history.since(now-muster))
 	news := r.untold || m.Stable != r.told || m.Stable != m.Next
 	r.told, r.untold = m.Stable, false
 	if m.Announce = r.announcements < eagerAnnouncements || now-r.announced >= announceInterval; m.Announce {
@@ -95,20 +94,11 @@ func (o *outbox) wait(d time.Duration) {
 }
 
 func (o *outbox) note(p wire.Position) {
-	r := &o.roster
-	if p.Joined == 0 {
+	m := o.roster.member(p)
+	if m == nil {
 		o.agent.refused++
 		return
 	}
-	i, known := slices.BinarySearchFunc(r.members, p.Host, func(m member, host netip.Addr) int { return m.Host.Compare(host) })
-	if !known {
-		if len(r.members) == maxMembers {
-			o.agent.refused++
-			return
-		}
-		r.members = slices.Insert(r.members, i, member{})
-	}
-	m := &r.members[i]
 	if p.Joined < m.Joined || p.Joined == m.Joined && m.Standing == wire.Left {
 		return
 	}
@@ -119,6 +109,9 @@ func (o *outbox) note(p wire.Position) {
 			o.agent.report(Incident{Kind: Eviction, Flow: o.stream.Flow(), Member: p.Host})
 		}
 	}
+	if p.Standing == wire.Joining && m.Standing == wire.Joining {
+		m.Next = wire.Earlier(m.Next, o.startOf(p))
+	}
 	// An Admit that answers an overtaken position is one that the member has passed already.
 	if p.Standing == wire.Joining || p.Standing == wire.Placed && p.Next.Before(m.Next) {
 		p.Next = m.Next
@@ -126,10 +119,22 @@ func (o *outbox) note(p wire.Position) {
 	}
 }
 
+// member finds a position's record, or makes an empty one. It is nil if that cannot be.
+func (r *roster) member(p wire.Position) *member {
+	i, known := slices.BinarySearchFunc(r.members, p.Host, func(m member, host netip.Addr) int { return m.Host.Compare(host) })
+	if !known {
+		if p.Joined == 0 || len(r.members) == maxMembers {
+			return nil
+		}
+		r.members = slices.Insert(r.members, i, member{})
+	}
+	return &r.members[i]
+}
+
 // startOf is the first packet that a member can be promised.
 func (o *outbox) startOf(p wire.Position) wire.Sequence {
 	if p.Standing == wire.Joining {
-		return o.history.since(o.agent.now() - p.Age - slack)
+		return o.history.since(o.agent.now() - p.Age)
 	}
 	return wire.Later(o.history.first, wire.Earlier(p.Next, o.history.end()))
 }

@@ -162,3 +162,21 @@ func TestGhostOfTheSenderSwallowsNoRequest(t *testing.T) {
 	r.members[0].ExpectLost(r.stream, 0)
 	r.finish()
 }
+
+// Its word takes so long that the sender, going by the age that it states, would start it too late.
+func TestJoinerWhoseWordIsDelayed(t *testing.T) {
+	r := newRig(t, b23(1), nil, "010")
+	late := r.Mobile("late", "111")
+	r.Run(time.Second)
+	r.Fate = func(m testnet.Message) []time.Duration {
+		if m.From == "late" && m.Kind == "host-ack" {
+			return []time.Duration{600 * ms}
+		}
+		return []time.Duration{0}
+	}
+	late.Join()
+	first := r.stream.Sent()
+	r.Run(3 * time.Second)
+	r.finish()
+	late.ExpectAll(r.stream, first)
+}

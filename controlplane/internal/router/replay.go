@@ -43,39 +43,45 @@ func (r *Router) receiveForReplay(d protocol.Delivery) bool {
 
 // fromAgent takes a host's message about a stream. A host speaks only for itself, and for the streams that it sends.
 func (r *Router) fromAgent(host protocol.Host, message protocol.Message) {
-	sends := func(s wire.Stream) bool {
-		if s.Source != host.AddressFor(s.Group) {
-			r.Refuse(notTheSource)
-		}
-		return s.Source == host.AddressFor(s.Group)
-	}
-	if r.replay == nil {
-		return
-	}
+	replays, acknowledges := r.replay != nil, r.station != nil
 	switch m := message.(type) {
 	case wire.Request:
-		r.replay.Request(host.IPv4, m)
+		if r.offers(replays) {
+			r.replay.Request(host.IPv4, m)
+		}
 	case wire.Gone:
-		if sends(m.Stream) {
+		if r.offers(replays) && r.sends(host, m.Stream) {
 			r.Send(m.Router, m)
 		}
-	}
-	if r.station == nil {
-		return
-	}
-	switch m := message.(type) {
 	case wire.HostAck:
-		m.Asker = wire.Asker{Host: host.IPv4, Router: r.Address()}
-		r.station.HostAck(m)
+		if m.Asker = (wire.Asker{Host: host.IPv4, Router: r.Address()}); r.offers(acknowledges) {
+			r.station.HostAck(m)
+		}
 	case wire.Progress:
-		if sends(m.Stream) {
+		if r.offers(acknowledges) && r.sends(host, m.Stream) {
 			r.station.Progress(m)
 		}
 	case wire.Admit:
-		if sends(m.Stream) {
+		if r.offers(acknowledges) && r.sends(host, m.Stream) {
 			r.station.Admit(m)
 		}
 	}
+}
+
+// offers counts a message for a service that the host's last router had, and this one lacks.
+func (r *Router) offers(service bool) bool {
+	if !service {
+		r.Refuse(dataplane.Drop(wire.ErrUnknown))
+	}
+	return service
+}
+
+func (r *Router) sends(host protocol.Host, s wire.Stream) bool {
+	own := s.Source == host.AddressFor(s.Group)
+	if !own {
+		r.Refuse(notTheSource)
+	}
+	return own
 }
 
 // passResent takes a packet that a source of this router has sent again. One that has left meanwhile has no key here.

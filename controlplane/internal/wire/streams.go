@@ -108,7 +108,7 @@ type Position struct {
 	Joined   uint64 // names its membership, and rises with each
 	Standing Standing
 	Next     Sequence      `cbor:",omitzero"` // once it is Placed: it has had all before
-	Age      time.Duration `cbor:",omitzero"` // while it is Joining: how long it has been a member
+	Age      time.Duration `cbor:",omitzero"` // while it is Joining: how long it has been a member, at most, when this arrives
 }
 
 // A Standing is a stage of a membership.
