@@ -11,7 +11,7 @@
 #define KEPT_ALIGNMENT 8
 #define MAX_KEPT_SIZE (0xffff + sizeof(struct ipv6hdr))
 #define MAX_CHAIN 16
-#define RUN_BITS 3 /* so many consecutive packets have their buckets in one cache line */
+#define RUN_BITS 8 /* runs of consecutive packets have consecutive buckets, which the CPU prefetches */
 
 struct packet_name {
 	struct flow flow;

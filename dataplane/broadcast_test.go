@@ -8,6 +8,7 @@ import (
 
 // The large packet fits the LAN only without its header, so a broadcast cannot carry it.
 func TestSmallPacketsDoNotOvertakeLargeOnes(t *testing.T) {
+	t.Parallel()
 	r := newRouter(t)
 	sender, link, lan := r.newTunnelHead(bareVeth), r.plug("link", xdpVeth, Link), r.plug("lan", xdpVeth, LAN)
 	r.changeMTU(lan, 1400)
@@ -33,6 +34,7 @@ func TestSmallPacketsDoNotOvertakeLargeOnes(t *testing.T) {
 
 // For a whole batch, the kernel runs the egress program of the first devmap that sent to a port.
 func TestRoutesThatShareALANInOneBatch(t *testing.T) {
+	t.Parallel()
 	r := newRouter(t)
 	sender, link, lan := r.newTunnelHead(bareVeth), r.plug("link", xdpVeth, Link), r.plug("lan", xdpVeth, LAN)
 	r.set(Route{Flow: flow4, FromTunnels: true, To: ports(lan)})
@@ -47,6 +49,7 @@ func TestRoutesThatShareALANInOneBatch(t *testing.T) {
 
 // A broadcast refuses a frame of several buffers, so a port that could receive one is TC's.
 func TestJumboFrames(t *testing.T) {
+	t.Parallel()
 	for _, flow := range []Flow{flow4, flow6} {
 		r := newRouter(t)
 		in, link, lan := r.plug("in", tcVeth, Link), r.plug("link", tcVeth, Link), r.plug("lan", tcVeth, LAN)

@@ -13,6 +13,7 @@ import (
 // Each version of the route sends a packet to one pair of ports, by XDP and by
 // TC, and to the steady ones. A mix would split a pair, or lose or double a copy.
 func TestRouteChangesUnderTraffic(t *testing.T) {
+	t.Parallel()
 	r := newRouter(t)
 	in, steady := r.plug("in", xdpVeth, Link), []*wire{r.plug("steady-xdp", xdpVeth, Link), r.plug("steady-tc", tun, Link)}
 	var pairs [2][]*wire
@@ -63,6 +64,7 @@ func TestRouteChangesUnderTraffic(t *testing.T) {
 }
 
 func TestAHandoffWritesNoOuterMap(t *testing.T) {
+	t.Parallel()
 	r := newRouter(t)
 	in, out := r.plug("in", xdpVeth, Link), r.plug("out", xdpVeth, Link)
 	r.ebpf().devmaps.growing.Lock() // every insertion needs it
@@ -79,6 +81,7 @@ func TestAHandoffWritesNoOuterMap(t *testing.T) {
 }
 
 func TestAFullRouteTable(t *testing.T) {
+	t.Parallel()
 	r := newRouter(t)
 	in, a, b := r.plug("in", xdpVeth, Link), r.plug("a", xdpVeth, Link), r.plug("b", xdpVeth, Link)
 	for _, out := range []*wire{a, b} {
@@ -101,6 +104,7 @@ func nthRemote(n int) netip.Addr {
 }
 
 func TestAFullTableOfCopies(t *testing.T) {
+	t.Parallel()
 	r := newRouter(t)
 	in, out := r.plug("in", xdpVeth, Link), r.plug("out", tun, Link)
 	wide := func(flow Flow, n int) Route {
@@ -122,6 +126,7 @@ func TestAFullTableOfCopies(t *testing.T) {
 }
 
 func TestWithoutADevmapTCMakesTheCopies(t *testing.T) {
+	t.Parallel()
 	r := newRouter(t)
 	in, out := r.plug("in", xdpVeth, Link), r.plug("out", xdpVeth, Link)
 	const devmaps = 4096

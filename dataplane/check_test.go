@@ -58,6 +58,7 @@ func TestTunnelsNeedAnIPv4Address(t *testing.T) {
 }
 
 func TestBadCallsChangeNothing(t *testing.T) {
+	t.Parallel()
 	r := newRouter(t)
 	in, out := r.plug("in", xdpVeth, Link), r.plug("out", xdpVeth, Link)
 	good := Route{Flow: flow4, From: ports(in), To: ports(out)}

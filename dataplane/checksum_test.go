@@ -10,6 +10,7 @@ import (
 
 // RFC 768: a checksum that computes to zero is sent as all ones.
 func TestAChecksumOfZeroIsSentAsOnes(t *testing.T) {
+	t.Parallel()
 	onEveryHost(t, func(t *testing.T, kind wireKind, flow Flow) {
 		r := newRouter(t)
 		sender, out := r.newSender(kind, Link, flow), r.plug("out", tun, LAN)
@@ -28,6 +29,7 @@ func TestAChecksumOfZeroIsSentAsOnes(t *testing.T) {
 
 // Only an unfinished checksum is the router's to write: it must not hide damage from the receiver.
 func TestAbsentAndWrongChecksumsAreKept(t *testing.T) {
+	t.Parallel()
 	onEveryPath(t, func(r *router, in *wire, flow Flow) {
 		out := r.everyOutput(LAN)
 		r.set(Route{Flow: flow, From: ports(in), To: ports(out...), Number: true})
@@ -49,6 +51,7 @@ func TestAbsentAndWrongChecksumsAreKept(t *testing.T) {
 // The kernel's note of where to finish a checksum outlives the tunnel's header.
 // A port without the offload would follow it, and write into the frame.
 func TestATunnelsUnfinishedChecksumEndsWithIt(t *testing.T) {
+	t.Parallel()
 	onEveryHost(t, func(t *testing.T, kind wireKind, flow Flow) {
 		r := newRouter(t)
 		sender, out := r.newTunnelHead(kind), []*wire{r.plug("veth", bareVeth, Link), r.plug("tun", tun, Cell)}

@@ -32,6 +32,7 @@ func (r *router) awaitReclaim() {
 }
 
 func TestCountsOutliveRecords(t *testing.T) {
+	t.Parallel()
 	r := newRouter(t)
 	in, cell := r.plug("in", xdpVeth, Link), r.plug("cell", tun, Cell)
 	a, b := r.plug("a", xdpVeth, Link), r.plug("b", xdpVeth, Link)
@@ -66,6 +67,7 @@ func TestCountsOutliveRecords(t *testing.T) {
 }
 
 func TestPathsAndTheirReasons(t *testing.T) {
+	t.Parallel()
 	r := newRouter(t)
 	for _, kind := range []wireKind{xdpVeth, bareVeth, tcVeth, tun} {
 		r.plug(Port(kind), kind, Link)

@@ -53,11 +53,11 @@ func (g *generator) aimAt(route Route) input {
 		packet = g.randomStaged(d)
 	}
 	in := input{oneOf(g, ways...), etherType(packet), packet}
-	switch {
-	case g.oneIn(100): // a version that contradicts the frame
+	switch rare := g.IntN(100); {
+	case rare == 0: // a version that contradicts the frame
 		packet[0] ^= oneOf[byte](g, 0x10, 0x20)
 		return in
-	case g.oneIn(100): // a VLAN tag
+	case rare == 1: // a VLAN tag
 		in.etherType = append([]byte{0x81, 0x00, 0x00, oneOf[byte](g, 0, 5)}, in.etherType...)
 		return in
 	case g.oneIn(6) && len(g.earlier) > 0:

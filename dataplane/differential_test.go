@@ -32,6 +32,7 @@ var beyondReach = []Drop{DropFlowTableFull, DropNoRoom, DropTransmitFailed, Drop
 // Random tables and packets, through both engines on real ports, give the same bytes on the
 // same ports, and the same drops, counts and events. A new feature needs only to be
 // drawn, in randomRoute or randomInput: the test fails until it is.
+// It runs alone, as a seed must end before the kernel forgets an idle flow.
 func TestDifferential(t *testing.T) {
 	kerneltest.NeedRoot(t)
 	reached := coverage{drops: tally{}, fields: map[string]bool{}}

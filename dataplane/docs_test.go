@@ -23,6 +23,7 @@ func textBetween(t testing.TB, path, from, to string) string {
 const docsPage = "../docs/dataplane.md"
 
 func TestTheDocsListEveryDrop(t *testing.T) {
+	t.Parallel()
 	var listed []Drop
 	for _, row := range regexp.MustCompile("(?m)^\\| `(\\w+)` ").FindAllStringSubmatch(textBetween(t, docsPage, "## Drops", "\n## "), -1) {
 		listed = append(listed, Drop(row[1]))

@@ -16,6 +16,7 @@ func withByte(packet []byte, at int, value byte) []byte {
 }
 
 func TestEachBadPacketHasItsReason(t *testing.T) {
+	t.Parallel()
 	onEveryPath(t, func(r *router, in *wire, flow Flow) {
 		out, stranger, lan := r.plug("out", xdpVeth, Link), r.plug("stranger", in.kind, Link), r.plug("lan", in.kind, LAN)
 		idle, closed := Flow{Source: flow.Source, Group: flow.Group.Next()}, Flow{Source: flow.Source, Group: flow.Group.Prev()}
@@ -62,6 +63,7 @@ func TestEachBadPacketHasItsReason(t *testing.T) {
 }
 
 func TestAFailedCopyCostsNoOther(t *testing.T) {
+	t.Parallel()
 	onEveryPath(t, func(r *router, in *wire, flow Flow) {
 		small, liar := r.plug("small", xdpVeth, Link), r.plug("liar", bareVeth, Link)
 		r.changeMTU(small, 1400)
@@ -84,6 +86,7 @@ func TestAFailedCopyCostsNoOther(t *testing.T) {
 }
 
 func TestAFullFlowTable(t *testing.T) {
+	t.Parallel()
 	r := newRouter(t)
 	in, out := r.plug("in", xdpVeth, Link), r.plug("out", xdpVeth, Link)
 	r.set(Route{Flow: flow4, From: ports(in), To: ports(out)})
@@ -97,6 +100,7 @@ func TestAFullFlowTable(t *testing.T) {
 }
 
 func TestTheKernelCannotGrowAHugePacket(t *testing.T) {
+	t.Parallel()
 	r := newRouter(t)
 	in, out := r.plug("in", tun, Link), r.plug("out", tun, Link)
 	r.set(Route{Flow: flow4, From: ports(in), To: ports(out), Number: true})
@@ -105,6 +109,7 @@ func TestTheKernelCannotGrowAHugePacket(t *testing.T) {
 }
 
 func TestWhatTheHelperLosesIsCounted(t *testing.T) {
+	t.Parallel()
 	r := newRouter(t)
 	in, out := r.plug("in", xdpVeth, Link), r.plug("out", tun, Link)
 	r.set(Route{Flow: flow4, From: ports(in), To: ports(out)})
@@ -114,6 +119,7 @@ func TestWhatTheHelperLosesIsCounted(t *testing.T) {
 }
 
 func TestTheRoutersOwnTrafficReachesItsStack(t *testing.T) {
+	t.Parallel()
 	for _, kind := range []wireKind{xdpVeth, tcVeth} {
 		r := newRouter(t)
 		in, out := r.plug("in", kind, LAN), r.plug("out", xdpVeth, Link)

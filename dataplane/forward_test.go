@@ -40,6 +40,7 @@ func variants(flow Flow) []datagram {
 
 // A devmap would accept the TUN and the bare veth, and send them nothing.
 func TestEveryOutputGetsItsCopy(t *testing.T) {
+	t.Parallel()
 	onEveryPath(t, func(r *router, in *wire, flow Flow) {
 		out := slices.Concat(r.everyOutput(Link), r.everyOutput(LAN))
 		r.set(Route{Flow: flow, From: ports(in), To: ports(out...)})
@@ -53,6 +54,7 @@ func TestEveryOutputGetsItsCopy(t *testing.T) {
 
 // In generic mode, one copy's loss of its header could show in the others.
 func TestOnlyLANsLoseTheHeader(t *testing.T) {
+	t.Parallel()
 	onEveryPath(t, func(r *router, in *wire, flow Flow) {
 		lans, others := r.everyOutput(LAN), slices.Concat(r.everyOutput(Link), r.everyOutput(Cell))
 		r.set(Route{Flow: flow, From: ports(in), To: ports(slices.Concat(lans, others)...)})
@@ -67,6 +69,7 @@ func TestOnlyLANsLoseTheHeader(t *testing.T) {
 
 // Ethernet pads a short frame, and not always with zeros.
 func TestPaddingIsNoPartOfADatagram(t *testing.T) {
+	t.Parallel()
 	onEveryPath(t, func(r *router, in *wire, flow Flow) {
 		lan, uplink := r.plug("lan", xdpVeth, LAN), r.plug("uplink", xdpVeth, Link)
 		r.reach(uplink, there)
@@ -83,6 +86,7 @@ func TestPaddingIsNoPartOfADatagram(t *testing.T) {
 }
 
 func TestPaddingCostsNoCopyThatFits(t *testing.T) {
+	t.Parallel()
 	onEveryPath(t, func(r *router, in *wire, flow Flow) {
 		out := r.plug("out", xdpVeth, Link)
 		r.changeMTU(out, 1400)
@@ -93,6 +97,7 @@ func TestPaddingCostsNoCopyThatFits(t *testing.T) {
 }
 
 func TestAFullDatagramFitsALANOnceItsHeaderIsOff(t *testing.T) {
+	t.Parallel()
 	r := newRouter(t)
 	in, lan := r.plug("in", xdpVeth, Link), r.plug("lan", xdpVeth, LAN)
 	r.changeMTU(lan, 1500)
@@ -116,6 +121,7 @@ func headerOf(t testing.TB, packet []byte) tunnels.Header {
 }
 
 func TestNumbering(t *testing.T) {
+	t.Parallel()
 	onEveryPath(t, func(r *router, in *wire, flow Flow) {
 		witness, links, lans := r.plug("witness", xdpVeth, Link), r.everyOutput(Link), r.everyOutput(LAN)
 		r.set(Route{Flow: flow, From: ports(in), To: append(ports(slices.Concat(links, lans)...), "witness"), Number: true})
@@ -137,6 +143,7 @@ func TestNumbering(t *testing.T) {
 }
 
 func TestASourcesRouteGoesBeforeItsGroups(t *testing.T) {
+	t.Parallel()
 	onEveryPath(t, func(r *router, in *wire, flow Flow) {
 		shared, own := r.plug("shared", xdpVeth, Link), r.plug("own", xdpVeth, Link)
 		other := Flow{Source: flow.Source.Next(), Group: flow.Group}
@@ -164,6 +171,7 @@ func TestASourcesRouteGoesBeforeItsGroups(t *testing.T) {
 }
 
 func TestOnlyACellHearsItsOwnPackets(t *testing.T) {
+	t.Parallel()
 	for _, role := range []Role{Link, LAN, Cell} {
 		t.Run(string(role), func(t *testing.T) {
 			r := newRouter(t)
@@ -185,6 +193,7 @@ func TestOnlyACellHearsItsOwnPackets(t *testing.T) {
 }
 
 func TestAll256Ports(t *testing.T) {
+	t.Parallel()
 	r := newRouter(t)
 	var all []*wire
 	for i := range MaxPorts {

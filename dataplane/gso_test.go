@@ -53,6 +53,7 @@ func (r *router) plugMergingTUN(name Port) *wire {
 
 // TC meets one packet, where each datagram needs its own number, tunnel header and count.
 func TestMergedDatagramsFromATUN(t *testing.T) {
+	t.Parallel()
 	for _, flow := range []Flow{flow4, flow6} {
 		t.Run(network(flow.Group), func(t *testing.T) {
 			r := newRouter(t)
@@ -83,6 +84,7 @@ func TestMergedDatagramsFromATUN(t *testing.T) {
 
 // An extension header counts towards each datagram's size, and not as payload.
 func TestMergedDatagramsWithAnExtensionHeader(t *testing.T) {
+	t.Parallel()
 	r := newRouter(t)
 	in, fits, narrow := r.plugMergingTUN("in"), r.plug("fits", tun, Link), r.plug("narrow", xdpVeth, Link)
 	r.changeMTU(narrow, 1399)

@@ -3,6 +3,7 @@ package dataplane
 import (
 	"bufio"
 	"errors"
+	"flag"
 	"fmt"
 	"io"
 	"os"
@@ -26,6 +27,10 @@ func TestMain(m *testing.M) {
 		_, _ = io.Copy(io.Discard, os.Stdin) // until it is killed, or the test ends
 		return
 	}
+	// Kernel tests mostly wait for RCU grace periods, so more of them than there are cores can run at once.
+	if err := flag.Set("test.parallel", "6"); err != nil {
+		panic(err)
+	}
 	goleak.VerifyTestMain(m)
 }
 
@@ -38,6 +43,7 @@ func runVictim() error {
 }
 
 func TestAnEngineStartsWhereOneWasKilled(t *testing.T) {
+	t.Parallel()
 	ns := quietNamespace(t)
 	in := (&router{T: t, ns: ns, outside: quietNamespace(t)}).lay("in", xdpVeth)
 
@@ -134,6 +140,7 @@ func TestCloseLeavesNothing(t *testing.T) {
 
 // A link that nothing refers to is detached by the garbage collector.
 func TestProgramsStayAttachedThroughGarbageCollection(t *testing.T) {
+	t.Parallel()
 	r := newRouter(t)
 	byXDP, byTC, out := r.plug("xdp", xdpVeth, Link), r.plug("tc", tun, Link), r.plug("out", tun, LAN)
 	r.set(Route{Flow: flow4, From: ports(byXDP, byTC), To: ports(out), Number: true})
@@ -148,6 +155,7 @@ func TestProgramsStayAttachedThroughGarbageCollection(t *testing.T) {
 }
 
 func TestTheHelperIsSilent(t *testing.T) {
+	t.Parallel()
 	r := newRouterIn(t, kerneltest.Namespace(t), here)
 	// A pair that came up later, with IPv6, shows that the time for chatter has come.
 	join(t, r.ns, r.outside, "chatty", 1500, false)

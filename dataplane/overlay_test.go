@@ -23,11 +23,13 @@ func TestOverlayOfForwarders(t *testing.T) {
 }
 
 func TestOverlayInTheKernel(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
 		start func(Config) (Engine, error)
 		kind  wireKind
 	}{"xdp": {NewEBPF, xdpVeth}, "tc": {NewEBPF, tun}, "userspace": {NewUserspace, tun}} {
 		t.Run(name, func(t *testing.T) {
+			t.Parallel()
 			f := &fabric{byXDP: c.kind == xdpVeth}
 			for self := range f.stations {
 				f.stations[self] = newKernelStation(t, self, c.start, c.kind)
@@ -154,8 +156,8 @@ func (p plan) predict(root uint8, destinations []uint8) (lines []string, routers
 			if next == at || slices.Contains(p.dead, next) {
 				continue
 			}
-			copy := [2]string{fmt.Sprintf("%03b>%03b %d %0*b", at, next, shift/digit, width, label), text[:shift+width]}
-			sets[copy], at = append(sets[copy], text[width:]), next
+			hop := [2]string{fmt.Sprintf("%03b>%03b %d %0*b", at, next, shift/digit, width, label), text[:shift+width]}
+			sets[hop], at = append(sets[hop], text[width:]), next
 			if crossed++; p.tunnels {
 				crossed += routersInATunnel
 			}
@@ -164,8 +166,8 @@ func (p plan) predict(root uint8, destinations []uint8) (lines []string, routers
 			routers[at] = append(routers[at], crossed)
 		}
 	}
-	for copy, set := range sets {
-		lines = append(lines, fmt.Sprintf("%s {%s}", copy[0], strings.Join(set, " ")))
+	for hop, set := range sets {
+		lines = append(lines, fmt.Sprintf("%s {%s}", hop[0], strings.Join(set, " ")))
 	}
 	return slices.Sorted(slices.Values(lines)), routers
 }

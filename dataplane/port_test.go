@@ -29,6 +29,7 @@ func rename(to Port) func(netlink.Link) error {
 }
 
 func TestAPortComesAndGoes(t *testing.T) {
+	t.Parallel()
 	for _, kind := range []wireKind{xdpVeth, tcVeth, tun} {
 		t.Run(string(kind), func(t *testing.T) {
 			r := newRouter(t)
@@ -74,6 +75,7 @@ func TestAPortComesAndGoes(t *testing.T) {
 
 // The kernel takes it out of every devmap, and it comes back with the same index.
 func TestAnInterfaceVisitsAnotherNamespace(t *testing.T) {
+	t.Parallel()
 	r := newRouter(t)
 	in, out := r.plug("in", xdpVeth, Link), r.plug("out", xdpVeth, Link)
 	r.announces(PortUp, "in")
@@ -119,6 +121,7 @@ func attachForeign(t testing.TB, ns *namespace.Namespace, name Port, kind ebpf.P
 }
 
 func TestAVethFollowsItsPeer(t *testing.T) {
+	t.Parallel()
 	r := newRouter(t)
 	in, out := r.plug("in", bareVeth, Link), r.plug("out", bareVeth, Link)
 	r.set(Route{Flow: flow4, From: ports(in), To: ports(out)})
@@ -144,6 +147,7 @@ func TestAVethFollowsItsPeer(t *testing.T) {
 }
 
 func TestXDPTakesOverWhenTheMTUAllows(t *testing.T) {
+	t.Parallel()
 	r := newRouter(t)
 	in, out := r.plug("in", tcVeth, Link), r.plug("out", xdpVeth, Link)
 	r.set(Route{Flow: flow4, From: ports(in), To: ports(out)})
@@ -160,6 +164,7 @@ func TestWithoutTheKernelsWordEgressIsTC(t *testing.T) {
 }
 
 func TestOtherProgramsAreLeftAlone(t *testing.T) {
+	t.Parallel()
 	r := newRouter(t)
 	in, out := r.lay("in", xdpVeth), r.plug("out", xdpVeth, Link)
 	hooks := []link.Link{attachForeign(t, r.ns, "in", ebpf.XDP), attachForeign(t, r.ns, "in", ebpf.SchedCLS)}
@@ -179,6 +184,7 @@ func TestOtherProgramsAreLeftAlone(t *testing.T) {
 
 // A macvlan filters multicast by address, as a NIC does.
 func TestAMulticastFilterIsOpenedWhileItIsAPort(t *testing.T) {
+	t.Parallel()
 	r := newRouter(t)
 	below, out := r.lay("below", bareVeth), r.plug("out", xdpVeth, Link)
 	r.macvlanOn("below", "nic")
@@ -195,6 +201,7 @@ func TestAMulticastFilterIsOpenedWhileItIsAPort(t *testing.T) {
 }
 
 func TestRemovePort(t *testing.T) {
+	t.Parallel()
 	r := newRouter(t)
 	in, gone, stays := r.plug("in", xdpVeth, Link), r.plug("gone", xdpVeth, Link), r.plug("stays", xdpVeth, Link)
 	r.set(Route{Flow: flow4, From: ports(in, gone), To: ports(gone, stays)})

@@ -7,6 +7,7 @@ import (
 )
 
 func TestProbeFindsEverything(t *testing.T) {
+	t.Parallel()
 	kerneltest.NeedRoot(t)
 	features := Probe()
 	if len(features) != 8 {

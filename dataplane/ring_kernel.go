@@ -19,7 +19,7 @@ import (
 
 // As in bpf/ring.h.
 const (
-	bucketsInRun = 8
+	bucketsInRun = 256
 	ringWordSize = 64
 	ringSpare    = keptHeaderSize + math.MaxUint16 + 40
 )

@@ -155,6 +155,7 @@ func onEveryHost(t *testing.T, test func(t *testing.T, kind wireKind, flow Flow)
 
 // The sender leaves its checksums unfinished, and the router has no address and no sysctl set.
 func TestSocketsOnBareVeths(t *testing.T) {
+	t.Parallel()
 	onEveryHost(t, func(t *testing.T, kind wireKind, flow Flow) {
 		r := newRouterIn(t, kerneltest.Namespace(t), netip.Addr{})
 		sender := r.newSender(kind, Link, flow)
@@ -198,6 +199,7 @@ func (h *host) burst(packets ...[]byte) {
 
 // GRO can merge a tunnel's packets. A GSO sender makes the same thing at will.
 func TestMergedTunnelPacketsAreTakenApart(t *testing.T) {
+	t.Parallel()
 	r := newRouter(t)
 	sender, out := r.newTunnelHead(tcVeth), r.plug("out", xdpVeth, Link)
 	r.set(Route{Flow: flow4, FromTunnels: true, To: ports(out)})

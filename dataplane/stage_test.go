@@ -22,6 +22,7 @@ type stage struct {
 }
 
 func TestStoriesInTheKernel(t *testing.T) {
+	t.Parallel()
 	for _, kind := range []wireKind{xdpVeth, bareVeth, tcVeth, tun} {
 		t.Run(string(kind), func(t *testing.T) {
 			r, wires := newRouter(t), map[Port]*wire{}

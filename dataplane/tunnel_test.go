@@ -71,6 +71,7 @@ func (w *wire) expectTunnelled(d datagram, to netip.Addr) {
 
 // One broadcast could not make three different copies for one port.
 func TestTwoTunnelsAndACopyThroughOnePort(t *testing.T) {
+	t.Parallel()
 	onEveryPath(t, func(r *router, in *wire, flow Flow) {
 		out, lan := r.plug("out", bareVeth, Link), r.everyOutput(LAN)
 		r.reach(out, there, there.Next())
@@ -93,6 +94,7 @@ func TestTwoTunnelsAndACopyThroughOnePort(t *testing.T) {
 }
 
 func TestLeavingATunnel(t *testing.T) {
+	t.Parallel()
 	onEveryPath(t, func(r *router, in *wire, flow Flow) {
 		// The way back is open too: the tunnel's port is not the flow's.
 		links, lans := append(r.everyOutput(Link), in), r.everyOutput(LAN)
@@ -109,6 +111,7 @@ func TestLeavingATunnel(t *testing.T) {
 }
 
 func TestATunnelOverALayer3Link(t *testing.T) {
+	t.Parallel()
 	r := newRouter(t)
 	in, out := r.plug("in", xdpVeth, Link), r.plug("out", tun, Link)
 	configure(t, r.ns, "lo", netlink.LinkSetUp, addAddress(here, 32))

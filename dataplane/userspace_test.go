@@ -23,6 +23,7 @@ func inUserspace(t testing.TB) bool { return strings.HasPrefix(t.Name(), "TestUs
 
 // These tests hold for any engine.
 func TestUserspace(t *testing.T) {
+	t.Parallel()
 	for _, test := range []func(*testing.T){
 		TestEveryOutputGetsItsCopy, TestOnlyLANsLoseTheHeader, TestPaddingCostsNoCopyThatFits, TestNumbering,
 		TestOnlyACellHearsItsOwnPackets, TestAll256Ports, TestEventsAboutPackets, TestMissesAreRateLimited,
@@ -33,6 +34,7 @@ func TestUserspace(t *testing.T) {
 		TestAChecksumOfZeroIsSentAsOnes, TestAbsentAndWrongChecksumsAreKept, TestATunnelsUnfinishedChecksumEndsWithIt,
 		TestAPortComesAndGoes, TestAnInterfaceVisitsAnotherNamespace, TestAMulticastFilterIsOpenedWhileItIsAPort, TestRemovePort,
 		TestRouteChangesUnderTraffic, TestRacingFeedsGiveOneCopy, TestBadCallsChangeNothing, TestTheDocsListEveryDrop,
+		TestWhatARelayRefuses, TestWithoutARingNothingIsKept,
 	} {
 		name := path.Ext(runtime.FuncForPC(reflect.ValueOf(test).Pointer()).Name())
 		t.Run(strings.TrimPrefix(name, ".Test"), test)
@@ -40,6 +42,7 @@ func TestUserspace(t *testing.T) {
 }
 
 func TestUserspaceCountsWhatItsSocketHasNoRoomFor(t *testing.T) {
+	t.Parallel()
 	const sent = 4000 // 36 MB
 	r := newRouter(t)
 	in := r.plug("in", tcVeth, Link)
@@ -51,6 +54,7 @@ func TestUserspaceCountsWhatItsSocketHasNoRoomFor(t *testing.T) {
 
 // GRO merges in two ways. With an extension header, its list of datagrams does not say where UDP starts.
 func TestUserspaceTakesApartWhatGROHasMerged(t *testing.T) {
+	t.Parallel()
 	for _, way := range []string{"rx-udp-gro-forwarding", "rx-gro-list"} {
 		for _, flow := range []Flow{flow4, flow6} {
 			t.Run(way+"/"+network(flow.Group), func(t *testing.T) {
@@ -68,6 +72,7 @@ func TestUserspaceTakesApartWhatGROHasMerged(t *testing.T) {
 
 // The kernel sees every packet too. It must neither answer a tunnel nor find its transit done twice.
 func TestUserspaceSharesTunnelsWithTheKernel(t *testing.T) {
+	t.Parallel()
 	r := newRouter(t)
 	west, east := r.plug("west", tun, Link), r.plug("east", tun, Link)
 	far := there.Next()
@@ -95,6 +100,7 @@ func TestUserspaceSharesTunnelsWithTheKernel(t *testing.T) {
 }
 
 func TestUserspaceFollowsTheUnicastTable(t *testing.T) {
+	t.Parallel()
 	r := newRouter(t)
 	in, other := r.plug("in", tun, Link), r.lay("other", bareVeth) // which is no port
 	r.set(Route{Flow: flow4, From: ports(in), Tunnels: []netip.Addr{there}})
@@ -106,6 +112,7 @@ func TestUserspaceFollowsTheUnicastTable(t *testing.T) {
 }
 
 func TestUserspaceWithdrawsEventsForAReaderThatLags(t *testing.T) {
+	t.Parallel()
 	r := newRouter(t)
 	in, out := r.plug("in", tun, Link), r.plug("out", tun, Link)
 	const last = 3 * eventBacklog
@@ -121,6 +128,7 @@ func TestUserspaceWithdrawsEventsForAReaderThatLags(t *testing.T) {
 }
 
 func TestANamespaceTakesOneEngineOfEitherKind(t *testing.T) {
+	t.Parallel()
 	kinds := []func(Config) (Engine, error){NewEBPF, NewUserspace}
 	ns := quietNamespace(t)
 	for _, first := range kinds {

@@ -14,6 +14,7 @@ import (
 )
 
 func TestTwoFeedsGiveOneCopy(t *testing.T) {
+	t.Parallel()
 	onEveryPath(t, func(r *router, in *wire, flow Flow) {
 		out := r.plug("out", xdpVeth, Link)
 		r.set(Route{Flow: Flow{Group: flow.Group}, From: ports(in), FromTunnels: true, To: ports(out)})
@@ -37,6 +38,7 @@ func TestTwoFeedsGiveOneCopy(t *testing.T) {
 
 // Each feed has its own goroutine, so they meet in the window from different CPUs.
 func TestRacingFeedsGiveOneCopy(t *testing.T) {
+	t.Parallel()
 	const rounds, each = 100, 128 // a round fits every queue
 	r := newRouter(t)
 	feeds, out := []*wire{r.plug("a", tun, Link), r.plug("b", tun, Link)}, r.plug("out", tun, Link)
@@ -63,6 +65,7 @@ func TestRacingFeedsGiveOneCopy(t *testing.T) {
 }
 
 func TestTheWindowAgreesWithTheAgents(t *testing.T) {
+	t.Parallel()
 	r := newRouter(t)
 	in, out := r.plug("in", xdpVeth, Link), r.plug("out", xdpVeth, Link)
 	r.set(Route{Flow: flow4, From: ports(in), To: ports(out)})
@@ -84,6 +87,7 @@ func TestTheWindowAgreesWithTheAgents(t *testing.T) {
 }
 
 func TestWindowsOutliveRoutesUntilTheyAreIdle(t *testing.T) {
+	t.Parallel()
 	r := newRouter(t)
 	in, out := r.plug("in", xdpVeth, Link), r.plug("out", xdpVeth, Link)
 	route := Route{Flow: Flow{Group: flow4.Group}, From: ports(in), To: ports(out), Number: true}
@@ -125,6 +129,7 @@ func monotonic(t testing.TB) time.Duration {
 }
 
 func TestEventsAboutPackets(t *testing.T) {
+	t.Parallel()
 	onEveryPath(t, func(r *router, in *wire, flow Flow) {
 		out, second := r.plug("out", xdpVeth, Link), r.plug("second", xdpVeth, Link)
 		start := monotonic(r)
@@ -165,6 +170,7 @@ func TestEventsAboutPackets(t *testing.T) {
 }
 
 func TestMissesAreRateLimited(t *testing.T) {
+	t.Parallel()
 	r := newRouter(t)
 	in := r.plug("in", tun, Link)
 	for range 1000 {

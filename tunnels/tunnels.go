@@ -2,8 +2,8 @@
 // the mobility header, and the window that filters duplicates by it. The eBPF
 // programs do the same, byte for byte, and also encapsulate.
 //
-// A tunnel carries one multicast packet of either family, with or without a
-// mobility header, in IPv4 and UDP. It sets Don't Fragment and no UDP checksum,
+// A tunnel carries one multicast packet of either family, with the headers that
+// routers have given it, in IPv4 and UDP. It sets Don't Fragment and no UDP checksum,
 // and starts with a TTL of 255, from which the far end learns its length.
 package tunnels
 

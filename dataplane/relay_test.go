@@ -1,0 +1,224 @@
+package dataplane
+
+import (
+	"bytes"
+	"encoding/json"
+	"net"
+	"net/netip"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"testing"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/roamtree/roamtree/internal/multicast"
+	"github.com/roamtree/roamtree/internal/overlay"
+)
+
+// fork is B(2,2), where this router has 01, and its successors 10 and 11 are on two ports.
+func fork(left, right Port) Overlay {
+	return Overlay{2, []Node{{Router: there}, {Router: here}, {Router: there, Port: left}, {Router: there, Port: right}}}
+}
+
+// staged is on its way from the root 01 in B(2,2).
+func staged(d datagram, counter, label uint8, destinations ...uint8) []byte {
+	return multicast.Packet(d.bytes()).AddStage(nil, overlay.Stage{
+		Graph: overlay.Graph{Bits: 1, Digits: 2}, Counter: counter, Label: label, Root: 1, Destinations: Labels(destinations).set(),
+	})
+}
+
+func (r *router) routed() Routed {
+	routed, err := r.engine.Routed()
+	must(r, err)
+	return routed
+}
+
+func TestBadOverlaysAreRefused(t *testing.T) {
+	m := newModel(t)
+	must(t, m.SetOverlay(fork("child", "sibling")))
+	nodes := func(n int) []Node { return slices.Repeat([]Node{{Router: there}}, n) }
+	for saying, o := range map[string]Overlay{
+		"a power of two":                         {3, nodes(9)},
+		"0 labels are no power":                  {2, nil},
+		"8 labels are no power of the degree, 4": {4, nodes(8)},
+		"at most 256":                            {2, nodes(512)},
+		"label 1: a tunnel cannot end":           {2, []Node{{Router: here}, {}}},
+		`label 2: "nowhere" is not a port`:       fork("nowhere", "child"),
+		`label 3: "cell" is not a port with`:     fork("child", "cell"),
+	} {
+		refused(t, m.SetOverlay(o), saying)
+	}
+	m.send("parent", staged(numbered(flow4, 1), 0, 1, 0))
+	same(t, "the copy, by the overlay that stands", m.poll("child"), staged(numbered(flow4, 1).after(1), 1, 2, 0))
+
+	refused(t, NewForwarder(ForwarderConfig{}).SetOverlay(fork("", "")), "needs the router to have an address")
+	refused(t, m.SetRoute(Route{Flow: flow4.on(Downlink), Destinations: Labels{1}}), "takes no destinations")
+}
+
+func TestDestinationsAreNumbersInJSON(t *testing.T) {
+	var back Route
+	route := Route{Flow: flow4, Root: 1, Destinations: Labels{2, 255}}
+	text, err := json.Marshal(route)
+	must(t, err)
+	must(t, json.Unmarshal(text, &back))
+	if !strings.Contains(string(text), `"destinations":[2,255]`) || !back.Equal(route) {
+		t.Errorf("%s reads back as %+v", text, back)
+	}
+}
+
+func TestWhatARelayRefuses(t *testing.T) {
+	t.Parallel()
+	onEveryPath(t, func(r *router, in *wire, flow Flow) {
+		d, cell, lan := numbered(flow, 1), r.plug("cell", tun, Cell), r.plug("lan", xdpVeth, LAN)
+		in.send(staged(d, 0, 1, 2))
+		r.dropped(tally{DropWrongOverlay: 1})
+
+		must(r, r.engine.SetOverlay(fork("", "")))
+		cell.send(staged(d, 0, 1, 2))
+		lan.send(staged(d, 0, 1, 2))
+		in.send(staged(d, 1, 2, 0), staged(d, 1, 1, 0), staged(d, 0, 1), staged(d, 0, 1, 4), staged(d, 3, 1, 1))
+		in.send(staged(d, 2, 1, 1), staged(d.withTTL(1), 0, 1, 2), staged(d, 0, 1, 2))
+		want := tally{DropOverlayFromHost: 2, DropWrongOverlay: 6, DropNoRoute: 1, DropTTLExpired: 1, DropNoUnicastRoute: 1}
+		r.dropped(want)
+
+		must(r, r.engine.SetOverlay(Overlay{}))
+		in.send(staged(d, 0, 1, 2))
+		want[DropWrongOverlay]++
+		r.dropped(want)
+	})
+}
+
+// expectWrapped takes any source port.
+func (w *wire) expectWrapped(inner []byte) {
+	w.t.Helper()
+	got := w.receive()
+	same(w.t, "the packet out of "+string(w.name), got, tunnelled(inner, here, there, 0, sourcePortOf(got)))
+}
+
+func TestXDPServesATreeWherePortsAllow(t *testing.T) {
+	t.Parallel()
+	r := newRouter(t)
+	in, left, right, exit := r.plug("in", xdpVeth, Link), r.plug("left", xdpVeth, Link), r.plug("right", xdpVeth, Link), r.plug("exit", xdpVeth, Link)
+	r.reach(exit, there)
+	must(t, r.engine.SetOverlay(fork("left", "right")))
+	send := func(flow Flow, n uint32, path Path, destinations ...uint8) datagram {
+		t.Helper()
+		r.set(Route{Flow: flow, From: ports(in), Root: 1, Destinations: destinations})
+		same(t, "the path", r.route(flow).Path, path)
+		in.send(numbered(flow, n).bytes())
+		return numbered(flow, n).after(1)
+	}
+
+	d := send(flow6, 1, XDP, 0, 1, 3)
+	left.expect(staged(d, 1, 2, 0, 1))
+	right.expect(staged(d, 1, 3, 3))
+	right.expect(staged(send(flow4, 2, XDP, 2, 3), 1, 3, 2, 3))
+
+	// Without its link, a label is reached by a tunnel.
+	must(t, r.engine.RemovePort("left"))
+	exit.expectWrapped(staged(send(flow4, 3, XDP, 0), 1, 2, 0))
+	exit.expectWrapped(staged(send(flow6, 4, XDP, 0), 1, 2, 0))
+	same(t, "the counts", r.routed(), Routed{Type1: 4, XDPCopies: 5})
+
+	d = send(flow4, 5, TC, 0, 3)
+	exit.expectWrapped(staged(d, 1, 2, 0))
+	right.expect(staged(d, 1, 3, 3))
+	settles(t, "the counts", r.routed, Routed{Type1: 5, XDPCopies: 5, TCCopies: 2})
+	r.counted("right", 0, 3)
+
+	configure(t, r.outside, "right", netlink.LinkSetDown)
+	r.awaitEgress("right", None)
+	exit.expectWrapped(staged(send(flow4, 6, XDP, 3), 1, 3, 3))
+	r.dropped(nil)
+}
+
+// The two overlays swap the ports. A mix would send one share twice, or none.
+// A route that was there before any overlay goes on using the same ports.
+func TestOverlayChangesUnderTraffic(t *testing.T) {
+	t.Parallel()
+	r := newRouter(t)
+	in, outs := r.plug("in", xdpVeth, Link), []*wire{r.plug("a", xdpVeth, Link), r.plug("b", xdpVeth, Link)}
+	r.set(Route{Flow: flow6, From: ports(in), To: ports(outs...)})
+	must(t, r.engine.SetOverlay(fork("a", "b")))
+
+	// The first frame of a batch decides the egress program for all, so that route needs it too.
+	var entry devmapEntry
+	must(t, r.ebpf().routes[flow6].record.fanout.devmap.Lookup(uint32(0), &entry))
+	same(t, "whether the route's link has an egress program", entry.Program != 0, true)
+
+	var changed atomic.Bool
+	var changer errgroup.Group
+	changer.Go(func() (err error) {
+		defer changed.Store(true)
+		for n := 0; n < 100 && err == nil; n++ {
+			err = r.engine.SetOverlay(fork(outs[n%2].name, outs[1-n%2].name))
+		}
+		return err
+	})
+	defer func() { must(t, changer.Wait()) }()
+
+	for n := uint32(0); n < 20 || !changed.Load(); n++ {
+		d, plain := numbered(flow4, n), udp(flow6, n)
+		in.send(plain.bytes(), staged(d, 0, 1, 0, 1, 2, 3))
+		expectAll(outs, plain.after(1))
+		got := [][]byte{outs[0].receive(), outs[1].receive()}
+		slices.SortFunc(got, bytes.Compare)
+		same(t, "the copies", got, [][]byte{staged(d.after(1), 1, 2, 0, 1), staged(d.after(1), 1, 3, 2, 3)})
+	}
+	r.dropped(nil)
+}
+
+// A socket leaves its checksum to the veth, which never finishes it.
+func TestMessagesFromASocket(t *testing.T) {
+	t.Parallel()
+	for _, kind := range []wireKind{xdpVeth, tcVeth} {
+		t.Run(string(kind), func(t *testing.T) {
+			r := newRouterIn(t, routerNamespace(t, here), here)
+			fd, out, sender := r.listen(), r.plug("out", tun, Link), r.newHost("sender", kind, Link, Flow{Source: there})
+			r.reach(out, routers[1])
+			configure(t, sender.ns, "sender", addRoute(here, here), addNeighbour(here, attrsOf(t, r.ns, "sender").HardwareAddr))
+			sender.open(func(*net.Interface) (*net.UDPConn, error) {
+				return net.ListenUDP("udp4", net.UDPAddrFromAddrPort(netip.AddrPortFrom(there, overlay.Port)))
+			})
+			must(t, r.engine.SetOverlay(Overlay{2, []Node{{Router: here}, {Router: here}, {Router: routers[1]}, {Router: there}}}))
+			payload := func(counter, label, target uint8) []byte {
+				return append(overlay.Course{Type: overlay.Forth, Counter: counter, Label: label, Target: target}.Append(nil), pattern(301)...)
+			}
+
+			sender.send(netip.AddrPortFrom(here, overlay.Port), payload(0, 0, 2))
+			same(t, "what went on, from its addresses", out.receive()[12:], message(there, routers[1], payload(2, 2, 2))[12:])
+			sender.send(netip.AddrPortFrom(here, overlay.Port), payload(0, 0, 1))
+			settles(t, "what came up", func() []byte { return pollSocket(fd) }, payload(2, 1, 1))
+		})
+	}
+}
+
+func TestMessagesThatAreNotSteered(t *testing.T) {
+	t.Parallel()
+	r := newRouterIn(t, routerNamespace(t, here), here)
+	fd, in, cell := r.listen(), r.plug("in", xdpVeth, Link), r.plug("cell", tun, Cell)
+	r.reach(in, there, routers[1])
+	payload := overlay.Course{Type: overlay.Forth, Label: 1, Target: 3}.Append(nil)
+	comesUp := func(by *wire) {
+		t.Helper()
+		by.send(message(there, here, payload))
+		settles(t, "what came up", func() []byte { return pollSocket(fd) }, payload)
+	}
+	comesUp(in) // with no overlay
+	must(t, r.engine.SetOverlay(fork("", "")))
+	comesUp(cell)
+
+	// The kernel would drop one of this router's own that passes through on its way between two others.
+	want := multicast.Packet(message(here, routers[1], payload))
+	in.send(want)
+	want.LowerTTL(1)
+	in.expect(want)
+
+	last := multicast.Packet(message(there, here, payload))
+	last.LowerTTL(254)
+	in.send(last)
+	r.dropped(tally{DropTTLExpired: 1})
+	same(t, "the counts", r.routed(), Routed{})
+}
