@@ -216,7 +216,7 @@ static __always_inline bool append(const struct packet *p, __u32 skipped)
 	return true;
 }
 
-/* Global, so that the verifier walks each once. */
+/* Global, so that the verifier walks each once. The mask is the bound that it asks for. */
 __noinline bool keep_frame(struct xdp_md *frame, __u32 skipped)
 {
 	return settings.ring_size && append(&XDP_PACKET(frame), skipped & 0xff);

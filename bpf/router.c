@@ -9,11 +9,13 @@
  *                     |
  *                helper veth, backwards -> tc_forward again
  *
- *   xdp_forward -> xdp_overlay -> XDP links (xdp_split on each), or the helper
- *   tc_forward, tc_copy -> tc_overlay -> every port, tunnels
- *
  * A packet gets one XDP verdict, so the copies that a broadcast cannot make
  * reach TC through a veth pair that is one more member of the devmap.
+ *
+ * What is routed by counter takes a tail call:
+ *
+ *   xdp_forward -> xdp_overlay -> XDP links (xdp_split on each), or the helper
+ *   tc_forward, tc_copy -> tc_overlay -> every port, tunnels
  */
 #include <linux/pkt_cls.h>
 

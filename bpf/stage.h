@@ -4,7 +4,7 @@
 #include "errand.h"
 #include "overlay.h"
 
-/* internal/overlay/stage.go describes it. */
+/* docs/dataplane.md describes it. */
 struct stage {
 	__u8 next_protocol;
 	__u8 length;
@@ -97,7 +97,9 @@ static __always_inline enum drop stage_add(struct packet *p, struct tree *tree, 
 	};
 	if (!fit(tree))
 		return DROP_WRONG_OVERLAY;
-	if (!current_datagram(p, &d) || datagram_size(&d) + sizeof(struct stage) > 0xffff)
+	if (!current_datagram(p, &d))
+		return DROP_MALFORMED;
+	if (datagram_size(&d) + sizeof(struct stage) > 0xffff)
 		return DROP_TOO_BIG;
 	relabel(&d, sizeof(struct stage), IPPROTO_OVERLAY);
 	if (!packet_resize(p, sizeof(struct stage)) || !datagram_store(p, &d) ||

@@ -9,7 +9,7 @@ struct branching {
 	bool arrived;
 };
 
-/* Writes a branch's stage into the packet, unless it ends here, and takes its share out of the tree. */
+/* Takes a branch's share out of the tree. If true, it leads to another router, and the packet has its stage. */
 __noinline bool next_branch(struct __sk_buff *skb, struct tree *tree, struct course *c)
 {
 	const struct overlay *o = tree && c ? overlay_at(tree->version) : NULL;
@@ -30,9 +30,10 @@ __noinline bool next_branch(struct __sk_buff *skb, struct tree *tree, struct cou
 	narrow(&branch.destinations, c->target, bits_left(o, c->counter));
 	for (int i = 0; i < LABEL_WORDS; i++)
 		tree->stage.destinations.words[i] &= ~branch.destinations.words[i];
-	if (leaves && !packet_store(&p, stage_offset(&p), &branch))
-		return !count_drop(DROP_NO_ROOM);
-	return leaves;
+	if (!leaves || packet_store(&p, stage_offset(&p), &branch))
+		return leaves;
+	count_drop(DROP_NO_ROOM);
+	return false;
 }
 
 static long branch_once(__u32 index __attribute__((unused)), struct branching *b)

@@ -84,8 +84,10 @@ func (f *Forwarder) forward(t *transit, packet []byte) (forKernel bool) {
 	}
 	t.packet, t.flow = p, p.Flow()
 	if p.HasStage() {
-		why := f.relay(t)
-		return why != noDrop && f.discard(why)
+		if why := f.relay(t); why != noDrop {
+			f.drops[why]++
+		}
+		return false
 	}
 	why := t.checkIP()
 	if why == noDrop {
