@@ -67,7 +67,10 @@ func (r *run) handoff() error {
 		if err != nil {
 			return err
 		}
-		row.all, r.report.Warnings = append(row.all, result.Handoffs...), append(r.report.Warnings, result.Warnings...)
+		row.all = append(row.all, result.Handoffs...)
+		for _, warning := range result.Warnings {
+			r.report.Warnings = append(r.report.Warnings, row.Protocol+", "+loadName(row.Loaded)+": "+warning)
+		}
 		if result.Testbed.Dropped > 0 {
 			r.report.Warnings = append(r.report.Warnings, "the testbed itself dropped packets under "+row.Protocol)
 		}
