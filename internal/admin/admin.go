@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"net/netip"
+	"strings"
 	"time"
 
 	"github.com/roamtree/roamtree/dataplane"
@@ -30,6 +31,7 @@ const (
 	Drops    Topic = "drops"
 	Writes   Topic = "writes"
 	Status   Topic = "status"
+	Notes    Topic = "notes"  // those since it was last asked; none are kept until then
 	Events   Topic = "events" // answered again and again
 )
 
@@ -46,6 +48,7 @@ type Answer struct {
 	Drops    []dataplane.DropCount   `json:"drops,omitzero"`
 	Writes   []Write                 `json:"writes,omitzero"`
 	Status   *Summary                `json:"status,omitzero"`
+	Notes    []Note                  `json:"notes,omitzero"`
 	Event    *Event                  `json:"event,omitzero"`
 }
 
@@ -145,6 +148,25 @@ type Event struct {
 	Time time.Time `json:"time"`
 	Kind string    `json:"kind"`
 	Text string    `json:"text"`
+}
+
+// MaxNotes is the most that a router keeps.
+const MaxNotes = 1 << 16
+
+// A Note is an Event that waits to be asked for, which disturbs a router less than a monitor does.
+type Note struct {
+	Time time.Duration `json:"time_ns"` // on CLOCK_MONOTONIC
+	Kind string        `json:"kind"`
+	Text string        `json:"text"`
+}
+
+// NewNote cuts a long text short.
+func NewNote(at time.Duration, kind, text string) Note {
+	const longest = 600 // a name, and a message's main fields
+	if len(text) > longest {
+		text = strings.ToValidUTF8(text[:longest], "") + "…"
+	}
+	return Note{at, kind, text}
 }
 
 // Ask asks the daemon of the calling thread's network namespace.

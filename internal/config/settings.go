@@ -71,6 +71,11 @@ func takes(d protocol.Definition, key protocol.Setting) bool {
 	return key == ring || key == queue || key == patience && !takes(d, protocol.Evict) || slices.Contains(d.Settings, key)
 }
 
+// Keeps reports whether a setting still counts once a protocol has overridden the one that it was written for.
+func Keeps(d protocol.Definition, key protocol.Setting) bool {
+	return takes(d, key) || key == protocol.Directory || key == protocol.Core
+}
+
 // ProtocolMapping reads the keys of a protocol with settings, and the given ones.
 func ProtocolMapping(n yamlfile.Node, keys ...string) yamlfile.Mapping {
 	keys = append(keys, "name", string(protocol.Directory), string(protocol.Core), string(protocol.Labels))

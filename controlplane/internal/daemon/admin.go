@@ -8,6 +8,7 @@ import (
 
 	"github.com/roamtree/roamtree/dataplane"
 	"github.com/roamtree/roamtree/internal/admin"
+	"github.com/roamtree/roamtree/internal/clock"
 	"github.com/roamtree/roamtree/internal/usage"
 )
 
@@ -38,6 +39,8 @@ func (d *daemon) answer(ctx context.Context, topic admin.Topic, send func(admin.
 		err = d.loop.Call(func() { a.Writes = d.journal.Writes() })
 	case admin.Status:
 		err = d.loop.Call(func() { a.Status = d.router.Summary() })
+	case admin.Notes:
+		err = d.loop.Call(func() { a.Notes, d.notes = d.notes, []admin.Note{} })
 	case admin.Events:
 		return d.monitor(ctx, send)
 	default:
@@ -88,6 +91,9 @@ func (d *daemon) monitor(ctx context.Context, send func(admin.Answer) error) err
 }
 
 func (d *daemon) Note(kind, format string, args ...any) {
+	if d.notes != nil && len(d.notes) < admin.MaxNotes {
+		d.notes = append(d.notes, admin.NewNote(clock.Now(), kind, fmt.Sprintf(format, args...)))
+	}
 	for m := range d.monitors {
 		if len(m.events)+2 > cap(m.events) {
 			m.missed++

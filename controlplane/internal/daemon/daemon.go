@@ -40,6 +40,7 @@ type daemon struct {
 	control  *controlSocket
 	ports    map[dataplane.Port]*port
 	monitors map[*monitor]bool
+	notes    []admin.Note // nil until they are asked for
 	warned   time.Time
 	reader   sockets.Reader
 }

@@ -47,6 +47,7 @@ func (r *Router) accept(reg *registration) {
 	if reg.unanswered = false; reg.holding && reg.complete {
 		r.Tell(reg.Host.IPv4, reg.Group, wire.Complete(accept))
 	} else {
+		r.config.World.Note("send", "to %s: accept", reg.Host.Name)
 		r.tell(reg, accept)
 	}
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/roamtree/roamtree/internal/labs"
 	"github.com/roamtree/roamtree/internal/privilege"
+	"github.com/roamtree/roamtree/testbed/internal/measure"
 	"github.com/roamtree/roamtree/testbed/internal/plan"
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
 )
@@ -22,6 +23,7 @@ type Config struct {
 	Vrouter  string // the program's path
 	Engine   string // its; empty for the default
 	Captures []Capture
+	Log      *measure.Log // nil for none
 }
 
 // Configure checks that this machine can hold a scenario. It leaves the claim and the captures to the caller.

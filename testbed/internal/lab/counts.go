@@ -56,7 +56,8 @@ func (l *Lab) forgetSignalling() error {
 
 func (l *Lab) startCounting() error {
 	return l.eachRouter(func(r *router) error {
-		var errs [2]error
+		var errs [3]error
+		errs[2] = l.takeNotes(r)
 		errs[0] = l.ledger.Open(r.id, l.asking(r))
 		r.counts.atStart, errs[1] = r.traffic()
 		return errors.Join(errs[:]...)
@@ -65,11 +66,28 @@ func (l *Lab) startCounting() error {
 
 // collect takes the counts of a daemon whose life or run is over.
 func (l *Lab) collect(r *router) {
+	if l.takeNotes(r) != nil {
+		l.Log.Missed[r.id] = true
+	}
 	if err := l.ledger.Collect(r.id, l.asking(r), clock.Of(l.loop.Started())); err != nil {
 		l.warn("router %s: %v; its drops and tallies are not counted", r.name, err)
 	} else if complaint := r.daemon.Load().Complaint(); complaint != "" {
 		l.warn("router %s logged: %s", r.name, complaint)
 	}
+}
+
+// takeNotes is for a lab with a log. A daemon keeps notes only once it has been asked for them.
+func (l *Lab) takeNotes(r *router) error {
+	if l.Log == nil {
+		return nil
+	}
+	answer, err := l.asking(r)(admin.Notes)
+	for _, note := range answer.Notes {
+		note.Time -= clock.Of(l.loop.Started())
+		l.Log.Note(r.id, note)
+	}
+	l.Log.Missed[r.id] = l.Log.Missed[r.id] || len(answer.Notes) == admin.MaxNotes
+	return err
 }
 
 // Fed implements measure.Witness.

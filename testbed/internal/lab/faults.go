@@ -50,6 +50,9 @@ func (l *Lab) apply(e scenario.Event) error {
 		}
 		cores.Confine(d.Pid, l.daemonCores)
 		r.crashed.Store(false)
+		if err := l.takeNotes(r); err != nil {
+			return err
+		}
 	default:
 		l.links[e.Link].cut = e.Action == scenario.Cut
 	}

@@ -82,7 +82,7 @@ func (l *Lab) build() (err error) {
 	}
 	l.player = play.New(play.Config{
 		Plan: l.Plan, Network: l, Key: key, Boot: uint64(time.Now().UnixNano()), Timers: &l.loop.Timers, Clock: l.loop.Now,
-		Caching: l.caching, Reported: l.logIncidents(),
+		Caching: l.caching, Reported: l.logIncidents(), Log: l.Log,
 	})
 	if err := l.steps(l.makeLinks, l.openCaptures, l.Claim.Save, l.rewire, l.startDaemons, l.Claim.Save, l.serve); err != nil {
 		return err

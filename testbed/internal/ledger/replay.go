@@ -13,7 +13,7 @@ import (
 // Replay implements measure.Witness.
 func (l *Ledger) Replay(origin time.Duration) (measure.Replay, error) {
 	network := model.New(l.plan)
-	replay := measure.Replay{Trace: network.Trace}
+	replay := measure.Replay{Trace: network.Trace, Follow: network.Follow, Advance: network.Advance}
 	for _, e := range l.plan.Events {
 		switch e.Action {
 		case scenario.Cut, scenario.Heal, scenario.Crash, scenario.Restart:

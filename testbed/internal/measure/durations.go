@@ -43,3 +43,15 @@ func (d *Durations) Spread() *Spread {
 	}
 	return &Spread{P50: h.ValueAtPercentile(50), P99: h.ValueAtPercentile(99), Max: h.Max()}
 }
+
+// Percentiles are those from 0 to 100, in microseconds, or none if nothing was counted.
+func (d *Durations) Percentiles() []int64 {
+	if d.Spread() == nil {
+		return []int64{}
+	}
+	all := []int64{d.histogram.Min()}
+	for percent := 1.0; percent <= 100; percent++ {
+		all = append(all, d.histogram.ValueAtPercentile(percent))
+	}
+	return all
+}

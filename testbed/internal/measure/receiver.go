@@ -14,6 +14,8 @@ type receiver struct {
 	got    spans
 	probed bool
 
+	account *Account // for a Log
+
 	delivered, duplicates, reordered, filtered int64
 	ways                                       way // the sum of the delivered packets'
 	latency                                    Durations

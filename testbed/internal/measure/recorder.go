@@ -17,6 +17,7 @@ type Recorder struct {
 	Origin time.Duration // time 0
 	// Divert, if it is set before any host joins, takes each delivery in place of the counts.
 	Divert func(scenario.HostID, Stamp)
+	Log    *Log // may be nil
 
 	scenario *scenario.Scenario
 	paths    [][]topology.Path
@@ -103,6 +104,7 @@ func (r *Recorder) Leave(id scenario.HostID, group netip.Addr, now time.Duration
 func (r *Recorder) Send(id int, now time.Duration) Stamp {
 	st := r.streams[id]
 	st.sent++
+	r.Log.send(id, now)
 	r.last = now
 	return Stamp{Stream: id, Sequence: st.sent - 1, Sent: now}
 }
@@ -119,6 +121,7 @@ func (r *Recorder) Receive(id scenario.HostID, payload []byte, ttl int, now time
 	case r.counts():
 		r.last = now
 		if rc.receive(stamp, way{int64(TTL - ttl - 1), r.shortest(rc, stamp.Sequence)}, now) {
+			r.Log.deliver(rc, stamp, now)
 			return r.hosts[id].handoff.hear(rc.stream, now)
 		}
 	}
@@ -178,6 +181,7 @@ func (r *Recorder) Result(w Witness) Result {
 	for _, rc := range receivers {
 		result.Receivers = append(result.Receivers, rc.result(s))
 	}
+	r.Log.close(r, receivers, w)
 	if w != nil {
 		r.survey(w, &result)
 	}

@@ -16,6 +16,9 @@ type Replay struct {
 	Changes []Change // those of one time in their order
 	// Trace sends a packet through the model as it stands. A wired source uses its LAN instead of the cell.
 	Trace func(stream scenario.Stream, from scenario.CellID) *Trace
+	// Follow sends one that travels only as Advance moves the model's clock. A model is for one of the two.
+	Follow  func(stream scenario.Stream, sequence int64, from scenario.CellID, done func(*Trace))
+	Advance func(to time.Duration)
 }
 
 // A Change is a write of a route, or a fault.

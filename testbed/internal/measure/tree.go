@@ -2,7 +2,9 @@ package measure
 
 import (
 	"slices"
+	"time"
 
+	"github.com/roamtree/roamtree/dataplane"
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
 	"github.com/roamtree/roamtree/testbed/internal/topology"
 )
@@ -14,6 +16,20 @@ type Trace struct {
 	Tunnels, Downlinks []int    // the hops of each
 	Cells              []scenario.CellID
 	LANs               []scenario.HostID
+
+	// Only a packet that was followed has these.
+	Stops []Stop
+	Spans []Branch // the ends of each tunnel and downlink
+}
+
+// A Stop is a copy's arrival at a router, and what became of it there.
+type Stop struct {
+	Router   topology.Router
+	Previous int // the stop that it came from, or -1
+	At       time.Duration
+	Drop     dataplane.Drop
+	Cells    []scenario.CellID
+	LANs     []scenario.HostID
 }
 
 // A Branch is a link in one direction.

@@ -53,12 +53,14 @@ func (c *Channel) Send(at time.Duration, class Class, packet []byte) {
 	// Both are drawn for every packet, so that a full queue shifts no later chance.
 	delay, lost := c.delay(class), c.lose(class, c.quality.Loss, c.lost)
 	if lost {
+		c.report(c.lost, packet)
 		return
 	}
 	departure, fits := c.depart(at, len(packet)+c.framing)
 	switch due := departure + delay + c.ingress; {
 	case !fits:
 		c.medium.drops[c.full]++
+		c.report(c.full, packet)
 	case class == Control && !c.meddle(due, packet):
 	case due == at && c.flying.Len() == 0:
 		c.entered = at

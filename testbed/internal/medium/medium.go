@@ -50,7 +50,9 @@ type Config struct {
 	Timers *timers.Queue
 	Rand   func(purpose string) *rand.Rand
 	// Due is called as each delayed packet is let go, with the time when it should be.
-	Due      func(time.Duration)
+	Due func(time.Duration)
+	// Dropped, if set, takes each packet that a channel or a listener drops, with its purpose.
+	Dropped  func(reason, purpose string, packet []byte)
 	Messages scenario.Messages
 	Model
 }
@@ -107,6 +109,13 @@ func (d *dice) of(class Class) *rand.Rand {
 		d.byClass[class] = d.medium.config.Rand([...]string{"data ", "control "}[class] + d.purpose)
 	}
 	return d.byClass[class]
+}
+
+// report tells of a packet that has been counted as dropped.
+func (d *dice) report(reason Drop, packet []byte) {
+	if dropped := d.medium.config.Dropped; dropped != nil {
+		dropped(string(reason), d.purpose, packet)
+	}
 }
 
 // lose decides whether a packet is lost, and counts it if so.

@@ -46,6 +46,8 @@ func (c *Cell) broadcast(class Class, packet []byte) {
 		if !s.lose(class, c.loss, RadioLoss) {
 			s.medium.heard++
 			s.hear(packet)
+		} else {
+			s.report(RadioLoss, packet)
 		}
 	}
 }

@@ -24,13 +24,14 @@ type Network struct {
 	paths     [][]topology.Path // nil if a fault has outdated them
 	clock     timers.Queue
 	serial    uint32 // numbers packets and incarnations
-	journey
+	*journey
 }
 
 type router struct {
 	*dataplane.Forwarder
 	ports   map[dataplane.Port]*dataplane.Attachment
 	crashed bool
+	drops   []dataplane.DropCount // after the last packet that was followed
 }
 
 // New makes a plan's network.

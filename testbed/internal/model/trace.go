@@ -20,6 +20,11 @@ const maxArrivals = 4096
 type journey struct {
 	trace  *measure.Trace
 	visits []visit // by router
+	flying int     // copies
+
+	// These are for one that is followed.
+	done func(*measure.Trace)
+	stop int // where the copy is that is being forwarded
 }
 
 type visit struct {
@@ -30,17 +35,8 @@ type visit struct {
 
 // Trace sends a packet of a stream. Of two copies, the one with the less delay comes first.
 func (n *Network) Trace(stream scenario.Stream, from scenario.CellID) *measure.Trace {
-	n.journey = journey{&measure.Trace{}, make([]visit, len(n.routers))}
-	if from == scenario.Nowhere {
-		return n.trace
-	}
-	packet := measure.AppendPacket(nil, n.plan.Identity[stream.From].AddressFor(stream.Group), stream.Group, nil)
-	port := n.plan.LANPort[stream.From]
-	if port == "" {
-		port = n.plan.Cells[from].Port
-		packet, _ = tunnels.AddHeader(nil, packet, tunnels.Header{Sequence: n.next()}) // it is sound, and has none
-	}
-	n.arrive(n.plan.Cells[from].Router, port, packet)
+	n.begin()
+	n.launch(stream, from, n.next())
 	for due, more := n.clock.Next(); more; due, more = n.clock.Next() {
 		n.clock.Advance(due)
 	}
@@ -55,11 +51,31 @@ func (n *Network) Trace(stream scenario.Stream, from scenario.CellID) *measure.T
 	return n.trace
 }
 
+func (n *Network) begin() *journey {
+	n.journey = &journey{trace: &measure.Trace{}, visits: make([]visit, len(n.routers))}
+	return n.journey
+}
+
+func (n *Network) launch(stream scenario.Stream, from scenario.CellID, sequence uint32) {
+	if from == scenario.Nowhere {
+		return
+	}
+	packet := measure.AppendPacket(nil, n.plan.Identity[stream.From].AddressFor(stream.Group), stream.Group, nil)
+	port := n.plan.LANPort[stream.From]
+	if port == "" {
+		port = n.plan.Cells[from].Port
+		packet, _ = tunnels.AddHeader(nil, packet, tunnels.Header{Sequence: sequence}) // it is sound, and has none
+	}
+	n.arrive(n.plan.Cells[from].Router, port, packet)
+}
+
 func (n *Network) arrive(r topology.Router, port dataplane.Port, packet []byte) {
 	if n.routers[r].crashed || n.visits[r].arrivals == maxArrivals {
 		return
 	}
 	n.visits[r].arrivals++
+	n.enter(r)
+	defer n.leave(n.routers[r])
 	if forKernel := n.routers[r].ports[port].Receive(packet); !forKernel {
 		return
 	}
@@ -72,8 +88,13 @@ func (n *Network) arrive(r topology.Router, port dataplane.Port, packet []byte) 
 }
 
 func (n *Network) cross(index, side int, packet []byte) {
-	link := &n.plan.Graph.Links[index]
-	n.clock.After(link.Delay+time.Microsecond, func() { n.arrive(link.Ends[1-side], n.plan.LinkPorts[index][1-side], packet) })
+	link, j, stop := &n.plan.Graph.Links[index], n.journey, n.stop
+	j.flying++
+	n.clock.After(link.Delay+time.Microsecond, func() {
+		n.journey, j.stop = j, stop
+		n.arrive(link.Ends[1-side], n.plan.LinkPorts[index][1-side], packet)
+		j.land()
+	})
 }
 
 // ontoLink takes a copy that a router's route has made.
@@ -93,6 +114,10 @@ func (n *Network) ontoLink(index, side int, packet []byte) {
 
 func (n *Network) noteTunnel(head topology.Router, tunnel multicast.Tunnel) {
 	path, _, _ := n.path(head, netip.AddrFrom4(tunnel.To()))
+	if n.done != nil {
+		tail := n.addressed[netip.AddrFrom4(tunnel.To())]
+		n.trace.Spans = append(n.trace.Spans, measure.Branch{From: head, To: tail})
+	}
 	if tunnel.Port() == tunnels.DownlinkPort {
 		n.trace.Downlinks = append(n.trace.Downlinks, path.Hops)
 	} else {
@@ -103,9 +128,15 @@ func (n *Network) noteTunnel(head topology.Router, tunnel multicast.Tunnel) {
 func (n *Network) intoCell(cell scenario.CellID) {
 	n.visits[n.plan.Cells[cell].Router].delivers = true
 	n.trace.Cells = append(n.trace.Cells, cell)
+	if n.done != nil {
+		n.trace.Stops[n.stop].Cells = append(n.trace.Stops[n.stop].Cells, cell)
+	}
 }
 
 func (n *Network) ontoLAN(host scenario.HostID) {
 	n.visits[n.plan.Hosts[host].Home].delivers = true
 	n.trace.LANs = append(n.trace.LANs, host)
+	if n.done != nil {
+		n.trace.Stops[n.stop].LANs = append(n.trace.Stops[n.stop].LANs, host)
+	}
 }

@@ -49,6 +49,7 @@ func (p *Player) newHost(id scenario.HostID) *host {
 		Transmit: func(packet []byte) {
 			now := c.Clock()
 			p.recorder.Signal(id, now) // an agent's first word in a cell is its registration
+			c.Log.Air(packet, now)
 			h.station.Transmit(now, packet)
 		},
 		Deliver:   h.stack.Deliver,

@@ -59,6 +59,8 @@ type Config struct {
 	Timers  *timers.Queue
 	Clock   func() time.Duration // the time now, of which Timers may be behind
 
+	// Log, if set, keeps what it takes to explain the run.
+	Log *measure.Log
 	// Caching, if set, reports whether any router keeps a packet.
 	Caching func() bool
 	// Reported, if set, is told what a host's agent reports.
@@ -90,8 +92,8 @@ type Player struct {
 // New makes a player whose hosts are out of all cells, and in no group.
 func New(c Config) *Player {
 	p := &Player{config: c, recorder: measure.New(c.Scenario, c.Paths), payload: make([]byte, 1<<16), lateness: measure.NewDurations(3)}
-	p.Medium = medium.New(medium.Config{Timers: c.Timers, Rand: c.Rand, Due: p.due, Messages: c.Messages, Model: c.Model})
-	p.recorder.Divert = c.Delivered
+	p.Medium = medium.New(medium.Config{Timers: c.Timers, Rand: c.Rand, Due: p.due, Dropped: c.Log.Drop, Messages: c.Messages, Model: c.Model})
+	p.recorder.Divert, p.recorder.Log = c.Delivered, c.Log
 	for id, cell := range c.Cells {
 		p.cells = append(p.cells, p.Medium.Cell(cell.Name, c.Radio.Quality, func(packet []byte) { c.Network.ToRouter(scenario.CellID(id), packet) }))
 	}

@@ -55,8 +55,8 @@ func (s *Sim) boot(r *router) {
 		Transmit: func(port int, packet []byte) { r.exits[port](packet) },
 		Warn:     func(err error) { s.complain(r, err) },
 	}
-	if s.transcript != nil {
-		c.Note = func(kind, text string) { s.transcript.note(r.name, kind, text) }
+	if s.transcript != nil || s.Log != nil {
+		c.Note = func(kind, text string) { s.note(r, kind, text) }
 	}
 	life, err := controlplane.Simulate(c)
 	if err != nil {
@@ -66,6 +66,13 @@ func (s *Sim) boot(r *router) {
 	r.life, r.lives, r.complained = life, r.lives+1, false
 	for i, port := range r.ports {
 		life.SetPort(i, port.Role != dataplane.Link)
+	}
+}
+
+func (s *Sim) note(r *router, kind, text string) {
+	s.transcript.note(r.name, kind, text)
+	if s.Log != nil && s.Started() {
+		s.Log.Note(r.id, admin.NewNote(s.clock.Now(), kind, text))
 	}
 }
 

@@ -49,9 +49,10 @@ var key = []byte("the key of all simulated routers")
 type Config struct {
 	*plan.Plan
 	Definition protocol.Definition
-	Transcript io.Writer // nil for none
-	Watcher    Watcher   // nil for a run that is measured
-	MaxEvents  uint64    // timers and arrivals at routers, beyond which the run fails; 0 for no limit
+	Transcript io.Writer    // nil for none
+	Log        *measure.Log // nil for none
+	Watcher    Watcher      // nil for a run that is measured
+	MaxEvents  uint64       // timers and arrivals at routers, beyond which the run fails; 0 for no limit
 }
 
 // A Sim is one run of a scenario. It implements play.Network.
@@ -102,7 +103,7 @@ func (s *Sim) Boot(ctx context.Context) error {
 
 func (s *Sim) playerConfig() play.Config {
 	c := play.Config{
-		Plan: s.Plan, Network: s, Key: key, Timers: &s.clock, Clock: s.clock.Now, Caching: s.caching,
+		Plan: s.Plan, Network: s, Key: key, Timers: &s.clock, Clock: s.clock.Now, Caching: s.caching, Log: s.Log,
 		Model: medium.Model{Ingress: packetTime, Framing: medium.EthernetSize},
 	}
 	if s.transcript != nil {
