@@ -64,3 +64,13 @@ func TestUnicastOnlyRouterStopsTheFlood(t *testing.T) {
 	n.Run(200 * ms)
 	h.ExpectNone(stream)
 }
+
+// Each packet comes to c by b, and again 2 ms later by a. A duplicate at a host fails any test.
+func TestRestartedRouterGivesAWiredHostNoDuplicate(t *testing.T) {
+	n, _, _, stream := flooding(t)
+	wired := n.Wired("wired", "c").Join()
+	n.Settle()
+	n.Router("c").Restart()
+	n.Run(500 * ms)
+	wired.ExpectLost(stream, 250)
+}
