@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -116,17 +117,22 @@ events:
   - {at: 900ms, move: laptop, to: r4}
 `, "--protocol", on.protocol, "--engine", on.engine)
 			expectSeamless(t, result)
+			// Only a flood, which is at every router already, can beat the round trip to the hub. Only replay can fill the gap.
+			floor, replays := int64(4000), on.protocol == "debruijn"
+			if on.protocol == "flood" {
+				floor = 0
+			}
 			for _, h := range result.Handoffs[:2] {
-				// Nothing can beat the round trip to the hub, or be heard in the gap.
-				if h.Restore != nil && *h.Restore < 4000 || h.Lost < 1 {
+				if h.Restore != nil && *h.Restore < floor || (h.Lost == 0) != replays {
 					t.Errorf("too good to be true: %+v", h)
 				}
 				p := h.Phases
-				if *p.LinkUp < h.At+0.009 || *p.SignalSent > *p.TableWritten || *p.FirstForwarded < *p.SignalSent+4000 || *p.FirstForwarded > *p.FirstDelivered || *p.FirstDelivered != *h.Restore {
+				if *p.LinkUp < h.At+0.009 || *p.SignalSent > *p.TableWritten || *p.FirstForwarded < *p.SignalSent+floor || *p.FirstForwarded > *p.FirstDelivered || *p.FirstDelivered != *h.Restore {
 					t.Errorf("phases out of order: %g s, then %d, %d, %d and %d µs", *p.LinkUp, *p.SignalSent, *p.TableWritten, *p.FirstForwarded, *p.FirstDelivered)
 				}
 			}
-			if result.Totals.TreeChanges == 0 || result.Totals.ControlMessages == 0 {
+			keepsTree := slices.Contains([]string{"flood", "mom", "bidirectional-tunnel", "wang-huang"}, on.protocol)
+			if (result.Totals.TreeChanges == 0) != keepsTree || result.Totals.ControlMessages == 0 {
 				t.Errorf("got %+v", result.Totals)
 			}
 		})
