@@ -21,7 +21,7 @@ type flaw struct {
 	start     func(protocol.Router)
 	edit      func(*dataplane.Route)
 	keeps     bool          // it deletes no route
-	sendsOnce bool          // it repeats no message
+	sendsOnce bool          // it sends a router no kind of message twice
 	lateJoin  time.Duration // it takes so long to notice a member
 }
 
@@ -45,7 +45,7 @@ func (r flawedRouter) DeleteRoute(flow dataplane.Flow) {
 }
 
 func (r flawedRouter) Send(to netip.Addr, m protocol.Message) {
-	if text := fmt.Sprint(to, m.Kind(), m); !r.sendsOnce || !r.sent[text] {
+	if text := fmt.Sprint(to, m.Kind()); !r.sendsOnce || !r.sent[text] {
 		r.sent[text] = true
 		r.Router.Send(to, m)
 	}
