@@ -34,7 +34,10 @@ func (p *Pacer) Kick() {
 }
 
 func (p *Pacer) steps(n int) (more bool) {
-	for ; n > 0 && p.step(); n-- {
+	for range n {
+		if !p.step() {
+			return false
+		}
 	}
-	return n == 0
+	return true
 }
