@@ -131,6 +131,10 @@ hosts: [{name: camera, at: r00, kind: linux}, {name: laptop, at: r11, kind: linu
 	if got, want := strings.Join(labels, ", "), "00 link, 01 self, 10 link, 11 link"; got != want {
 		t.Errorf("the labels are %q, want %q", got, want)
 	}
+	// By now it has relayed for other roots, and carried acknowledgements to them.
+	if routed := show("status").Status.Routed; routed.XDPCopies == 0 || routed.Type2 == 0 {
+		t.Errorf("got %+v", routed)
+	}
 	if caches := show("caches").Caches; len(caches) != 1 || caches[0].Packets == 0 {
 		t.Errorf("the root keeps %v", caches)
 	}

@@ -141,6 +141,8 @@ type Summary struct {
 	Replayed            uint64 `json:"replayed"`             // packets, into its cells
 	ReplayTransmissions uint64 `json:"replay_transmissions"` // packets for other routers, once for each link on their way
 	Cached              uint64 `json:"cached"`               // packets in its ring now
+
+	Routed dataplane.Routed `json:"routed"`
 }
 
 // An Event is one line of `vrouter monitor`.

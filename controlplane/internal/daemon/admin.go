@@ -38,7 +38,9 @@ func (d *daemon) answer(ctx context.Context, topic admin.Topic, send func(admin.
 	case admin.Writes:
 		err = d.loop.Call(func() { a.Writes = d.journal.Writes() })
 	case admin.Status:
-		err = d.loop.Call(func() { a.Status = d.router.Summary() })
+		if err = d.loop.Call(func() { a.Status = d.router.Summary() }); err == nil {
+			a.Status.Routed, err = d.engine.Routed()
+		}
 	case admin.Notes:
 		err = d.loop.Call(func() { a.Notes, d.notes = d.notes, []admin.Note{} })
 	case admin.Events:

@@ -126,6 +126,7 @@ func (r *Router) Ask(topic admin.Topic) (a admin.Answer) {
 		a.Writes = r.journal.Writes()
 	case admin.Status:
 		a.Status = r.router.Summary()
+		a.Status.Routed, _ = r.forwarder.Routed()
 	}
 	return a
 }
