@@ -29,8 +29,9 @@ var rangesAndTakeover = []string{
 	"takeover: true", "range: 0, takeover: true", "range: 2, takeover: true", "range: unlimited, takeover: true",
 }
 
-// No storm lasts until an eviction at 2m, so there nothing excuses a loss.
-var overlays = []string{"evict: 2m", "", "evict: 2m, degree: 4, ring: 64KiB", "evict: 1s, window: 64"}
+// No storm lasts until an eviction at 2m, so there nothing excuses a loss. The window
+// must then hold a whole run, or a member that is cut off for good would rightly stall the others.
+var overlays = []string{"evict: 2m, window: 20000", "", "evict: 2m, window: 20000, degree: 4, ring: 64KiB", "evict: 1s, window: 64"}
 
 var promises = map[string]conformance.Options{
 	"amtree":               {Recovery: recovery, Handoff: handoff, Needs: directory, CrossesUnicast: true, Variants: []string{"", "optimise: off", "threshold: 5ms"}},
