@@ -3,6 +3,7 @@
 
 #include "checksum.h"
 #include "feed.h"
+#include "hop.h"
 #include "ring.h"
 #include "tunnel.h"
 #include "window.h"
@@ -55,6 +56,8 @@ static __always_inline enum drop update_header(struct packet *p, const struct tr
 	enum drop why = has_header(d) ? header_load(p, d, 0, h) :
 					number((struct flow[]){ datagram_flow(d) }, h) ?: header_add(p, d, h);
 
+	if (!why && __builtin_expect(t->route->flags & ROUTE_ON_TREE, false))
+		why = sign(p, d, h, t->route->parent);
 	if (why)
 		return why;
 	h->hops += t->hops;
@@ -106,6 +109,8 @@ static __always_inline enum verdict route_datagram(struct packet *p, struct tran
 
 	enum drop why = choose_route(t, datagram_flow(&d));
 
+	if (!why && __builtin_expect(t->route->flags & ROUTE_ON_TREE, false))
+		why = check_hop(p, t, &d);
 	if (why)
 		return refuse(t, &d, why);
 	report_once(t->route, EVENT_FIRST_PACKET, t->ifindex);

@@ -54,8 +54,9 @@ static __always_inline struct flow on_leg(struct flow flow, enum leg leg)
 
 enum port_flag {
 	PORT_LAYER3 = 1 << 0, /* its packets have no Ethernet header */
-	PORT_HOSTS = 1 << 1,  /* a cell or a LAN */
+	PORT_HOSTS = 1 << 1,  /* anything but a link */
 	PORT_LAN = 1 << 2,
+	PORT_RADIO = 1 << 3,
 };
 
 struct port {
@@ -83,6 +84,7 @@ enum route_flag {
 	ROUTE_UNFILTERED = 1 << 6,
 	ROUTE_KEEP = 1 << 7,
 	ROUTE_ROOT = 1 << 8, /* it has destinations, and so no xdp_mtu */
+	ROUTE_ON_TREE = 1 << 9, /* it has a parent */
 };
 
 /*
@@ -103,6 +105,7 @@ struct route {
 	struct port_set from_ports;
 	struct port_set no_echo_ports; /* XDP outputs that get no copy of their own packets */
 	__be32 from_routers[MAX_FROM_ROUTERS]; /* all zero for any; else repeated to fill it */
+	__be32 parent;
 	enum leg leg;
 	__u8 root;
 	struct label_set destinations;
@@ -126,7 +129,7 @@ struct port_counters {
 
 enum copy_kind {
 	COPY_LINK,
-	COPY_CELL, /* also goes back into the cell that it came from */
+	COPY_CELL, /* also goes back into the cell or the radio that it came from */
 	COPY_TUNNEL,
 	COPY_LAN,  /* without the mobility header */
 };

@@ -55,6 +55,9 @@ func (e *ebpfEngine) enrol(p *port) error {
 	if p.role != Link {
 		entry.Flags |= bpfPortFlagPORT_HOSTS
 	}
+	if p.role == Radio {
+		entry.Flags |= bpfPortFlagPORT_RADIO
+	}
 	if p.role == LAN {
 		entry.Flags |= bpfPortFlagPORT_LAN
 	}

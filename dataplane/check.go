@@ -28,11 +28,14 @@ func (p Port) check() error {
 }
 
 func (r Role) check() error {
-	if r != Link && r != Cell && r != LAN {
-		return fmt.Errorf("the role %q is none of %s, %s and %s", r, Link, Cell, LAN)
+	if r != Link && r != Cell && r != LAN && r != Radio {
+		return fmt.Errorf("the role %q is none of %s, %s, %s and %s", r, Link, Cell, LAN, Radio)
 	}
 	return nil
 }
+
+// echoes reports whether a port gets copies of its own packets.
+func (r Role) echoes() bool { return r == Cell || r == Radio }
 
 // check refuses a flow that no forwarded packet could belong to.
 func (f Flow) check() error {
@@ -91,6 +94,10 @@ func (r Route) check(local netip.Addr) error {
 		return errors.New("the downlink leg takes packets from tunnels, and from no port")
 	case r.Leg == Downlink && r.isRoot():
 		return errors.New("the downlink leg is where the overlay's trees end, so it takes no destinations")
+	case r.Parent.IsValid() && (!r.Parent.Is4() || !local.Is4()):
+		return errors.New("a parent needs an IPv4 address, and so does the router")
+	case r.Parent.IsValid() && (r.Leg == Downlink || r.isRoot()):
+		return errors.New("a route with a parent is neither on the downlink leg, nor a root of the overlay")
 	}
 	for _, remote := range append(remotes, r.FromRouters...) {
 		if err := checkTunnelEnd(remote); err != nil {
@@ -136,7 +143,7 @@ func (r Route) hasTunnels() bool { return len(r.Tunnels)+len(r.Downlinks) > 0 }
 
 func (r Route) isRoot() bool { return len(r.Destinations) > 0 }
 
-func (r Route) numbers() bool { return r.Number || r.isRoot() }
+func (r Route) numbers() bool { return r.Number || r.isRoot() || r.Parent.IsValid() }
 
 func (r Route) keeps() bool { return r.Keep || r.isRoot() }
 

@@ -7,7 +7,7 @@ import (
 	"github.com/cilium/ebpf"
 )
 
-var copyKinds = map[Role]bpfCopyKind{Link: bpfCopyKindCOPY_LINK, Cell: bpfCopyKindCOPY_CELL, LAN: bpfCopyKindCOPY_LAN}
+var copyKinds = map[Role]bpfCopyKind{Link: bpfCopyKindCOPY_LINK, Cell: bpfCopyKindCOPY_CELL, Radio: bpfCopyKindCOPY_CELL, LAN: bpfCopyKindCOPY_LAN}
 
 // A copyList is what TC goes through for a packet. The zero value is the empty one.
 type copyList struct{ id, length uint32 }

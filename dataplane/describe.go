@@ -78,6 +78,7 @@ var countedDrops = [bpfDropDROP_REASONS]Drop{
 	bpfDropDROP_WRONG_PORT:        DropWrongPort,
 	bpfDropDROP_WRONG_TUNNEL:      DropWrongTunnel,
 	bpfDropDROP_NOT_DESIGNATED:    DropNotDesignated,
+	bpfDropDROP_NOT_NEIGHBOUR:     DropNotNeighbour,
 	bpfDropDROP_TUNNEL_FROM_HOST:  DropTunnelFromHost,
 	bpfDropDROP_OVERLAY_FROM_HOST: DropOverlayFromHost,
 	bpfDropDROP_WRONG_OVERLAY:     DropWrongOverlay,

@@ -51,6 +51,8 @@ func (g *generator) aimAt(route Route) input {
 	packet := d.bytes()
 	if staged {
 		packet = g.randomStaged(d)
+	} else if route.Parent.IsValid() && !g.oneIn(4) {
+		packet = signed(packet, oneOf(g, routers[:2]...), oneOf(g, here, routers[0], routers[1]))
 	}
 	in := input{oneOf(g, ways...), etherType(packet), packet}
 	switch rare := g.IntN(100); {

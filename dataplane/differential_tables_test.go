@@ -38,7 +38,7 @@ type setting struct {
 	down bool
 }
 
-func (t table) portNames() []Port { return t.portsOf(Link, Cell, LAN) }
+func (t table) portNames() []Port { return t.portsOf(Link, Cell, LAN, Radio) }
 
 func (t table) portsOf(roles ...Role) (names []Port) {
 	for i, s := range t.ports {
@@ -92,7 +92,7 @@ func (g *generator) randomTable() table {
 	next := table{ports: g.table.ports}
 	for i, jack := range jacks {
 		if next.ports[i].mtu == 0 || g.oneIn(3) {
-			next.ports[i] = setting{role: oneOf(g, Link, Link, Link, Cell, LAN, LAN, ""), mtu: oneOf(g, mtus...)}
+			next.ports[i] = setting{role: oneOf(g, Link, Link, Link, Cell, LAN, LAN, Radio, ""), mtu: oneOf(g, mtus...)}
 			if jack.kind == xdpVeth && g.oneIn(2) { // forks need two such links
 				next.ports[i].role = Link
 			}
@@ -107,7 +107,7 @@ func (g *generator) randomTable() table {
 		next.overlay = g.randomOverlay(next.portsOf(Link), routers)
 	}
 	for range 4 + g.IntN(10) {
-		route := g.randomRoute(next.portNames(), next.overlay)
+		route := g.randomRoute(next.portNames(), next.portsOf(Radio), next.overlay)
 		if !slices.ContainsFunc(next.routes, func(r Route) bool { return r.Flow == route.Flow }) {
 			next.routes = append(next.routes, route)
 		}
@@ -115,7 +115,7 @@ func (g *generator) randomTable() table {
 	return next
 }
 
-func (g *generator) randomRoute(names []Port, o Overlay) Route {
+func (g *generator) randomRoute(names, radios []Port, o Overlay) Route {
 	route := Route{
 		Flow: g.randomFlow(), From: someOf(g, 5, names), FromTunnels: !g.oneIn(3), To: someOf(g, 6, names),
 		Number: g.oneIn(3), Unfiltered: g.oneIn(6), Keep: g.oneIn(3), Watch: g.Uint32N(3),
@@ -136,6 +136,9 @@ func (g *generator) randomRoute(names []Port, o Overlay) Route {
 	if route.Leg != Downlink && g.oneIn(4) {
 		route.Root = g.randomLabel(o)
 		route.Destinations = g.beyond(graphOf(o), route.Root, 0)
+	}
+	if route.Leg != Downlink && !route.isRoot() && g.oneIn(3) {
+		route.Parent, route.From = oneOf(g, here, routers[0], routers[1]), append(route.From, radios...)
 	}
 	if (route.Keep || route.isRoot()) && g.oneIn(3) {
 		route.To, route.Tunnels, route.Downlinks = nil, nil, nil

@@ -49,19 +49,20 @@ const (
 	bpfDropDROP_WRONG_PORT        bpfDrop = 4
 	bpfDropDROP_WRONG_TUNNEL      bpfDrop = 5
 	bpfDropDROP_NOT_DESIGNATED    bpfDrop = 6
-	bpfDropDROP_TUNNEL_FROM_HOST  bpfDrop = 7
-	bpfDropDROP_OVERLAY_FROM_HOST bpfDrop = 8
-	bpfDropDROP_WRONG_OVERLAY     bpfDrop = 9
-	bpfDropDROP_TTL_EXPIRED       bpfDrop = 10
-	bpfDropDROP_DUPLICATE         bpfDrop = 11
-	bpfDropDROP_TOO_OLD           bpfDrop = 12
-	bpfDropDROP_FLOW_TABLE_FULL   bpfDrop = 13
-	bpfDropDROP_NO_OUTPUTS        bpfDrop = 14
-	bpfDropDROP_TOO_BIG           bpfDrop = 15
-	bpfDropDROP_NO_UNICAST_ROUTE  bpfDrop = 16
-	bpfDropDROP_NO_ROOM           bpfDrop = 17
-	bpfDropDROP_TRANSMIT_FAILED   bpfDrop = 18
-	bpfDropDROP_REASONS           bpfDrop = 19
+	bpfDropDROP_NOT_NEIGHBOUR     bpfDrop = 7
+	bpfDropDROP_TUNNEL_FROM_HOST  bpfDrop = 8
+	bpfDropDROP_OVERLAY_FROM_HOST bpfDrop = 9
+	bpfDropDROP_WRONG_OVERLAY     bpfDrop = 10
+	bpfDropDROP_TTL_EXPIRED       bpfDrop = 11
+	bpfDropDROP_DUPLICATE         bpfDrop = 12
+	bpfDropDROP_TOO_OLD           bpfDrop = 13
+	bpfDropDROP_FLOW_TABLE_FULL   bpfDrop = 14
+	bpfDropDROP_NO_OUTPUTS        bpfDrop = 15
+	bpfDropDROP_TOO_BIG           bpfDrop = 16
+	bpfDropDROP_NO_UNICAST_ROUTE  bpfDrop = 17
+	bpfDropDROP_NO_ROOM           bpfDrop = 18
+	bpfDropDROP_TRANSMIT_FAILED   bpfDrop = 19
+	bpfDropDROP_REASONS           bpfDrop = 20
 )
 
 type bpfErrand struct {
@@ -186,6 +187,7 @@ const (
 	bpfPortFlagPORT_LAYER3 bpfPortFlag = 1
 	bpfPortFlagPORT_HOSTS  bpfPortFlag = 2
 	bpfPortFlagPORT_LAN    bpfPortFlag = 4
+	bpfPortFlagPORT_RADIO  bpfPortFlag = 8
 )
 
 type bpfRingWord uint32
@@ -217,9 +219,10 @@ type bpfRoute struct {
 		Bits [4]uint64
 	}
 	FromRouters  [4]uint32
+	Parent       uint32
 	Leg          bpfLeg
 	Root         uint8
-	_            [3]byte
+	_            [7]byte
 	Destinations struct {
 		_     structs.HostLayout
 		Words [4]uint64
@@ -257,6 +260,7 @@ const (
 	bpfRouteFlagROUTE_UNFILTERED   bpfRouteFlag = 64
 	bpfRouteFlagROUTE_KEEP         bpfRouteFlag = 128
 	bpfRouteFlagROUTE_ROOT         bpfRouteFlag = 256
+	bpfRouteFlagROUTE_ON_TREE      bpfRouteFlag = 512
 )
 
 type bpfRouted struct {

@@ -81,6 +81,9 @@ const (
 	Cell Role = "cell"
 	// LAN leads to ordinary hosts. Their copies lose the mobility header.
 	LAN Role = "lan"
+	// Radio leads to whichever routers are in range. They may not hear each other, so a
+	// packet from a radio is also sent back out of it. It takes no tunnels, and no overlay.
+	Radio Role = "radio"
 )
 
 // A Route says what to do with a flow's packets. Those with a mobility header
@@ -90,7 +93,7 @@ type Route struct {
 	From        []Port       `json:"from"`         // the ports that it is accepted from
 	FromTunnels bool         `json:"from_tunnels"` // accept it from tunnels too
 	FromRouters []netip.Addr `json:"from_routers"` // unless empty, only from the tunnels of these; at most 4
-	To          []Port       `json:"to"`           // no copy goes back where it came from, except into a Cell
+	To          []Port       `json:"to"`           // no copy goes back where it came from, except into a Cell or a Radio
 	Tunnels     []netip.Addr `json:"tunnels"`      // routers that get a copy by unicast
 	Downlinks   []netip.Addr `json:"downlinks"`    // routers that get one for their Downlink leg, each time they are listed
 	Number      bool         `json:"number"`       // add the mobility header where it is missing
@@ -99,6 +102,11 @@ type Route struct {
 	// Keep puts each packet that has or gets a mobility header into the Ring, before
 	// the duplicate window. Such a route needs no output.
 	Keep bool `json:"keep,omitempty"`
+
+	// With Parent, the router is on a tree of radios, whose root is its own parent. Of what a Radio hears, it
+	// takes only the packets of its parent and its children. It writes the two addresses into each packet, so
+	// that they can do the same. That implies Number. Neither the Downlink leg nor a root of the Overlay takes one.
+	Parent netip.Addr `json:"parent,omitzero"`
 
 	// With Destinations, each packet also starts down a tree of the Overlay from the label
 	// Root. That implies Number and Keep. The Downlink leg takes none.
@@ -114,7 +122,7 @@ type Route struct {
 // Equal reports whether two routes say the same, in the same order.
 func (r Route) Equal(s Route) bool {
 	return r.Flow == s.Flow && r.Watch == s.Watch && r.Number == s.Number && r.Unfiltered == s.Unfiltered &&
-		r.Keep == s.Keep && r.Root == s.Root && slices.Equal(r.Destinations, s.Destinations) &&
+		r.Keep == s.Keep && r.Parent == s.Parent && r.Root == s.Root && slices.Equal(r.Destinations, s.Destinations) &&
 		slices.Equal(r.From, s.From) && r.FromTunnels == s.FromTunnels && slices.Equal(r.FromRouters, s.FromRouters) &&
 		slices.Equal(r.To, s.To) && slices.Equal(r.Tunnels, s.Tunnels) && slices.Equal(r.Downlinks, s.Downlinks)
 }

@@ -124,7 +124,7 @@ func (f *fanout) outputs() bpfRoute {
 	}
 	for _, p := range f.xdpPorts {
 		value.XdpMtu = min(value.XdpMtu, uint32(p.device.MTU))
-		if p.role != Cell {
+		if !p.role.echoes() {
 			addToSet(&value.NoEchoPorts.Bits, p)
 		}
 	}

@@ -46,7 +46,7 @@ type Forwarder struct {
 	index   ringIndex
 	written uint64 // bytes of the ring, ever
 
-	numbered, staged, wrapped, plain []byte // space for the forms that a packet takes
+	numbered, signed, staged, wrapped, plain []byte // space for the forms that a packet takes
 }
 
 // NewForwarder returns one without ports or routes.

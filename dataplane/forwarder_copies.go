@@ -22,7 +22,7 @@ func (f *Forwarder) makeCopies(t *transit) {
 
 func (f *Forwarder) copyToPorts(t *transit, ports []*Attachment, packet multicast.Packet) {
 	for _, a := range ports {
-		echo := a == t.port && !t.tunnelled() && a.role != Cell
+		echo := a == t.port && !t.tunnelled() && !a.role.echoes()
 		if a.up() && !echo && f.send(a, packet) {
 			a.counts.out++
 			t.route.counts.tcCopies++

@@ -112,8 +112,11 @@ func (f *Forwarder) accept(t *transit) bpfDrop {
 	if why := f.chooseRoute(t); why != noDrop {
 		return why
 	}
+	if why := f.checkHop(t); why != noDrop {
+		return why
+	}
 	f.reportOnce(t, bpfEventKindEVENT_FIRST_PACKET)
-	if r := t.route; r.hasOutput() || r.Keep && (r.Number || t.packet.HasHeader()) {
+	if r := t.route; r.hasOutput() || r.Keep && (r.numbers() || t.packet.HasHeader()) {
 		return noDrop
 	}
 	return bpfDropDROP_NO_OUTPUTS
@@ -127,6 +130,11 @@ func (f *Forwarder) prepare(t *transit) bpfDrop {
 	}
 	if why := f.findHeader(t); why != noDrop {
 		return why
+	}
+	if t.route.Parent.IsValid() {
+		if why := f.sign(t); why != noDrop {
+			return why
+		}
 	}
 	t.countHops()
 	return f.keepAndFilter(t)

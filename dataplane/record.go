@@ -117,6 +117,10 @@ func (e *ebpfEngine) compile(rec *record, want Route) {
 	if want.isRoot() { // its packets take the way of those that XDP cannot broadcast
 		rec.value.Root, rec.value.Destinations.Words, rec.value.XdpMtu = want.Root, want.Destinations.set(), 0
 	}
+	if want.Parent.IsValid() {
+		rec.value.Parent = kernelAddress(want.Parent)
+		rec.value.Flags |= bpfRouteFlagROUTE_ON_TREE
+	}
 	if n := len(want.FromRouters); n > 0 {
 		for i := range rec.value.FromRouters {
 			rec.value.FromRouters[i] = kernelAddress(want.FromRouters[i%n])
@@ -126,7 +130,7 @@ func (e *ebpfEngine) compile(rec *record, want Route) {
 		// A port that is down is accepted too, since packets come before the news that it is up.
 		p := e.portNamed[name]
 		addToSet(&rec.value.FromPorts.Bits, p)
-		if rec.from == nil && p.up() && !slices.Contains(want.To, name) {
+		if rec.from == nil && p.up() && p.role != Radio && !slices.Contains(want.To, name) {
 			rec.from, rec.value.FromIfindex = p, uint32(p.device.Index)
 		}
 	}

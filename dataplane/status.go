@@ -51,6 +51,7 @@ const (
 	DropWrongPort       Drop = "wrong_port"
 	DropWrongTunnel     Drop = "wrong_tunnel"
 	DropNotDesignated   Drop = "not_designated"
+	DropNotNeighbour    Drop = "not_neighbour"
 	DropTunnelFromHost  Drop = "tunnel_from_host"
 	DropOverlayFromHost Drop = "overlay_from_host"
 	DropWrongOverlay    Drop = "wrong_overlay"
