@@ -10,9 +10,12 @@ import (
 
 	"github.com/roamtree/roamtree/controlplane/internal/amtree"
 	"github.com/roamtree/roamtree/controlplane/internal/bitunnel"
+	"github.com/roamtree/roamtree/controlplane/internal/cbrp"
 	"github.com/roamtree/roamtree/controlplane/internal/daemon"
 	"github.com/roamtree/roamtree/controlplane/internal/debruijn"
 	"github.com/roamtree/roamtree/controlplane/internal/flood"
+	"github.com/roamtree/roamtree/controlplane/internal/maodv"
+	"github.com/roamtree/roamtree/controlplane/internal/mma"
 	"github.com/roamtree/roamtree/controlplane/internal/mom"
 	"github.com/roamtree/roamtree/controlplane/internal/plain"
 	"github.com/roamtree/roamtree/controlplane/internal/rbmom"
@@ -33,8 +36,8 @@ import (
 const Port = wire.RouterPort
 
 var protocols = catalog.Catalog{
-	amtree.Definition, rbmom.Definition, debruijn.Definition, wanghuang.Definition,
-	remotesub.Definition, sharedtree.Definition, bitunnel.Definition, mom.Definition, flood.Definition,
+	amtree.Definition, rbmom.Definition, debruijn.Definition, mma.Definition, wanghuang.Definition,
+	remotesub.Definition, sharedtree.Definition, bitunnel.Definition, mom.Definition, flood.Definition, maodv.Definition, cbrp.Definition,
 }
 
 // Protocols are those that every config and scenario may choose.

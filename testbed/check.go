@@ -22,7 +22,8 @@ type Outline struct {
 	Name     string   `json:"name"`
 	Protocol string   `json:"protocol"`
 	Seed     uint64   `json:"seed"`
-	Duration float64  `json:"duration_s"` // 0 if it has none
+	Duration float64  `json:"duration_s"`     // 0 if it has none
+	AdHoc    bool     `json:"adhoc,omitzero"` // each host is its own router
 	Routers  int      `json:"routers"`
 	Links    int      `json:"links"`
 	Cells    int      `json:"cells"`
@@ -68,12 +69,15 @@ func (o Options) protocols() (catalog.Catalog, error) {
 func outline(s *scenario.Scenario) Outline {
 	return Outline{
 		Name: s.Name, Protocol: s.Protocol.Name, Seed: s.Seed, Duration: measure.Seconds(s.Duration),
-		Routers: len(s.Graph.Routers), Links: len(s.Graph.Links), Cells: len(s.Cells), Unplaced: s.Unplaced(),
+		AdHoc: s.AdHoc != nil, Routers: len(s.Graph.Routers), Links: len(s.Graph.Links), Cells: len(s.Cells), Unplaced: s.Unplaced(),
 		Hosts: len(s.Hosts), Streams: len(s.Streams), Events: len(s.Events),
 	}
 }
 
 func (o Outline) size() string {
+	if o.AdHoc {
+		return o.Protocol + ", " + table.Count(o.Hosts, "ad hoc node")
+	}
 	network := table.Count(o.Routers, "router") + ", " + table.Count(o.Links, "link")
 	if len(o.Unplaced) > 0 {
 		network += fmt.Sprintf(", %d cells (%d without a position)", o.Cells, len(o.Unplaced))

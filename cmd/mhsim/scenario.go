@@ -21,10 +21,10 @@ import (
 	"github.com/roamtree/roamtree/testbed"
 )
 
-var protocols = catalog.Catalog(controlplane.Protocols()).Names()
+var known = catalog.Catalog(controlplane.Protocols())
 
 var scenarioFlags = []cli.Flag{
-	&cli.StringFlag{Name: "protocol", Usage: "use this `PROTOCOL`: " + strings.Join(protocols, ", ")},
+	&cli.StringFlag{Name: "protocol", Usage: "use this `PROTOCOL`: " + strings.Join(known.Names(), ", ")},
 	&cli.StringFlag{Name: "engine", Value: "ebpf", Usage: "the `ENGINE` that forwards: ebpf, userspace, sim"},
 	&cli.StringFlag{Name: "seed", Usage: "make the random choices from this `NUMBER`"},
 	&cli.BoolFlag{Name: "lossless", Usage: "replay what hosts miss, whatever the file says"},

@@ -19,7 +19,7 @@ import (
 	"github.com/roamtree/roamtree/internal/usage"
 )
 
-var topics = []string{"routes", "groups", "ports", "tunnels", "hosts", "bindings", "caches", "labels", "drops", "writes", "status"}
+var topics = []string{"routes", "groups", "ports", "tunnels", "hosts", "bindings", "caches", "labels", "spine", "drops", "writes", "status"}
 
 func main() {
 	command.Main(&cli.App{

@@ -23,8 +23,22 @@ type Definition struct {
 	HoldsSources bool
 	// Lossless has missed packets replayed, whether or not the operator asks for it.
 	Lossless bool
+	Network  Network
 	New      func(Router, Settings) Protocol
 }
+
+// A Network is where a protocol can run.
+type Network uint8
+
+// The networks.
+const (
+	Infrastructure Network = iota // fixed routers, with links and unicast routes
+	AdHoc                         // nodes with one radio each, whose messages go one hop
+	AnyNetwork
+)
+
+// RunsOn reports whether the protocol can run on a network.
+func (d Definition) RunsOn(n Network) bool { return d.Network == n || d.Network == AnyNetwork }
 
 // A Protocol is told what happens at its router.
 type Protocol interface {
@@ -114,6 +128,6 @@ type Message interface{ Kind() string }
 type Delivery struct {
 	Message Message
 	From    netip.Addr
-	Port    dataplane.Port // empty unless it came in on a link port
+	Port    dataplane.Port // empty unless it came in on a link or a radio
 	Stamp   uint64         // orders the messages of one sender
 }

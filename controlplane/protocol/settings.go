@@ -25,6 +25,10 @@ type Settings struct {
 	Window int           // the packets that a sender may have unacknowledged
 	Evict  time.Duration // how long it waits for a member that gets no further
 
+	Capacity int           // the nodes that an agent of an ad hoc network serves
+	Query    time.Duration // between a node's beacons
+	Exchange time.Duration // between a leader's requests across the spine
+
 	// The router reads these, where it replays.
 	Ring     int           // the bytes of packets that it keeps
 	Queue    int           // the packets of one stream that a host's agent keeps
@@ -47,6 +51,9 @@ const (
 	Degree    Setting = "degree"
 	Window    Setting = "window"
 	Evict     Setting = "evict"
+	Capacity  Setting = "capacity"
+	Query     Setting = "query"
+	Exchange  Setting = "exchange"
 )
 
 // Unlimited is the Range that covers any network.
@@ -67,5 +74,6 @@ func DefaultSettings() Settings {
 	return Settings{
 		Optimise: BySource, Threshold: 10 * time.Millisecond, Range: 1, Promote: 5 * time.Second,
 		Degree: 2, Window: 2048, Evict: 10 * time.Second, Ring: 8 << 20, Queue: 1 << 15, Patience: time.Second,
+		Capacity: 4, Query: time.Second, Exchange: 5 * time.Second,
 	}
 }

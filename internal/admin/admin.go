@@ -28,6 +28,7 @@ const (
 	Bindings Topic = "bindings"
 	Caches   Topic = "caches"
 	Labels   Topic = "labels"
+	Spine    Topic = "spine"
 	Drops    Topic = "drops"
 	Writes   Topic = "writes"
 	Status   Topic = "status"
@@ -45,6 +46,7 @@ type Answer struct {
 	Bindings []Binding               `json:"bindings,omitzero"`
 	Caches   []dataplane.CacheStatus `json:"caches,omitzero"`
 	Labels   []Label                 `json:"labels,omitzero"`
+	Spine    *Node                   `json:"spine,omitzero"`
 	Drops    []dataplane.DropCount   `json:"drops,omitzero"`
 	Writes   []Write                 `json:"writes,omitzero"`
 	Status   *Summary                `json:"status,omitzero"`

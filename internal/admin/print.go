@@ -45,6 +45,8 @@ func (a Answer) Print(w io.Writer) error {
 		return table.Write(w, "LABEL|ROUTER|VIA|PORT", a.Labels, func(l Label) []string {
 			return []string{l.Label, l.Router.String(), l.Via, string(l.Port)}
 		})
+	case a.Spine != nil:
+		return a.Spine.print(w)
 	case a.Writes != nil:
 		return table.Write(w, "MONOTONIC TIME|SOURCE|GROUP|TO", a.Writes, func(w Write) []string {
 			return []string{fmt.Sprintf("%.6f", w.Time.Seconds()), sourceOf(w.Flow), groupOf(w.Flow), table.List(w.To)}
@@ -145,6 +147,9 @@ func (d RouteText) String() string {
 	}
 	if len(d.Downlinks) > 0 {
 		text += fmt.Sprintf(" and downlinks %v", d.Downlinks)
+	}
+	if d.Parent.IsValid() {
+		text += fmt.Sprintf(", parent %s", d.Parent)
 	}
 	if d.Unfiltered {
 		text += ", unfiltered"

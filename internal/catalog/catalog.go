@@ -38,6 +38,11 @@ func (c Catalog) Find(name string) (protocol.Definition, bool) {
 	return protocol.Definition{}, false
 }
 
+// On lists those that run on a network.
+func (c Catalog) On(network protocol.Network) Catalog {
+	return slices.DeleteFunc(slices.Clone(c), func(d protocol.Definition) bool { return !d.RunsOn(network) })
+}
+
 // Names lists them in order.
 func (c Catalog) Names() []string {
 	names := make([]string, len(c))

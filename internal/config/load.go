@@ -49,6 +49,7 @@ func Load(path string, protocols catalog.Catalog) (Router, error) {
 		}
 	}
 	r.readPorts(top.Require("ports"))
+	r.checkNetwork(top, protocols)
 	r.readRoutes(top.Get("routes"))
 	return r, root.Err()
 }
@@ -85,9 +86,6 @@ func (r *Router) readProtocol(n yamlfile.Node, known catalog.Catalog) *Protocol 
 	need(protocol.Core, p.Core, "core")
 	switch {
 	case !slices.Contains(definition.Settings, protocol.Labels):
-		if r.Lossless && !p.Directory.IsValid() {
-			n.Errorf("lossless handoff finds sources through a directory: write `protocol: {name: %s, directory: ADDRESS}`", p.Name)
-		}
 	case len(p.Labels) == 0:
 		n.Errorf("%s needs the same list of all routers at each: write `protocol: {name: %s, labels: [ADDRESS, …]}`", p.Name, p.Name)
 	case r.Address.IsValid() && !slices.Contains(p.Labels, r.Address):
@@ -100,13 +98,35 @@ func (r *Router) readProtocol(n yamlfile.Node, known catalog.Catalog) *Protocol 
 	return p
 }
 
+// checkNetwork sees that the protocol and the ports are for the same kind of network.
+func (r *Router) checkNetwork(top yamlfile.Mapping, known catalog.Catalog) {
+	if r.Protocol == nil {
+		return
+	}
+	roles := map[dataplane.Role]int{}
+	for _, port := range r.Ports {
+		roles[port.Role]++
+	}
+	d, _ := known.Find(r.Protocol.Name)
+	switch n, adHoc := top.Get("protocol"), roles[dataplane.Radio] > 0; {
+	case adHoc && !d.RunsOn(protocol.AdHoc):
+		n.Errorf("%s needs fixed routers, and cannot use a port with `role: radio`", d.Name)
+	case adHoc && roles[dataplane.Radio]+roles[dataplane.Link] > 1:
+		top.Get("ports").Errorf("an ad hoc node has one radio and no link; its other ports need `role: lan` or `role: cell`")
+	case !adHoc && !d.RunsOn(protocol.Infrastructure):
+		n.Errorf("%s is for ad hoc networks, and needs a port with `role: radio`", d.Name)
+	case !adHoc && r.Lossless && !slices.Contains(d.Settings, protocol.Labels) && !r.Protocol.Directory.IsValid():
+		n.Errorf("lossless handoff finds sources through a directory: write `protocol: {name: %s, directory: ADDRESS}`", d.Name)
+	}
+}
+
 func (r *Router) readPorts(list yamlfile.Node) {
 	for _, n := range list.List() {
 		name, role := n, dataplane.Link
 		if n.IsMapping() {
 			m := n.Mapping("name", "role", "neighbours")
 			name = m.Require("name")
-			role = cmp.Or(dataplane.Role(m.Get("role").OneOf(string(dataplane.Link), string(dataplane.LAN), string(dataplane.Cell))), role)
+			role = cmp.Or(dataplane.Role(m.Get("role").OneOf(string(dataplane.Link), string(dataplane.LAN), string(dataplane.Cell), string(dataplane.Radio))), role)
 		}
 		switch text := name.Text(); {
 		case !list.IsList() && strings.Contains(text, ","):

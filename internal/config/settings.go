@@ -42,6 +42,18 @@ var settings = []setting{
 		protocol.Evict, func(n yamlfile.Node, s *protocol.Settings) { s.Evict = wait(n, 500*time.Millisecond) },
 		func(s protocol.Settings) string { return s.Evict.String() },
 	},
+	{
+		protocol.Capacity, func(n yamlfile.Node, s *protocol.Settings) { s.Capacity = n.Int(1, maxCapacity) },
+		func(s protocol.Settings) string { return strconv.Itoa(s.Capacity) },
+	},
+	{
+		protocol.Query, func(n yamlfile.Node, s *protocol.Settings) { s.Query = wait(n, 50*time.Millisecond) },
+		func(s protocol.Settings) string { return s.Query.String() },
+	},
+	{
+		protocol.Exchange, func(n yamlfile.Node, s *protocol.Settings) { s.Exchange = wait(n, 50*time.Millisecond) },
+		func(s protocol.Settings) string { return s.Exchange.String() },
+	},
 	{ring, readRing, func(s protocol.Settings) string { return strconv.Itoa(s.Ring) + "B" }},
 	{
 		queue, func(n yamlfile.Node, s *protocol.Settings) { s.Queue = n.Int(1, maxPackets) },
@@ -62,6 +74,7 @@ const (
 
 const (
 	maxPackets  = 1 << 20
+	maxCapacity = 4096
 	leastRing   = 64 << 10
 	longestWait = 3 * time.Minute // a silent stream is forgotten after 210 s
 )

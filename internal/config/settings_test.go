@@ -79,3 +79,25 @@ func TestRefusedSettingsOfReplay(t *testing.T) {
 		}
 	}
 }
+
+func TestAProtocolAndItsPortsAreForOneKindOfNetwork(t *testing.T) {
+	known, err := protocols.With(protocol.Definition{Name: "spine", Network: protocol.AdHoc, New: func(protocol.Router, protocol.Settings) protocol.Protocol { return nil }})
+	if err != nil {
+		t.Fatal(err)
+	}
+	const radio = "ports: [{name: air, role: radio}"
+	for text, want := range map[string]string{
+		"protocol: spine\nports: [a]":                                           "needs a port with `role: radio`",
+		"protocol: flood\n" + radio + "]":                                       "flood needs fixed routers",
+		"protocol: spine\n" + radio + ", a]":                                    "one radio and no link",
+		"protocol: spine\nlossless: true\n" + radio + ", {name: a, role: lan}]": "",
+	} {
+		path := filepath.Join(t.TempDir(), "router.yaml")
+		if err := os.WriteFile(path, []byte("address: 10.0.0.1\nkey_file: key\n"+text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		if _, err := Load(path, known); (err == nil) != (want == "") || err != nil && !strings.Contains(err.Error(), want) {
+			t.Errorf("%s: got %v, want %q", text, err, want)
+		}
+	}
+}

@@ -86,6 +86,9 @@ func promising(needs Need, copies Copies) Options {
 
 func TestEveryCheckCanFail(t *testing.T) {
 	flooding, tunnelling := promising(0, Flooded), promising(Directory|SourceHome|MemberHome, Several)
+	onAir := Options{Recovery: 9 * time.Second, Handoff: time.Second, AdHoc: true}
+	narrow := onAir
+	narrow.Capacity = func(protocol.Settings) int { return 1 }
 	for name, c := range map[string]struct {
 		suite
 		check  error
@@ -102,6 +105,9 @@ func TestEveryCheckCanFail(t *testing.T) {
 		"a timer that stays":             {suite{flaw{start: ticking(time.Second)}.in("flood"), flooding}, errState, "1 timer"},
 		"time that stands still":         {suite{flaw{start: ticking(0)}.in("flood"), flooding}, sim.ErrStorm, "storm"},
 		"a bad route":                    {suite{flaw{start: func(r protocol.Router) { r.SetRoute(dataplane.Route{To: []dataplane.Port{"none"}}) }}.in("flood"), flooding}, errWarning, "not a port"},
+		"an agent with too many nodes":   {suite{flaw{}.in("cbrp"), narrow}, errSpine, "serves"},
+		"branches on the air that stay":  {suite{flaw{keeps: true}.in("maodv"), onAir}, errRedundant, "for nobody"},
+		"nodes that relay nothing":       {suite{flaw{edit: func(r *dataplane.Route) { r.To = r.To[:min(len(r.To), 1)] }}.in("maodv"), onAir}, errMissed, "lacks"},
 		"a panic":                        {suite{flaw{start: func(protocol.Router) { panic("oops") }}.in("flood"), flooding}, errPanic, "oops"},
 	} {
 		t.Run(name, func(t *testing.T) {

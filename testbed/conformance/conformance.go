@@ -57,6 +57,10 @@ type Options struct {
 	// CrossesUnicast lets some routers be unicast_only.
 	CrossesUnicast bool
 
+	// AdHoc has the networks be ad hoc ones. Their nodes move, part and meet, and each group must end with one tree in each part.
+	AdHoc bool
+	// Capacity, if set, is how many nodes an agent of such a network may serve.
+	Capacity func(protocol.Settings) int
 	// Variants are settings as a scenario writes them, such as "range: 2". Seeds take them in turn.
 	Variants []string
 	// Seeds is how many to try, from 1; 40 if it is 0. In the environment,

@@ -17,6 +17,10 @@ const (
 	// A restarted router hears from a source within a refresh of 2 s, and is heard of within another.
 	recovery = 6 * time.Second
 	handoff  = 400 * time.Millisecond
+
+	// A node is missed within 2.2 s. Two trees that then stand apart merge within an exchange of 5 s.
+	adHocRecovery = 9 * time.Second
+	adHocJoin     = 900 * time.Millisecond
 )
 
 const (
@@ -42,11 +46,23 @@ var promises = map[string]conformance.Options{
 	"shared-tree":          {Recovery: recovery, Handoff: handoff, Needs: directory},
 	"bidirectional-tunnel": {Recovery: recovery, Handoff: handoff, Needs: directory | homes, Copies: conformance.Several},
 	"mom":                  {Recovery: recovery, Handoff: handoff, Needs: directory | homes},
+	"mma":                  {Recovery: adHocRecovery, Handoff: adHocJoin, AdHoc: true, Delivery: conformance.Lossless, Capacity: capacity, Variants: []string{"", "capacity: 1", "capacity: 2"}},
+	"maodv":                {Recovery: adHocRecovery, Handoff: adHocJoin, AdHoc: true},
+	"cbrp":                 {Recovery: adHocRecovery, Handoff: adHocJoin, AdHoc: true},
 	"flood":                {Recovery: recovery, Handoff: handoff, Copies: conformance.Flooded},
 }
 
 func TestProtocols(t *testing.T) {
 	eachProtocol(t, func(t *testing.T, d protocol.Definition, o conformance.Options) { conformance.Test(t, d, o) })
+}
+
+func capacity(s protocol.Settings) int { return s.Capacity }
+
+func TestFloodOnAir(t *testing.T) {
+	flood, _ := catalog.Catalog(controlplane.Protocols()).Find("flood")
+	options := promises["flood"]
+	options.AdHoc = true
+	conformance.Test(t, flood, options)
 }
 
 func TestLossless(t *testing.T) {

@@ -22,6 +22,8 @@ type script struct {
 	*rand.Rand
 
 	faulty  bool // or else hosts only move, join and leave
+	adHoc   bool
+	lanky   bool // its ad hoc network is long and thin
 	lossy   bool // its links and radio lose data too, to the end
 	routers int
 	links   [][2]int
@@ -44,26 +46,34 @@ type actor struct {
 	name  string
 	wired bool
 	cell  int
+	place [2]int // in an ad hoc network
 	in    []bool // by group
 }
 
 // newScript makes every fourth seed one without faults.
 func (s suite) newScript(seed uint64) *script {
 	const kinds = 4
-	w := &script{Rand: rand.New(rand.NewPCG(seed, 0x726f616d)), faulty: seed%kinds != 0}
+	w := &script{Rand: rand.New(rand.NewPCG(seed, 0x726f616d)), faulty: seed%kinds != 0, adHoc: s.AdHoc}
 	w.lossy = s.Delivery == ExactlyOnce && seed/kinds/uint64(max(len(s.Variants), 1))%2 == 1
 	w.routers = 3 + w.IntN(8)
 	variant := ""
 	if n := uint64(len(s.Variants)); n > 0 && s.Variants[seed/kinds%n] != "" {
 		variant = ", " + s.Variants[seed/kinds%n]
 	}
-	w.line("seed: %d\nprotocol: {name: %q, directory: r%d%s}", seed, s.definition.Name, w.IntN(w.routers), variant)
+	if !w.adHoc {
+		variant = fmt.Sprintf(", directory: r%d%s", w.IntN(w.routers), variant)
+	}
+	w.line("seed: %d\nprotocol: {name: %q%s}", seed, s.definition.Name, variant)
 	if s.Delivery == Lossless {
 		w.line("lossless: true")
 	}
-	w.writeTopology(s.CrossesUnicast)
-	w.writeCells()
-	w.writeHosts()
+	if w.adHoc {
+		w.writeNodes()
+	} else {
+		w.writeTopology(s.CrossesUnicast)
+		w.writeCells()
+		w.writeHosts()
+	}
 	w.writeStreams()
 	w.writeStorm()
 	w.calm = w.now + 50*ms // beyond the radio's gap
@@ -137,15 +147,20 @@ func (w *script) writeHosts() {
 	w.line("hosts:")
 	for i := range 3 + w.IntN(5) {
 		h := &actor{name: fmt.Sprint("h", i), wired: i > 0 && w.oneIn(5), cell: w.IntN(w.routers)}
-		var joins []string
-		for _, group := range w.groups {
-			if h.in = append(h.in, !w.oneIn(3)); h.in[len(h.in)-1] {
-				joins = append(joins, group)
-			}
-		}
+		joins := w.drawGroups(h, 3)
 		w.hosts = append(w.hosts, h)
 		w.line("  - {name: %s, kind: %s, at: r%d, join: [%s]}", h.name, choose(h.wired, "wired", "light"), h.cell, strings.Join(joins, ", "))
 	}
+}
+
+// drawGroups keeps a host out of one group in so many, and lists the others.
+func (w *script) drawGroups(h *actor, out int) (joins []string) {
+	for _, group := range w.groups {
+		if h.in = append(h.in, !w.oneIn(out)); h.in[len(h.in)-1] {
+			joins = append(joins, group)
+		}
+	}
+	return joins
 }
 
 func (w *script) writeStreams() {

@@ -47,7 +47,7 @@ func (t *trial) awaitEmptiness(ctx context.Context) error {
 // activity is empty once nothing more can happen.
 func (t *trial) activity() string {
 	for r, name := range t.sim.Graph.Routers {
-		if router := t.sim.Router(topology.Router(r)); router != nil && router.Timers() > 0 {
+		if router := t.sim.Router(topology.Router(r)); router != nil && router.Timers() > t.standingTimers(topology.Router(r)) {
 			return name + " has " + table.Count(router.Timers(), "timer")
 		}
 	}

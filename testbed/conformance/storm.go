@@ -8,7 +8,9 @@ import (
 // writeStorm writes the events. A third of those with faults leave some for good.
 func (w *script) writeStorm() {
 	acts := []func(){w.move, w.move, w.move, w.step, w.step, w.burst, w.thereAndBack, w.gather, w.joinOrLeave, w.joinOrLeave}
-	if w.faulty {
+	if w.adHoc {
+		acts = w.nodeActs()
+	} else if w.faulty {
 		acts = append(acts, w.cutOrHeal, w.cutOrHeal, w.partition, w.crashOrRestart, w.reboot, w.repair)
 	}
 	w.line("events:")
@@ -134,7 +136,7 @@ func (w *script) reboot() {
 
 func (w *script) setCrashed(r int, crashed bool) {
 	if change(&w.crashed[r], crashed) {
-		w.event("%s: r%d", choose(crashed, "crash", "restart"), r)
+		w.event("%s: %s%d", choose(crashed, "crash", "restart"), choose(w.adHoc, "h", "r"), r)
 	}
 }
 
@@ -145,6 +147,7 @@ func (w *script) repair() {
 	for link := range w.cut {
 		w.setCut(link, false)
 	}
+	w.merge()
 }
 
 // writeFarewells has wired hosts and half of the others leave their groups. The rest will vanish.
@@ -164,7 +167,7 @@ func change(flag *bool, to bool) (changed bool) {
 	return changed
 }
 
-func choose(first bool, a, b string) string {
+func choose[T any](first bool, a, b T) T {
 	if first {
 		return a
 	}

@@ -26,6 +26,7 @@ var (
 	errMissed    = errors.New("a member goes without")
 	errOrder     = errors.New("a packet out of order")
 	errGuarantee = errors.New("a promised packet is lost")
+	errSpine     = errors.New("a faulty spine")
 	errState     = errors.New("state remains")
 	errWarning   = errors.New("a warning")
 	errPanic     = errors.New("a panic")
@@ -58,7 +59,7 @@ func (t *trial) run(ctx context.Context, transcript io.Writer) (err error) {
 	if err := t.build(transcript); err != nil {
 		return err
 	}
-	for _, stage := range []func(context.Context) error{t.boot, t.settle, t.watchDelivery, t.checkGuarantee, t.awaitEmptiness} {
+	for _, stage := range []func(context.Context) error{t.boot, t.settle, t.watchDelivery, t.checkShape, t.checkGuarantee, t.awaitEmptiness} {
 		if err := stage(ctx); err != nil {
 			return err
 		}

@@ -35,6 +35,8 @@ func (d *daemon) answer(ctx context.Context, topic admin.Topic, send func(admin.
 		a.Caches = listed(d.engine.Caches())
 	case admin.Labels:
 		err = d.loop.Call(func() { a.Labels = d.router.Labels() })
+	case admin.Spine:
+		err = d.loop.Call(func() { a.Spine = d.router.Spine() })
 	case admin.Writes:
 		err = d.loop.Call(func() { a.Writes = d.journal.Writes() })
 	case admin.Status:

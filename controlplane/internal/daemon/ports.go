@@ -18,7 +18,7 @@ import (
 type port struct {
 	role   dataplane.Role
 	index  int // 0 while it is down
-	socket int // -1 unless it is up and leads to hosts
+	socket int // -1 unless it is up and no link
 }
 
 // forRouter lets through what may be IGMP, MLD or a registration, and no data.
@@ -49,8 +49,12 @@ func (d *daemon) portUp(name dataplane.Port) error {
 		d.router.PortUp(name, netip.Addr{}, netip.Addr{})
 		return nil
 	}
+	filter := forRouter
+	if p.role == dataplane.Radio { // its socket only sends, what is replayed
+		filter = []bpf.Instruction{bpf.RetConstant{}}
+	}
 	p.socket, err = sockets.Packet(unix.SOCK_DGRAM, p.index,
-		sockets.Filter(forRouter), sockets.Int(unix.SOL_PACKET, unix.PACKET_IGNORE_OUTGOING, 1))
+		sockets.Filter(filter), sockets.Int(unix.SOL_PACKET, unix.PACKET_IGNORE_OUTGOING, 1))
 	if err != nil {
 		return err
 	}

@@ -19,14 +19,14 @@ const quietTime = 250 * time.Millisecond
 
 // Definition is the protocol "flood".
 var Definition = protocol.Definition{
-	Name: "flood",
+	Name: "flood", Network: protocol.AnyNetwork,
 	New: func(router protocol.Router, settings protocol.Settings) protocol.Protocol {
 		f := &flood{router: router, anyGroup: dataplane.Route{Number: true}, quietUntil: router.Timers().Now() + quietTime}
 		for _, port := range router.Ports() {
 			if port.Role == dataplane.Link && settings.UnicastOnly {
 				continue
 			}
-			if f.anyGroup.From = append(f.anyGroup.From, port.Name); port.Role == dataplane.Link {
+			if f.anyGroup.From = append(f.anyGroup.From, port.Name); port.Role == dataplane.Link || port.Role == dataplane.Radio {
 				f.anyGroup.To = append(f.anyGroup.To, port.Name)
 			}
 		}

@@ -11,6 +11,7 @@ import (
 	"github.com/roamtree/roamtree/controlplane/internal/soft"
 	"github.com/roamtree/roamtree/controlplane/internal/testnet"
 	"github.com/roamtree/roamtree/controlplane/protocol"
+	"github.com/roamtree/roamtree/internal/catalog"
 )
 
 const ms = time.Millisecond
@@ -49,7 +50,7 @@ func (r *rig) finish() {
 }
 
 func TestEveryProtocolLosesNothing(t *testing.T) {
-	for _, d := range controlplane.Protocols() {
+	for _, d := range catalog.Catalog(controlplane.Protocols()).On(protocol.Infrastructure) {
 		t.Run(d.Name, func(t *testing.T) {
 			r := newRig(t, d, nil)
 			for i, to := range []string{"d", "d", "a", "e", "c", "b", "b", "c", "e", "a"} {

@@ -22,7 +22,7 @@ const (
 	queueFull dataplane.Drop = "replay_queue_full"
 )
 
-// A destination is a cell of this router, or else a host of another.
+// A destination is a cell of this router, or else a host of another. The zero destination is the air.
 type destination struct {
 	cell  dataplane.Port
 	asker wire.Asker
@@ -32,6 +32,9 @@ type destination struct {
 func (s *Service) destinationOf(f Fetch) destination {
 	if m, here := s.router.Mobile(f.Host, f.Group); here && f.Router == s.router.Address() {
 		return destination{cell: m.Port}
+	}
+	if s.retransmit != nil {
+		return destination{}
 	}
 	return destination{asker: f.Asker, group: f.Group}
 }
@@ -105,6 +108,8 @@ func (s *Service) step(to destination, q *queue) bool {
 	case packet == nil: // it has left the ring meanwhile
 	case to.cell != "":
 		s.radiate(to.cell, packet)
+	case to == destination{}:
+		s.air(packet)
 	default:
 		if q.bytes+len(packet) > batchSize {
 			s.flush(to, q)
@@ -131,7 +136,11 @@ func (s *Service) send(to wire.Asker, group netip.Addr, batch packets) {
 func (s *Service) Resent(r wire.Resent) {
 	if packet := slices.Clone(r.Packet); s.addHops(packet, 1) {
 		_, group := datagram.Addresses(packet)
-		s.send(r.Asker, group, packets{packet})
+		if s.retransmit != nil && r.Router != s.router.Address() {
+			s.air(packet)
+		} else {
+			s.send(r.Asker, group, packets{packet})
+		}
 	}
 }
 
@@ -167,4 +176,9 @@ func (s *Service) addHops(bytes []byte, hops int) bool {
 func (s *Service) radiate(cell dataplane.Port, packet []byte) {
 	s.counts.Replayed++
 	s.router.Radiate(cell, packet)
+}
+
+func (s *Service) air(packet []byte) {
+	s.counts.Replayed++
+	s.retransmit(packet)
 }

@@ -9,10 +9,14 @@ import (
 	"github.com/roamtree/roamtree/controlplane/internal/wire"
 	"github.com/roamtree/roamtree/controlplane/protocol"
 	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/internal/multicast"
 )
 
 // maxReferrals ends the chase of a source that keeps moving. The host will ask again.
 const maxReferrals = 8
+
+// maxReferralsOnAir is higher, as there each is one hop.
+const maxReferralsOnAir = 64
 
 // A Router is what replay needs beyond what any protocol has.
 type Router interface {
@@ -51,22 +55,32 @@ var Messages = []protocol.Message{Fetch{}, replayed{}, wire.Gone{}, locate{}, lo
 
 // A Service replays for the hosts of one router, and for other routers.
 type Service struct {
-	router Router
-	refer  func(Fetch)
-	queues map[destination]*queue
-	counts Counts
-	buffer []byte
+	router     Router
+	refer      func(Fetch)
+	referrals  uint8                  // at most
+	retransmit func(multicast.Packet) // nil unless the network is ad hoc
+	queues     map[destination]*queue
+	counts     Counts
+	buffer     []byte
 }
 
 // Counts are the packets that a Service has sent.
 type Counts struct {
-	Replayed      uint64 // into its cells
+	Replayed      uint64 // into its cells, or on the air
 	Transmissions uint64 // to other routers, once for each link on the way
 }
 
 // New takes the way upstream: refer sends a Fetch to the next router to ask.
 func New(router Router, refer func(Fetch)) *Service {
-	return &Service{router: router, refer: refer, queues: map[destination]*queue{}}
+	return &Service{router: router, refer: refer, referrals: maxReferrals, queues: map[destination]*queue{}}
+}
+
+// NewOnAir is New for an ad hoc network. What another router asks for is put on the air again, and
+// is forwarded as any packet is: duplicate windows let it through to just the nodes that have missed it.
+func NewOnAir(router Router, refer func(Fetch), retransmit func(multicast.Packet)) *Service {
+	s := New(router, refer)
+	s.referrals, s.retransmit = maxReferralsOnAir, retransmit
+	return s
 }
 
 // Counts are since the router started.
@@ -106,7 +120,7 @@ func (s *Service) fetch(f Fetch) {
 		s.router.Send(f.Router, wire.Gone{Stream: f.Stream, Range: f.Ranges[0], Asker: f.Asker})
 	}
 	// A source that has only passed through may still be registered, if no router has said where it went.
-	if (!here || f.Try > 0) && f.Referrals < maxReferrals {
+	if (!here || f.Try > 0) && f.Referrals < s.referrals {
 		f.Referrals++
 		s.refer(f)
 	}

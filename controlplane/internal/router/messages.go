@@ -41,7 +41,7 @@ const (
 // Send implements protocol.Router.
 func (r *Router) Send(to netip.Addr, m protocol.Message) {
 	if to != r.Address() {
-		r.transmit(to, "", wire.Envelope{Message: m})
+		r.transmit(to, r.radio, wire.Envelope{Message: m})
 		return
 	}
 	d := protocol.Delivery{Message: m, From: to, Stamp: r.Stamp()}
@@ -59,7 +59,7 @@ func (r *Router) Insist(to netip.Addr, m protocol.Message) {
 		if r.insisted[stamp].Lapsed() {
 			r.desist(stamp)
 		} else {
-			r.transmit(to, "", wire.Envelope{Message: m, Insisted: stamp})
+			r.transmit(to, r.radio, wire.Envelope{Message: m, Insisted: stamp})
 		}
 	})
 	r.insisted[stamp].Start()
@@ -80,7 +80,10 @@ func (r *Router) transmit(to netip.Addr, port dataplane.Port, e wire.Envelope) {
 		return
 	}
 	r.config.World.Note("send", "to %s: %s", to, describe{e.Message})
-	r.countSend(r.config.World.SendToRouter(to, port, payload))
+	if err = r.config.World.SendToRouter(to, port, payload); err == nil && r.radio != "" {
+		r.aired[e.Message.Kind()]++
+	}
+	r.countSend(err)
 }
 
 // countSend does not warn: a network that is cut in two is no fault of the router's.
@@ -95,7 +98,7 @@ func (r *Router) countSend(err error) {
 // FromRouter takes the payload of a UDP datagram that came in on the given interface.
 func (r *Router) FromRouter(port dataplane.Port, to netip.Addr, payload []byte) {
 	switch r.roles[port] {
-	case dataplane.Link:
+	case dataplane.Link, dataplane.Radio:
 	case dataplane.Cell, dataplane.LAN:
 		r.Refuse(fromHosts)
 		return

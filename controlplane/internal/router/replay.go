@@ -29,6 +29,9 @@ func (r *Router) startReplay(s protocol.Settings) {
 	if r.station, _ = r.protocol.(station.Protocol); r.station != nil {
 		r.service = wire.Service{Queue: s.Queue, Patience: s.Evict, Window: s.Window}
 		r.replay = replay.New(r, r.station.Refer)
+	} else if r.lossless() && r.radio != "" {
+		r.service = wire.Service{Queue: s.Queue, Patience: s.Patience}
+		r.replay = replay.NewOnAir(r, r.referOnAir, r.retransmit)
 	} else if r.lossless() {
 		r.service = wire.Service{Queue: s.Queue, Patience: s.Patience}
 		r.locator = replay.NewLocator(r, s.Directory)

@@ -84,6 +84,10 @@ type Router struct {
 	locator *replay.Locator  // under lossless handoff
 	station station.Protocol // the protocol, if it delivers exactly once
 
+	radio dataplane.Port    // empty unless the network is ad hoc
+	node  station.Node      // the protocol, if it builds a spine there
+	aired map[string]uint64 // messages, by kind
+
 	overlay        dataplane.Overlay
 	graph          overlay.Graph
 	overlayStands  bool
@@ -113,10 +117,13 @@ func New(c Config) (*Router, error) {
 		wiredSources: map[dataplane.Flow]bool{},
 		sources:      map[dataplane.Flow]protocol.Source{},
 		refusals:     map[dataplane.Drop]uint64{},
+		aired:        map[string]uint64{},
 		tallies:      map[protocol.Tally]uint64{},
 	}
 	for _, port := range c.Ports {
-		r.roles[port.Name] = port.Role
+		if r.roles[port.Name] = port.Role; port.Role == dataplane.Radio {
+			r.radio = port.Name
+		}
 	}
 	for _, route := range c.Routes {
 		r.static[route.Flow()] = true
@@ -129,6 +136,7 @@ func New(c Config) (*Router, error) {
 		settings = c.Protocol.Settings
 	}
 	r.protocol = c.Definition.New(r, settings)
+	r.node, _ = r.protocol.(station.Node)
 	r.startReplay(settings)
 	return r, nil
 }
@@ -186,6 +194,10 @@ func (r *Router) PortUp(port dataplane.Port, ipv4, linkLocal netip.Addr) {
 	switch r.roles[port] {
 	case dataplane.LAN:
 		r.openLAN(port, ipv4, linkLocal)
+	case dataplane.Radio:
+		if r.node != nil {
+			r.node.RadioUp()
+		}
 	case dataplane.Link:
 		if r.config.Key != nil {
 			r.transmit(wire.AllNeighbours, port, wire.Envelope{Message: hello{}})

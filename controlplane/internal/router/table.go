@@ -2,6 +2,7 @@ package router
 
 import (
 	"fmt"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -61,7 +62,7 @@ func (r *Router) cancelRewrite(flow dataplane.Flow) {
 }
 
 // countBranches counts the links that a route gained or lost as branches: those that it only sends
-// down. In an overlay, whose trees are only computed, each destination is one.
+// down. In an overlay, whose trees are only computed, each destination is one. On the air, the way to its parent is.
 func (r *Router) countBranches(before, after dataplane.Route) {
 	isBranch := func(route dataplane.Route, port dataplane.Port) bool {
 		return route.Leg == dataplane.Main && slices.Contains(route.To, port) && !slices.Contains(route.From, port)
@@ -71,10 +72,24 @@ func (r *Router) countBranches(before, after dataplane.Route) {
 			r.treeChanges++
 		}
 	}
+	if was, is := r.parentOf(before), r.parentOf(after); was != is {
+		for _, parent := range []netip.Addr{was, is} {
+			if parent.IsValid() {
+				r.treeChanges++
+			}
+		}
+	}
 	r.treeChanges += uint64(len(before.Destinations) + len(after.Destinations))
 	for _, label := range before.Destinations {
 		if slices.Contains(after.Destinations, label) {
 			r.treeChanges -= 2
 		}
 	}
+}
+
+func (r *Router) parentOf(route dataplane.Route) (parent netip.Addr) {
+	if route.Leg == dataplane.Main && route.Parent != r.Address() {
+		parent = route.Parent
+	}
+	return parent
 }

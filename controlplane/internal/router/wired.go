@@ -74,7 +74,7 @@ func (r *Router) lanChanged(port dataplane.Port, address netip.Addr, filter prot
 // has no other way to announce itself. Under a protocol, links lead only to routers.
 func (r *Router) noticeSource(flow dataplane.Flow, port dataplane.Port) {
 	role := r.roles[port]
-	if r.wiredSources[flow] || role == dataplane.Cell || role == dataplane.Link && r.config.Protocol != nil {
+	if r.wiredSources[flow] || role == dataplane.Cell || role == dataplane.Radio || role == dataplane.Link && r.config.Protocol != nil {
 		return
 	}
 	if r.static[dataplane.Flow{Group: flow.Group}] { // it refused the packet, as its author meant it to

@@ -1,5 +1,6 @@
 // Package station is the wider contract between a router and a protocol that delivers
 // exactly once, and so has more to do with the hosts' agents than to hear who is a member.
+// It also has that of the ad hoc protocols.
 package station
 
 import (
@@ -9,6 +10,7 @@ import (
 	"github.com/roamtree/roamtree/controlplane/internal/wire"
 	"github.com/roamtree/roamtree/controlplane/protocol"
 	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/internal/admin"
 	"github.com/roamtree/roamtree/internal/overlay"
 )
 
@@ -36,6 +38,17 @@ type Protocol interface {
 	Admit(wire.Admit)
 	// Refer is as for replay.New.
 	Refer(replay.Fetch)
+}
+
+// A Node is a protocol of an ad hoc network, where there is no unicast table to lead upstream.
+type Node interface {
+	protocol.Protocol
+	// RadioUp says that it can be heard.
+	RadioUp()
+	// Refer is as for replay.New.
+	Refer(replay.Fetch)
+	// Status leaves the counts of messages to the router.
+	Status() admin.Node
 }
 
 // A Greeting names one arrival of a host, for one group.

@@ -26,7 +26,7 @@ func (r *Router) Receive(index int, packet []byte) {
 		}
 	case to.Is4() && !to.IsMulticast():
 		r.forward(to, packet)
-	case p.role != dataplane.Link && (to == wire.AllAgents || membership.IsMessage(packet)):
+	case p.role != dataplane.Link && p.role != dataplane.Radio && (to == wire.AllAgents || membership.IsMessage(packet)):
 		kept := slices.Clone(packet)
 		r.enqueue(func() { r.router.FromHosts(p.name, kept) })
 	}

@@ -122,6 +122,8 @@ func (r *Router) Ask(topic admin.Topic) (a admin.Answer) {
 		a.Caches = r.forwarder.Caches()
 	case admin.Labels:
 		a.Labels = r.router.Labels()
+	case admin.Spine:
+		a.Spine = r.router.Spine()
 	case admin.Writes:
 		a.Writes = r.journal.Writes()
 	case admin.Status:

@@ -56,7 +56,7 @@ func (r *run) handoff() error {
 	var rows []Handoff
 	rate, _ := r.rates()
 	for _, loaded := range []bool{false, true} {
-		for _, name := range or(r.Protocols, catalog.Catalog(controlplane.Protocols()).Names()...) {
+		for _, name := range or(r.Protocols, catalog.Catalog(controlplane.Protocols()).On(protocol.Infrastructure).Names()...) {
 			// Links are served by XDP, and cells by TC.
 			rows = append(rows, Handoff{Protocol: name, Attach: dataplane.Mixed, Loaded: loaded, Rate: rate, Delay: r.Delay.Microseconds()})
 		}

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/roamtree/roamtree/controlplane"
+	"github.com/roamtree/roamtree/controlplane/protocol"
 	"github.com/roamtree/roamtree/dataplane"
 	"github.com/roamtree/roamtree/internal/catalog"
 	"github.com/roamtree/roamtree/internal/overlay"
@@ -92,7 +93,7 @@ func (o Options) Check() error {
 		k.within("groups", o.Groups, 1, dataplane.MaxRoutes), k.within("cores", o.Cores, 1, len(cores.Allowed())),
 		k.within("burst", slices.DeleteFunc([]int{o.Burst}, func(n int) bool { return n == 0 }), 1, rig.MaxBurst),
 		among(k, "mode", o.Modes, rig.Modes), among(k, "contender", o.Contenders, slices.Concat(rig.Contenders, rig.Variants)),
-		among(k, "protocol", o.Protocols, catalog.Catalog(controlplane.Protocols()).Names()), k.accepts("delay", o.Delay != 0), o.checkSizes(), o.checkVariants(),
+		among(k, "protocol", o.Protocols, catalog.Catalog(controlplane.Protocols()).On(protocol.Infrastructure).Names()), k.accepts("delay", o.Delay != 0), o.checkSizes(), o.checkVariants(),
 	)
 }
 

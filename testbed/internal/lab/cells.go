@@ -39,13 +39,13 @@ func (l *Lab) makeCell(c *cell, id scenario.CellID) (err error) {
 		return err
 	}
 	return l.readTUN(c.tun, l.Cells[id].Name, func(packet []byte) {
-		c.tap.record(packet)
+		l.record(c, packet)
 		l.player.FromRouter(id, packet)
 	})
 }
 
 func (l *Lab) startStopwatch(c *cell) (err error) {
-	if l.Duration == 0 { // nothing is measured
+	if l.Duration == 0 || l.AdHoc != nil { // no handoff is measured
 		return nil
 	}
 	switch c.stopwatch, err = probes.NewStopwatch(c.tun.Interface); {
@@ -59,6 +59,13 @@ func (l *Lab) startStopwatch(c *cell) (err error) {
 	return l.Claim.AddMap(c.stopwatch.Map)
 }
 
+// record leaves the capture of an ad hoc node to its radio.
+func (l *Lab) record(c *cell, packet []byte) {
+	if l.AdHoc == nil {
+		c.tap.record(packet)
+	}
+}
+
 // Forwarded implements play.Network.
 func (l *Lab) Forwarded(into scenario.CellID, packet []byte) (time.Duration, bool) {
 	at, seen := l.cells[into].stopwatch.Left(packet)
@@ -68,7 +75,7 @@ func (l *Lab) Forwarded(into scenario.CellID, packet []byte) (time.Duration, boo
 // ToRouter implements play.Network.
 func (l *Lab) ToRouter(from scenario.CellID, packet []byte) {
 	c := l.cells[from]
-	c.tap.record(packet)
+	l.record(c, packet)
 	if c.router.off {
 		l.lost[play.RouterDown]++
 	} else if c.tun.Write(packet) != nil {

@@ -34,7 +34,7 @@ func (l *Lab) makeHosts() error {
 }
 
 func (l *Lab) makeHost(s *stack, host scenario.Host) (err error) {
-	if s.node, err = l.newNode(hostSettings); err != nil {
+	if s.node, err = l.hostNode(host); err != nil {
 		return err
 	}
 	if host.Kind == scenario.Wired {
@@ -48,6 +48,18 @@ func (l *Lab) makeHost(s *stack, host scenario.Host) (err error) {
 	}
 	identity := l.Identity[s.id]
 	return errors.Join(s.port.AddAddress(identity.IPv4), s.port.AddAddress(identity.IPv6), s.port.RouteAll(), s.openSenders())
+}
+
+// hostNode is a namespace for a host. In an ad hoc network it is its router's, as the two are one machine.
+func (l *Lab) hostNode(host scenario.Host) (n *node.Node, err error) {
+	if l.AdHoc == nil {
+		return l.newNode(hostSettings)
+	}
+	n = l.routers[host.Home].node
+	for _, s := range hostSettings {
+		err = errors.Join(err, n.Sysctl(s.Path, s.Value))
+	}
+	return n, err
 }
 
 // plugIn gives a wired host a LAN of its own.

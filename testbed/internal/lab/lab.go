@@ -77,7 +77,7 @@ func (l *Lab) build() (err error) {
 	if err := secret.Write(l.Claim.Path(keyFile), key); err != nil {
 		return err
 	}
-	if err := l.steps(l.makeRouters, l.makeCells, l.makeHosts); err != nil {
+	if err := l.steps(l.makeRouters, l.makeCells, l.makeRadios, l.makeHosts); err != nil {
 		return err
 	}
 	l.player = play.New(play.Config{
@@ -164,7 +164,7 @@ func (l *Lab) call(work func()) error {
 
 // Settle returns when time 0 can begin, with any reasons to doubt that.
 func (l *Lab) Settle() (warnings []string, err error) {
-	err = l.steps(l.forgetSignalling, func() error { return l.await(l.player.Settle) }, l.startCounting,
+	err = l.steps(l.forgetSignalling, l.switchOnRadios, func() error { return l.await(l.player.Settle) }, l.startCounting,
 		func() error { return l.call(func() { warnings = l.player.Warnings() }) })
 	return warnings, err
 }

@@ -36,6 +36,7 @@ type router struct {
 	ports    []config.Port
 	linkEnds []node.Interface
 	meter    meter
+	radio    *node.TUN // nil unless the network is ad hoc
 
 	daemon  atomic.Pointer[daemon.Daemon]
 	crashed atomic.Bool // by the scenario

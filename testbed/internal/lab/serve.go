@@ -57,6 +57,9 @@ func (l *Lab) nodes() (nodes []labs.Node) {
 		}
 		nodes = append(nodes, n)
 	}
+	if l.AdHoc != nil { // each is its own host
+		return nodes
+	}
 	for id, host := range l.Hosts {
 		n := labs.Node{Name: host.Name, Kind: string(host.Kind), IPv4: l.Identity[id].IPv4, IPv6: l.Identity[id].IPv6}
 		n.At, n.Cell = l.Place(l.player.At(scenario.HostID(id)))
@@ -93,6 +96,8 @@ func (l *Lab) move(m labs.Move) (labs.Move, error) {
 	id := scenario.HostID(slices.Index(hosts, m.Host))
 	to, found := l.FindCell(m.To)
 	switch {
+	case l.AdHoc != nil:
+		return m, usage.Errorf("an ad hoc network has no cells to move between; give the scenario `mobility`, or events")
 	case id < 0:
 		return m, usage.Errorf("there is no host %q%s", m.Host, spelling.Hint(m.Host, hosts))
 	case !found:

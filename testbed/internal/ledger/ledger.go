@@ -25,6 +25,7 @@ type Ledger struct {
 type account struct {
 	since  tally // at time 0, if the router is in the same life
 	total  tally
+	node   node
 	writes []admin.Write // of all its lives, on the player's clock
 	hasGap bool          // in those
 }
@@ -67,12 +68,16 @@ func (t *tally) add(from, to tally) {
 }
 
 // Crashed says that a router, which has been collected, has lost what it kept.
-func (l *Ledger) Crashed(r topology.Router) { l.accounts[r].total.Cached = 0 }
+func (l *Ledger) Crashed(r topology.Router) {
+	l.accounts[r].total.Cached, l.accounts[r].node.crashed = 0, true
+}
 
 // Open takes a router's counts at time 0.
 func (l *Ledger) Open(r topology.Router, ask Ask) (err error) {
 	l.accounts[r].total.drops = map[dataplane.Drop]uint64{}
-	l.accounts[r].since, err = ask.tally()
+	if l.accounts[r].since, err = ask.tally(); err == nil {
+		l.accounts[r].node.atStart, err = l.askNode(ask)
+	}
 	return err
 }
 
@@ -88,6 +93,11 @@ func (l *Ledger) Collect(r topology.Router, ask Ask, ahead time.Duration) (err e
 	if err != nil {
 		return err
 	}
+	life, err := l.askNode(ask)
+	if err != nil {
+		return err
+	}
+	a.node.lives, a.node.crashed = append(a.node.lives, life), false
 	a.total.add(a.since, now)
 	a.total.Cached = now.Cached
 	writes := answer.Writes
@@ -103,6 +113,9 @@ func (l *Ledger) Collect(r topology.Router, ask Ask, ahead time.Duration) (err e
 
 // AddTo puts the routers' counts into a result.
 func (l *Ledger) AddTo(result *measure.Result) {
+	if result.AdHoc != nil {
+		l.addNodes(result.AdHoc)
+	}
 	for _, a := range l.accounts {
 		result.Totals.TreeChanges += a.total.TreeChanges
 		result.Totals.FilteredMessages += a.total.FilteredMessages

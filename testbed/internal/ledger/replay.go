@@ -1,6 +1,7 @@
 package ledger
 
 import (
+	"errors"
 	"fmt"
 	"time"
 
@@ -12,6 +13,9 @@ import (
 
 // Replay implements measure.Witness.
 func (l *Ledger) Replay(origin time.Duration) (measure.Replay, error) {
+	if l.plan.AdHoc != nil {
+		return measure.Replay{}, errors.New("packets cannot be followed through an ad hoc network")
+	}
 	network := model.New(l.plan)
 	replay := measure.Replay{Trace: network.Trace, Follow: network.Follow, Advance: network.Advance}
 	for _, e := range l.plan.Events {

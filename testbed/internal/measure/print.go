@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"slices"
 
 	"github.com/roamtree/roamtree/internal/table"
 )
@@ -19,10 +20,10 @@ func (r Result) Print(out io.Writer) error {
 	printSome(w, "HOST|SOURCE|GROUP|EXPECTED|DELIVERED|LOST|DUPLICATES|REORDERED|HOPS|STRETCH|LATENCY P50|P99", r.Receivers, Receiver.row)
 	printSome(w, "SOURCE|GROUP|FORWARDING ROUTERS|CORES|LINKS|TUNNELS|DOWNLINKS", r.Trees, Tree.row)
 	fmt.Fprintf(w, "%s: %s on %s, seed %d, %g s\n", r.Name, r.Protocol, r.Engine, r.Seed, r.Duration)
-	for _, line := range [][2]string{
-		{"packets", r.packets()}, {"handoffs", r.handoffs()}, {"sources", r.sources()}, {"joins", r.joins()},
+	for _, line := range slices.Concat([][2]string{{"packets", r.packets()}}, r.AdHoc.summary(), [][2]string{
+		{"handoffs", r.handoffs()}, {"sources", r.sources()}, {"joins", r.joins()},
 		{"network", r.network()}, {"protocol", r.tallies()}, {"replay", r.replay()}, {"drops", r.drops()}, {"testbed", r.testbed()},
-	} {
+	}) {
 		if line[1] != "" {
 			fmt.Fprintf(w, "  %-9s %s\n", line[0], line[1])
 		}

@@ -14,6 +14,8 @@ type receiver struct {
 	got    spans
 	probed bool
 
+	reachable spans // of an ad hoc network: those of member that had a path to it
+
 	account *Account // for a Log
 
 	delivered, duplicates, reordered, filtered int64
@@ -64,10 +66,14 @@ func (rc *receiver) missed(within span) (n int64) {
 
 func (rc *receiver) result(s *scenario.Scenario) Receiver {
 	all := span{0, rc.stream.sent}
-	return Receiver{
+	result := Receiver{
 		Host: s.Hosts[rc.host].Name, Source: s.Hosts[rc.stream.From].Name, Group: rc.stream.Group,
 		Expected: rc.member.count(all), Delivered: rc.delivered, Lost: rc.missed(all),
 		Duplicates: rc.duplicates, Reordered: rc.reordered, Filtered: rc.filtered, Latency: rc.latency.Spread(),
 		MeanHops: ratio(rc.ways.hops, rc.delivered), Stretch: ratio(rc.ways.hops, rc.ways.shortest),
 	}
+	if s.AdHoc != nil {
+		result.Reachable, result.ReachableDelivered = rc.reach()
+	}
+	return result
 }

@@ -18,6 +18,8 @@ type Recorder struct {
 	// Divert, if it is set before any host joins, takes each delivery in place of the counts.
 	Divert func(scenario.HostID, Stamp)
 	Log    *Log // may be nil
+	// Hops is set for an ad hoc network: the fewest between two hosts now, or -1.
+	Hops func(from, to scenario.HostID) int
 
 	scenario *scenario.Scenario
 	paths    [][]topology.Path
@@ -105,6 +107,9 @@ func (r *Recorder) Send(id int, now time.Duration) Stamp {
 	st := r.streams[id]
 	st.sent++
 	r.Log.send(id, now)
+	if r.Hops != nil && r.counts() {
+		r.noteReach(st)
+	}
 	r.last = now
 	return Stamp{Stream: id, Sequence: st.sent - 1, Sent: now}
 }
@@ -182,7 +187,7 @@ func (r *Recorder) Result(w Witness) Result {
 		result.Receivers = append(result.Receivers, rc.result(s))
 	}
 	r.Log.close(r, receivers, w)
-	if w != nil {
+	if w != nil && s.AdHoc == nil {
 		r.survey(w, &result)
 	}
 	for _, h := range r.handoffs {

@@ -25,6 +25,7 @@ type Result struct {
 	Trees     []Tree     `json:"trees"`
 	Evictions []Eviction `json:"evictions"`
 	Totals    Totals     `json:"totals"`
+	AdHoc     *AdHoc     `json:"adhoc,omitzero"`
 	Drops     []Drop     `json:"drops"`
 	Testbed   Testbed    `json:"testbed"`
 	Warnings  []string   `json:"warnings"`
@@ -44,6 +45,10 @@ type Receiver struct {
 	MeanHops   *float64   `json:"mean_hops"`
 	Stretch    *float64   `json:"stretch"`
 	Latency    *Spread    `json:"latency_us"`
+
+	// Only in an ad hoc network.
+	Reachable          *int64 `json:"reachable,omitzero"`
+	ReachableDelivered *int64 `json:"reachable_delivered,omitzero"`
 }
 
 // A Spread sums up durations, in microseconds.

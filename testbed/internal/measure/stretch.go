@@ -22,6 +22,9 @@ func (st *stream) moveTo(cell scenario.CellID) {
 
 // shortest is the hops from where a packet was sent to where its receiver is now.
 func (r *Recorder) shortest(rc *receiver, sequence int64) int64 {
+	if r.Hops != nil {
+		return int64(max(0, r.Hops(rc.stream.From, rc.host)))
+	}
 	origins := rc.stream.origins
 	last := len(origins) - 1
 	for origins[last].first > sequence {

@@ -22,6 +22,9 @@ func (r Result) packets() string {
 }
 
 func (r Result) handoffs() string {
+	if r.AdHoc != nil {
+		return ""
+	}
 	var restores []int64
 	unrestored := 0
 	for _, h := range r.Handoffs {

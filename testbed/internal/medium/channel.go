@@ -20,6 +20,7 @@ type Channel struct {
 
 	ingress time.Duration
 	framing int
+	inside  bool // a node, and so neither on the air nor meddled with
 
 	departures fifo.Queue[time.Duration] // of the packets that wait for the rate
 	flying     fifo.Queue[flight]
@@ -61,7 +62,7 @@ func (c *Channel) Send(at time.Duration, class Class, packet []byte) {
 	case !fits:
 		c.medium.drops[c.full]++
 		c.report(c.full, packet)
-	case class == Control && !c.meddle(due, packet):
+	case class == Control && !c.inside && !c.meddle(due, packet):
 	case due == at && c.flying.Len() == 0:
 		c.entered = at
 		c.deliver(class, packet)

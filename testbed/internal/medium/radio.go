@@ -31,7 +31,7 @@ func (c *Cell) FromRouter(at time.Duration, packet []byte) { air(c.down, at, pac
 
 func air(c *Channel, at time.Duration, packet []byte) {
 	class := classOf(packet)
-	if class == Data && c.medium.started {
+	if class == Data && c.medium.started && !c.inside {
 		c.medium.aired++
 	}
 	c.Send(at, class, packet)

@@ -102,6 +102,9 @@ func (p *Plan) Connected(a, b scenario.HostID) bool {
 
 // Crossing is the longest delay from one host to another, queues aside.
 func (p *Plan) Crossing() time.Duration {
+	if p.AdHoc != nil {
+		return time.Duration(len(p.Hosts)) * p.Radio.Delay
+	}
 	var longest time.Duration
 	for _, paths := range p.Paths {
 		for _, path := range paths {

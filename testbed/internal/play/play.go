@@ -9,6 +9,7 @@ import (
 
 	"github.com/roamtree/roamtree/controlplane/agent"
 	"github.com/roamtree/roamtree/internal/timers"
+	"github.com/roamtree/roamtree/testbed/internal/field"
 	"github.com/roamtree/roamtree/testbed/internal/measure"
 	"github.com/roamtree/roamtree/testbed/internal/medium"
 	"github.com/roamtree/roamtree/testbed/internal/plan"
@@ -79,6 +80,8 @@ type Player struct {
 	recorder *measure.Recorder
 	cells    []*medium.Cell
 	hosts    []*host
+	field    *field.Field // nil unless the network is ad hoc
+	air      *medium.Air  // likewise
 	payload  []byte
 
 	origin   time.Duration // time 0
@@ -95,7 +98,14 @@ func New(c Config) *Player {
 	p.Medium = medium.New(medium.Config{Timers: c.Timers, Rand: c.Rand, Due: p.due, Dropped: c.Log.Drop, Messages: c.Messages, Model: c.Model})
 	p.recorder.Divert, p.recorder.Log = c.Delivered, c.Log
 	for id, cell := range c.Cells {
-		p.cells = append(p.cells, p.Medium.Cell(cell.Name, c.Radio.Quality, func(packet []byte) { c.Network.ToRouter(scenario.CellID(id), packet) }))
+		if toRouter := func(packet []byte) { c.Network.ToRouter(scenario.CellID(id), packet) }; c.AdHoc != nil {
+			p.cells = append(p.cells, p.Medium.Inside(cell.Name, toRouter))
+		} else {
+			p.cells = append(p.cells, p.Medium.Cell(cell.Name, c.Radio.Quality, toRouter))
+		}
+	}
+	if c.AdHoc != nil {
+		p.makeAir()
 	}
 	for id := range c.Hosts {
 		p.hosts = append(p.hosts, p.newHost(scenario.HostID(id)))
@@ -134,6 +144,9 @@ func (p *Player) Received(id scenario.HostID, payload []byte, ttl int) {
 func (p *Player) Result() measure.Result {
 	result := p.recorder.Result(p.config.Network)
 	result.Totals.RadioTransmissions = p.Medium.RadioTransmissions()
+	if p.air != nil {
+		p.addAir(&result)
+	}
 	result.Testbed.Lateness = p.lateness.Spread()
 	result.Warnings = append(result.Warnings, p.warnings...)
 	p.incidents.addTo(&result)

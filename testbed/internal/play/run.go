@@ -61,7 +61,12 @@ func (p *Player) act(e scenario.Event) {
 		p.join(p.hosts[e.Host], e.Group)
 	case scenario.Leave:
 		p.leave(p.hosts[e.Host], e.Group)
+	case scenario.Jump:
+		p.field.Put(int(e.Host), e.Position)
 	default:
+		if p.field != nil {
+			p.field.SetOff(int(e.Router), e.Action == scenario.Crash)
+		}
 		p.config.Network.Fault(e)
 	}
 }

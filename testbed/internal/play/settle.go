@@ -33,7 +33,7 @@ func (p *Player) Settle(settled func()) {
 		p.send(stream, measure.Stamp{Probe: true, Stream: id})
 	}
 	crossing := c.Crossing()
-	deadline := c.Timers.Now() + settleLimit + 10*crossing
+	deadline := c.Timers.Now() + settleLimit + 10*crossing + p.formation()
 	p.poll(probeInterval, func() bool {
 		unsettled := p.probe()
 		if len(unsettled) > 0 && c.Timers.Now() < deadline {
@@ -42,7 +42,7 @@ func (p *Player) Settle(settled func()) {
 		if len(unsettled) > 0 {
 			p.warnings = append(p.warnings, "the run started before the network had settled: "+firstOf(unsettled))
 		}
-		c.Timers.After(hush+2*crossing, settled)
+		c.Timers.After(hush+2*crossing+p.formation(), settled)
 		return true
 	})
 }
@@ -58,7 +58,7 @@ func (p *Player) poll(interval time.Duration, done func() bool) {
 func (p *Player) probe() (unsettled []string) {
 	c := p.config
 	for id, stream := range c.Streams {
-		waiting := slices.DeleteFunc(p.recorder.Unprobed(id), func(h scenario.HostID) bool { return !c.Connected(stream.From, h) })
+		waiting := slices.DeleteFunc(p.recorder.Unprobed(id), func(h scenario.HostID) bool { return !p.connected(stream.From, h) })
 		for _, h := range waiting {
 			unsettled = append(unsettled, fmt.Sprintf("nothing from %s to %s reached %s", c.Hosts[stream.From].Name, stream.Group, c.Hosts[h].Name))
 		}

@@ -43,6 +43,9 @@ func (r *reader) readEvent(n yamlfile.Node) []Event {
 	action := oneKey(m, actions...)
 	e := Event{At: r.eventTime(m.Require("at")), Action: Action(action)}
 	object := m.Get(action)
+	if r.AdHoc != nil && action != "" && e.Action != Join && e.Action != Leave {
+		return []Event{r.readNodeEvent(m, e)}
+	}
 	switch e.Action {
 	case Move:
 		n.Mapping("at", action, "to")

@@ -11,7 +11,10 @@ import (
 )
 
 func (r *reader) readHosts(list yamlfile.Node) {
-	placer := r.newPlacer()
+	settle := r.makeNode
+	if r.AdHoc == nil {
+		settle = r.newPlacer().settle
+	}
 	for item := range items(list) {
 		if !item.IsMapping() {
 			item.Errorf("a host needs keys with values, as in {name: phone, at: r1}")
@@ -27,7 +30,7 @@ func (r *reader) readHosts(list yamlfile.Node) {
 			if gait.replays != nil {
 				host.Motion = gait.replays[i]
 			}
-			placer.settle(&host, m)
+			settle(&host, m)
 			r.addHost(item, host)
 		}
 	}

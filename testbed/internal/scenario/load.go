@@ -65,6 +65,8 @@ type reader struct {
 	traces        map[string][]trace.Node    // by path
 	coverage      space.Coverage
 	spacing       func() float64 // of the cells
+	connected     yamlfile.Node  // whether an ad hoc network must start so
+	drawn         []HostID       // its nodes whose places are left to chance
 }
 
 func read(root yamlfile.Node, path string, options Options) (*Scenario, error) {
@@ -91,11 +93,17 @@ func read(root yamlfile.Node, path string, options Options) (*Scenario, error) {
 	if err := r.readProtocol(top.Get("protocol"), top.Get("topology"), options); err != nil {
 		return nil, err
 	}
-	r.readCells(top.Get("cells"))
-	r.readRadio(top.Get("radio"))
+	if r.AdHoc == nil {
+		r.readCells(top.Get("cells"))
+	}
+	if r.readRadio(top.Get("radio")); r.AdHoc != nil {
+		r.checkAir(top, options.Protocols)
+	}
 	r.readMessages(top.Get("messages"))
 	r.surveyCells()
-	r.readHosts(top.Get("hosts"))
+	if r.readHosts(top.Get("hosts")); r.AdHoc != nil {
+		r.connectNodes(top.Get("hosts"))
+	}
 	r.readEvents(top.Get("events"))
 	r.readStreams(top.Get("streams")) // last, when every join is known
 	if err := root.Err(); err != nil {

@@ -103,7 +103,9 @@ func checkStep(at yamlfile.Node, what string, length, speed float64) {
 }
 
 func (r *reader) readArea(n yamlfile.Node) space.Area {
-	if !n.Given() {
+	if !n.Given() && r.AdHoc != nil {
+		return r.AdHoc.Area
+	} else if !n.Given() {
 		return r.coverage.Area().Grown(r.spacing() / 2)
 	}
 	m := n.Mapping("width", "height", "corner")

@@ -24,12 +24,16 @@ func (s *Scenario) newCoverage() space.Coverage {
 
 func (r *reader) surveyCells() {
 	r.coverage = r.newCoverage()
+	if r.AdHoc != nil {
+		r.spacing = func() float64 { return r.Radio.Range }
+		return
+	}
 	r.spacing = sync.OnceValue(func() float64 { return cmp.Or(r.coverage.Spacing(), topology.Spacing) })
 }
 
 // Unplaced names the cells that have no position, if any host has one.
 func (s *Scenario) Unplaced() (names []string) {
-	if !slices.ContainsFunc(s.Hosts, func(h Host) bool { return h.Position != nil }) {
+	if s.AdHoc != nil || !slices.ContainsFunc(s.Hosts, func(h Host) bool { return h.Position != nil }) {
 		return nil
 	}
 	for _, cell := range s.Cells {
@@ -42,7 +46,7 @@ func (s *Scenario) Unplaced() (names []string) {
 
 // needSpace reports whether all is well so far, and hosts can have positions.
 func (r *reader) needSpace(n yamlfile.Node) bool {
-	if r.coverage.Len() == 0 {
+	if r.AdHoc == nil && r.coverage.Len() == 0 {
 		n.Errorf(`no cell has a position, which this needs; give them one each, as in "position: [100, 0]"`)
 	}
 	return n.Err() == nil

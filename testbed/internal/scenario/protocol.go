@@ -16,7 +16,7 @@ import (
 	"github.com/roamtree/roamtree/testbed/internal/topology"
 )
 
-const defaultProtocol = "amtree"
+var defaultProtocols = map[protocol.Network]string{protocol.Infrastructure: "amtree", protocol.AdHoc: "mma"}
 
 // readProtocol reads a name, or a mapping of name and settings. An override keeps the settings that it has too.
 func (r *reader) readProtocol(n, network yamlfile.Node, options Options) error {
@@ -24,7 +24,7 @@ func (r *reader) readProtocol(n, network yamlfile.Node, options Options) error {
 	if n.IsMapping() {
 		name = config.ProtocolMapping(n).Get("name")
 	}
-	named, _ := options.Protocols.Find(defaultProtocol)
+	named, _ := options.Protocols.Find(defaultProtocols[r.Network()])
 	var err error
 	if name.Given() {
 		if named, err = protocolNamed(name.Text(), options.Protocols); err != nil {
@@ -37,6 +37,11 @@ func (r *reader) readProtocol(n, network yamlfile.Node, options Options) error {
 			return err
 		}
 	}
+	if known := strings.Join(options.Protocols.On(r.Network()).Names(), ", "); !chosen.RunsOn(r.Network()) && r.AdHoc != nil {
+		network.Errorf("%s needs fixed routers, and this network is ad hoc; it can run %s", chosen.Name, known)
+	} else if !chosen.RunsOn(r.Network()) {
+		network.Errorf(`%s is for ad hoc networks, as in "topology: {adhoc: {width: 50m, height: 50m}}"; this network can run %s`, chosen.Name, known)
+	}
 	if r.Protocol.Name = chosen.Name; n.IsMapping() {
 		r.readSettings(n.OpenMapping(), chosen, named)
 	}
@@ -48,7 +53,9 @@ func (r *reader) readProtocol(n, network yamlfile.Node, options Options) error {
 
 func (r *reader) readSettings(m yamlfile.Mapping, chosen, named protocol.Definition) {
 	router := func(key protocol.Setting) *topology.Router {
-		if n := m.Get(string(key)); n.Given() {
+		if n := m.Get(string(key)); n.Given() && r.AdHoc != nil {
+			n.Errorf("an ad hoc network has no fixed router to be its %s", key)
+		} else if n.Given() {
 			return new(r.router(n))
 		}
 		return nil

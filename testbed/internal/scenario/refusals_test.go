@@ -52,13 +52,12 @@ func TestRefusedSettings(t *testing.T) {
 
 func TestRefusedTopologies(t *testing.T) {
 	expectRefusals(t, "seed: 1\ntopology: ", map[string]string{
-		"net.gml": `topology needs "links", "file" or "generate"`,
+		"net.gml": `topology needs "links", "file", "generate" or "adhoc"`,
 		"{generate: {kind: debruijn, digits: 9}}":                  "digits needs a whole number from 1 to 8",
 		"{generate: {kind: debruijn, digits: 2, degree: 3}}":       "a power of two",
 		"{generate: {kind: ring, nodes: 257}}\nprotocol: debruijn": "takes at most 256 routers, not 257",
 		"{links: [[a, b]], unicast_only: b}\nprotocol: debruijn":   "none can be unicast_only",
 		"{links: []}":                      "the topology has no routers",
-		"{adhoc: {}}":                      `unknown key "adhoc"`,
 		"{links: [[a, b]], file: net.gml}": `"links" and "file" cannot stand together`,
 		"{routers: [a], file: net.gml}":    `"file" and "routers" cannot stand together`,
 		"{routers: 5}":                     "routers needs names",

@@ -19,6 +19,7 @@ type Scenario struct {
 	Protocol    Protocol
 	Lossless    bool
 	Graph       *topology.Graph
+	AdHoc       *AdHoc            // nil if the routers are fixed
 	UnicastOnly []topology.Router // they serve their hosts, but route no multicast
 	Cells       []Cell
 	Radio       Radio
@@ -88,6 +89,7 @@ type Action string
 // The actions, with the fields of Event that each uses.
 const (
 	Move    Action = "move"    // Host, Cell, which may be Nowhere
+	Jump    Action = "jump"    // Host, Position: a move in an ad hoc network
 	Join    Action = "join"    // Host, Group
 	Leave   Action = "leave"   // Host, Group
 	Cut     Action = "cut"     // Link
@@ -99,11 +101,12 @@ const (
 
 // An Event is something that happens at a time after time 0.
 type Event struct {
-	At     time.Duration
-	Action Action
-	Host   HostID
-	Cell   CellID
-	Router topology.Router
-	Group  netip.Addr
-	Link   int // an index into the graph's Links
+	At       time.Duration
+	Action   Action
+	Host     HostID
+	Cell     CellID
+	Router   topology.Router
+	Group    netip.Addr
+	Position space.Point
+	Link     int // an index into the graph's Links
 }

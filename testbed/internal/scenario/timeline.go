@@ -55,7 +55,7 @@ func newPlan(s *Scenario) *plan {
 		if host.Dwell > 0 {
 			p.walkers[HostID(id)] = newWalker(s, HostID(id))
 			p.schedule(p.walkers[HostID(id)])
-		} else if host.Motion != nil {
+		} else if host.Motion != nil && s.AdHoc == nil {
 			p.roam(s, HostID(id), &coverage)
 		}
 	}

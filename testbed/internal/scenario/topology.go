@@ -13,14 +13,16 @@ import (
 )
 
 // readTopology returns the first mistake so far, of the scenario or of its
-// topology file. If there is none, the graph has at least one router.
+// topology file. If there is none, the graph has at least one router, unless the hosts are to bring them.
 func (r *reader) readTopology(n yamlfile.Node) error {
 	if n.Given() && !n.IsMapping() {
-		n.Errorf(`topology needs "links", "file" or "generate", as in "topology: {file: network.graphml}"`)
+		n.Errorf(`topology needs "links", "file", "generate" or "adhoc", as in "topology: {file: network.graphml}"`)
 	}
-	m := n.Mapping(withQuality("links", "file", "generate", "routers", "unicast_only")...)
+	m := n.Mapping(withQuality("links", "file", "generate", "adhoc", "routers", "unicast_only")...)
 	oneKey(m, "file", "generate", "routers")
-	switch source := oneKey(m, "links", "file", "generate"); source {
+	switch source := oneKey(m, "links", "file", "generate", "adhoc"); source {
+	case "adhoc":
+		r.readAdHoc(m)
 	case "file":
 		path := findFile(m.Get(source), r.dir)
 		if n.Err() != nil {

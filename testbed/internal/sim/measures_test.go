@@ -7,6 +7,7 @@ import (
 
 	"github.com/roamtree/roamtree/controlplane"
 	"github.com/roamtree/roamtree/controlplane/protocol"
+	"github.com/roamtree/roamtree/internal/catalog"
 	"github.com/roamtree/roamtree/testbed/internal/measure"
 )
 
@@ -90,7 +91,7 @@ func TestTreesAccountForEveryTransmission(t *testing.T) {
 		}
 		return t.PerPacket * *t.MeanHops
 	}
-	for _, definition := range controlplane.Protocols() {
+	for _, definition := range catalog.Catalog(controlplane.Protocols()).On(protocol.Infrastructure) {
 		result, _ := run(t, `
 duration: 20s
 protocol: `+definition.Name+`

@@ -36,6 +36,9 @@ func (s *Sim) makeRouters() {
 		for _, cell := range s.CellsOf[id] {
 			r.exits = append(r.exits, func(packet []byte) { s.player.FromRouter(cell, packet) })
 		}
+		if s.AdHoc != nil {
+			r.addPort(play.RadioPort, dataplane.Radio, func(packet []byte) { s.player.FromRadio(r.id, packet) })
+		}
 		s.routers, s.addressed[s.RouterAddress[id]] = append(s.routers, r), r.id
 	}
 }
@@ -100,6 +103,12 @@ func (s *Sim) ToRouter(from scenario.CellID, packet []byte) {
 		return
 	}
 	r.life.Receive(slices.Index(s.CellsOf[r.id], from), packet)
+}
+
+// ToRadio implements play.AdHocNetwork. A node that has crashed is in nobody's range, and its radio is its last port.
+func (s *Sim) ToRadio(id topology.Router, packet []byte) {
+	r := s.routers[id]
+	r.life.Receive(len(r.ports)-1, packet)
 }
 
 // Fault implements play.Network.

@@ -145,7 +145,8 @@ func (s *Sim) Play(ctx context.Context) (measure.Result, error) {
 		s.collect(r)
 	}
 	result := s.player.Result()
-	result.Totals.LinkTransmissions, result.Totals.ControlMessages = s.onLinks[medium.Data], s.onLinks[medium.Control]
+	result.Totals.LinkTransmissions += s.onLinks[medium.Data]
+	result.Totals.ControlMessages += s.onLinks[medium.Control]
 	s.AddTo(&result)
 	for reason, packets := range s.lost {
 		result.AddDrops(reason, packets)

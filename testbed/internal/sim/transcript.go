@@ -65,6 +65,8 @@ func (t *transcript) event(e scenario.Event) {
 	switch routers := t.Graph.Routers; e.Action {
 	case scenario.Move:
 		text = fmt.Sprintf("%s from %s to %s", t.Hosts[e.Host].Name, t.CellName(t.player.At(e.Host)), t.CellName(e.Cell))
+	case scenario.Jump:
+		text = fmt.Sprintf("%s to %s", t.Hosts[e.Host].Name, e.Position)
 	case scenario.Join, scenario.Leave:
 		text = fmt.Sprintf("%s, %s", t.Hosts[e.Host].Name, e.Group)
 	case scenario.Cut, scenario.Heal:
@@ -84,6 +86,9 @@ var address = regexp.MustCompile(`\d+(\.\d+){3}|[[:xdigit:]]{4}(:{1,2}[[:xdigit:
 // NamesOf collects a plan's.
 func NamesOf(p *plan.Plan) Names {
 	names := Names{"255.255.255.255": "its neighbour"}
+	if p.AdHoc != nil {
+		names["255.255.255.255"] = "all in range"
+	}
 	for r, name := range p.Graph.Routers {
 		names[p.RouterAddress[r].String()] = name
 	}

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/roamtree/roamtree/internal/simulated"
+	"github.com/roamtree/roamtree/testbed/internal/field"
 	"github.com/roamtree/roamtree/testbed/internal/measure"
 	"github.com/roamtree/roamtree/testbed/internal/medium"
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
@@ -54,8 +55,14 @@ func (s *Sim) RouterOf(id scenario.HostID) topology.Router { return s.Cells[s.pl
 
 // Reaches reports whether two routers run, and a path joins them.
 func (s *Sim) Reaches(a, b topology.Router) bool {
+	if s.AdHoc != nil {
+		return s.routers[a].life != nil && s.Field().Hops(int(a), int(b)) >= 0
+	}
 	return s.routers[a].life != nil && s.paths[a][b].Hops >= 0
 }
+
+// Field is an ad hoc network as it stands now.
+func (s *Sim) Field() *field.Field { return s.player.Field() }
 
 // MessagesInFlight counts those on links and on the radio.
 func (s *Sim) MessagesInFlight() int { return s.player.Medium.InFlight(medium.Control) }

@@ -1,0 +1,104 @@
+package main
+
+import (
+	"fmt"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/roamtree/roamtree/controlplane/protocol"
+	"github.com/roamtree/roamtree/internal/admin"
+	"github.com/roamtree/roamtree/internal/config"
+)
+
+// protocols are those for fixed routers, which most tests have.
+var protocols = known.On(protocol.Infrastructure).Names()
+
+// chain is a - b - c - d, and e beside c.
+const chain = `
+name: chain
+duration: 300ms
+protocol: {name: mma, query: 400ms}
+topology: {adhoc: {width: 30m, height: 10m}}
+radio: {range: 10m}
+hosts:
+  - {name: a, position: [0, 0], kind: linux, join: [ff05::1]}
+  - {name: b, position: [8, 0]}
+  - {name: c, position: [16, 0]}
+  - {name: d, position: [24, 0], kind: linux, join: [239.1.1.1]}
+  - {name: e, position: [16, 8]}
+streams:
+  - {from: a, group: 239.1.1.1, rate: 100, size: 1472}
+  - {from: d, group: "ff05::1", rate: 100, size: 1452}
+`
+
+func TestAdHocLab(t *testing.T) {
+	for on, transmissions := range map[setup]uint64{
+		{"mma", config.EBPF}: 3, {"mma", config.Userspace}: 3, {"maodv", config.EBPF}: 3, {"cbrp", config.EBPF}: 3, {"flood", config.EBPF}: 5,
+	} {
+		t.Run(on.protocol+"/"+on.engine, func(t *testing.T) {
+			result := rootShell(t).run(chain, "--protocol", on.protocol, "--engine", on.engine)
+			for _, r := range result.Receivers {
+				if r.Delivered != 30 || *r.ReachableDelivered != 30 || r.Duplicates > 0 || *r.MeanHops != 3 {
+					t.Errorf("got %+v, with drops %v", r, result.Drops)
+				}
+			}
+			if spine := result.AdHoc.Spine; len(result.Receivers) != 2 || !spine.Connected || !spine.Dominating || result.Totals.LinkTransmissions != 60*transmissions {
+				t.Errorf("got %+v and %+v", spine, result.Totals)
+			}
+		})
+	}
+}
+
+func TestAdHocLabReplaysAfterAMoveAndARestart(t *testing.T) {
+	scenario := strings.Replace(chain, "duration: 300ms", "duration: 2500ms", 1) +
+		"events: [{at: 100ms, move: d, to: [8, 8]}, {at: 100ms, crash: e}, {at: 200ms, restart: e}]"
+	result := rootShell(t).run(scenario)
+	for _, r := range result.Receivers {
+		if r.Delivered != 250 || r.Duplicates+r.Reordered > 0 || result.Totals.Replayed == 0 {
+			t.Errorf("got %+v, and %+v", r, result.Totals)
+		}
+	}
+}
+
+func TestAnAdHocNodeIsOneMachine(t *testing.T) {
+	sh := rootShell(t)
+	sh.ok("up", sh.write("lab.yaml", chain))
+	if nodes := sh.nodes("chain"); len(nodes) != 5 || len(sh.daemons("chain")) != 5 {
+		t.Errorf("got %+v", nodes)
+	}
+	node := decode[admin.Answer](sh, sh.ok("exec", "chain", "b", "--", "vrouter", "show", "spine", "--json")).Spine
+	if node.Role != admin.Gateway || !node.Cluster.IsValid() || fmt.Sprint(node.SpineNeighbours) != "[10.0.0.1 10.2.0.1]" {
+		t.Errorf("got %+v", node)
+	}
+	if got := sh.ok("exec", "chain", "a", "--", "ls", "/sys/class/net"); !strings.Contains(got, "radio0") || !strings.Contains(got, "wlan0") {
+		t.Errorf("it has the interfaces %s", got)
+	}
+	if got := sh.ok("exec", "chain", "c", "--", "vrouter", "show", "spine"); !strings.Contains(got, "head") || !strings.Contains(got, "239.1.1.1") {
+		t.Errorf("got\n%s", got)
+	}
+	sh.refuses(2, "no cells to move between", "move", "chain", "a", "b")
+}
+
+func TestAdHocExamples(t *testing.T) {
+	for example, want := range map[string]struct {
+		lost           [2]int64 // by the first receiver, at least and at most
+		spine, maxLoad [2]int
+	}{
+		"mma":   {[2]int64{0, 0}, [2]int{10, 30}, [2]int{1, 4}},
+		"maodv": {[2]int64{35, 145}, [2]int{5, 5}, [2]int{0, 0}}, // a beacon is overdue within 1.1 s, and probes take 0.25 s
+		"cbrp":  {[2]int64{0, 0}, [2]int{1, 1}, [2]int{5, 5}},
+	} {
+		t.Run(example, func(t *testing.T) {
+			file, err := filepath.Abs("../../examples/" + example + ".yaml")
+			must(t, err)
+			sh := newShell(t)
+			result := sh.sound(sh.ok("run", file, "--engine", "sim", "--json"))
+			lost, spine := result.Receivers[0].Lost, result.AdHoc.Spine
+			if result.Protocol != example || lost < want.lost[0] || lost > want.lost[1] ||
+				spine.Size < want.spine[0] || spine.Size > want.spine[1] || spine.MaxLoad < want.maxLoad[0] || spine.MaxLoad > want.maxLoad[1] {
+				t.Errorf("%d lost, and %+v", lost, spine)
+			}
+		})
+	}
+}

@@ -1,0 +1,53 @@
+package router
+
+import (
+	"maps"
+	"net/netip"
+	"slices"
+
+	"github.com/roamtree/roamtree/controlplane/internal/replay"
+	"github.com/roamtree/roamtree/controlplane/internal/wire"
+	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/internal/admin"
+	"github.com/roamtree/roamtree/internal/datagram"
+	"github.com/roamtree/roamtree/internal/multicast"
+)
+
+// referOnAir asks the neighbours, if the protocol knows no way to the source.
+func (r *Router) referOnAir(f replay.Fetch) {
+	if r.node != nil {
+		r.node.Refer(f)
+	} else if f.Referrals == 1 {
+		r.Send(wire.AllNeighbours, f)
+	}
+}
+
+// retransmit puts a kept packet on the air as the group's route would now.
+func (r *Router) retransmit(packet multicast.Packet) {
+	_, group := datagram.Addresses(packet)
+	if parent := r.routes[dataplane.Flow{Group: group}].Parent; parent.IsValid() {
+		header, err := packet.Header()
+		if err == nil {
+			packet, err = packet.Sign(nil, header, multicast.Hop{Sender: r.Address().As4(), Parent: parent.As4()})
+		}
+		if err != nil {
+			r.Refuse(dataplane.DropMalformed)
+			return
+		}
+	}
+	r.Radiate(r.radio, packet)
+}
+
+// Spine answers admin.Spine.
+func (r *Router) Spine() *admin.Node {
+	none := []netip.Addr{}
+	n := admin.Node{Role: admin.Router, Serves: none, SpineNeighbours: none, Neighbours: none, Trees: []admin.Branch{}}
+	if r.node != nil {
+		n = r.node.Status()
+	}
+	n.Messages = []admin.MessageCount{}
+	for _, kind := range slices.Sorted(maps.Keys(r.aired)) {
+		n.Messages = append(n.Messages, admin.MessageCount{Type: kind, Sent: r.aired[kind]})
+	}
+	return &n
+}

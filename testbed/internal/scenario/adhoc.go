@@ -1,0 +1,164 @@
+package scenario
+
+import (
+	"cmp"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/roamtree/roamtree/controlplane/protocol"
+	"github.com/roamtree/roamtree/internal/catalog"
+	"github.com/roamtree/roamtree/internal/yamlfile"
+	"github.com/roamtree/roamtree/testbed/internal/field"
+	"github.com/roamtree/roamtree/testbed/internal/mobility"
+	"github.com/roamtree/roamtree/testbed/internal/space"
+	"github.com/roamtree/roamtree/testbed/internal/topology"
+)
+
+// maxDraws of a place for one node bound the search for a connected placement.
+const maxDraws = 500_000
+
+// AdHoc describes a network with no fixed routers. Each host is a node: it has a router of its own
+// name and number, with no links, and stays in that router's cell wherever the two go.
+type AdHoc struct {
+	Area space.Area // where nodes are put and roam, unless they say otherwise
+}
+
+// Network is the kind that the scenario has.
+func (s *Scenario) Network() protocol.Network {
+	if s.AdHoc != nil {
+		return protocol.AdHoc
+	}
+	return protocol.Infrastructure
+}
+
+// Field is an ad hoc network's nodes at time 0, ready to move.
+func (s *Scenario) Field() *field.Field {
+	places := make([]space.Point, len(s.Hosts))
+	for id, host := range s.Hosts {
+		places[id] = *host.Position
+	}
+	f := field.New(s.Radio.Range, places)
+	for id, host := range s.Hosts {
+		if host.Motion != nil {
+			f.Walk(id, s.Path(HostID(id)))
+		}
+	}
+	return f
+}
+
+func (r *reader) readAdHoc(network yamlfile.Mapping) {
+	n := network.Get("adhoc")
+	if !n.IsMapping() {
+		n.Errorf("adhoc needs the size of its area, as in {width: 50m, height: 50m}")
+	}
+	for _, key := range withQuality("routers", "unicast_only") {
+		if other := network.Get(key); other.Given() {
+			other.Errorf(`an ad hoc network has no links or fixed routers, and so no %q here; "radio" has its delay, jitter, loss and rate`, key)
+		}
+	}
+	m := n.Mapping("width", "height", "connected")
+	r.AdHoc = &AdHoc{space.Area{Max: space.Point{X: positiveLength(m.Require("width")), Y: positiveLength(m.Require("height"))}}}
+	r.connected = m.Get("connected")
+}
+
+// checkAir refuses what only cells have, and a radio that is too slow for the protocol.
+func (r *reader) checkAir(top yamlfile.Mapping, known catalog.Catalog) {
+	chosen, _ := known.Find(r.Protocol.Name)
+	query, roundTrip := cmp.Or(r.Protocol.Settings, new(protocol.DefaultSettings())).Query, 2*(r.Radio.Delay+r.Radio.Jitter)
+	switch radio := top.Get("radio"); {
+	case top.Get("cells").Given():
+		top.Get("cells").Errorf("an ad hoc network has no cells")
+	case r.Radio.Range == 0:
+		top.Get("topology").Errorf(`an ad hoc network needs the range of its radios, as in "radio: {range: 10m}"`)
+	case r.Radio.Gap > 0 || r.Radio.Hysteresis > 0:
+		radio.Errorf("an ad hoc network has no cells to hand off between, and so no gap or hysteresis")
+	case slices.Contains(chosen.Settings, protocol.Query) && roundTrip >= query/4:
+		radio.Errorf(`a node counts as gone if it does not answer within a quarter of a query, and a round trip here takes up to %v; give %s a "query" above %v`,
+			roundTrip, chosen.Name, 4*roundTrip)
+	}
+}
+
+// makeNode gives a host its place, its router and that router's cell.
+func (r *reader) makeNode(host *Host, m yamlfile.Mapping) {
+	position := m.Get("position")
+	_, replayed := host.Motion.(mobility.Replay)
+	switch {
+	case host.Kind == Wired:
+		m.Get("kind").Errorf("an ad hoc network has no wires; make the host light or linux")
+	case m.Get("at").Given():
+		m.Get("at").Errorf(`an ad hoc network has no routers to be at; give the host a "position", as in [0, 0]`)
+	case host.Dwell > 0:
+		m.Get("mobility").Errorf("an ad hoc network has no cells to walk between; try %q", randomWaypoint)
+	case position.Given() && replayed:
+		position.Errorf(`a trace says where its hosts start; to shift them all, give it an "offset"`)
+	case len(r.Hosts) == topology.MaxRouters:
+		m.Errorf("the ad hoc network has more than the limit of %d nodes", topology.MaxRouters)
+	}
+	if host.Position = new(r.drawPlace(*host, r.Rand("home of "+host.Name))); position.Given() {
+		*host.Position = point(position)
+	} else if !replayed {
+		r.drawn = append(r.drawn, HostID(len(r.Hosts)))
+	}
+	checkInside(position, *host)
+	host.Home = topology.Router(len(r.Graph.Routers))
+	host.Start = FirstCell(host.Home)
+	r.Graph.Routers, r.loads = append(r.Graph.Routers, host.Name), append(r.loads, load{})
+	r.Cells = append(r.Cells, Cell{Name: host.Name, Router: host.Home, Port: cellPort(0)})
+}
+
+func (r *reader) drawPlace(host Host, random *rand.Rand) space.Point {
+	if host.Motion != nil {
+		return host.Motion.Start(random)
+	}
+	return r.AdHoc.Area.Random(random)
+}
+
+// connectNodes draws all places anew until the network is connected, so that every such placement is as likely as any other.
+func (r *reader) connectNodes(hosts yamlfile.Node) {
+	if len(r.Hosts) == 0 {
+		hosts.Errorf(`an ad hoc network is made of its hosts, and "hosts" has none`)
+	}
+	if !r.connected.Bool() || hosts.Err() != nil {
+		return
+	}
+	places := make([]space.Point, len(r.Hosts))
+	for id, host := range r.Hosts {
+		places[id] = *host.Position
+	}
+	random := r.Rand("topology")
+	for tries := 1; !field.New(r.Radio.Range, places).Connected(); tries++ {
+		if len(r.drawn) == 0 {
+			r.connected.Errorf("the hosts' positions do not connect them at a range of %gm", r.Radio.Range)
+			return
+		} else if tries*len(r.Hosts) >= maxDraws {
+			r.connected.Errorf("none of %d random placements is connected; give the radio more range, or the area less room", tries)
+			return
+		}
+		for _, id := range r.drawn {
+			places[id] = r.drawPlace(r.Hosts[id], random)
+		}
+	}
+	for id := range r.Hosts {
+		*r.Hosts[id].Position = places[id]
+	}
+}
+
+// readNodeEvent reads a move, which is a jump to a position, or a fault of a node.
+func (r *reader) readNodeEvent(m yamlfile.Mapping, e Event) Event {
+	switch object := m.Get(string(e.Action)); e.Action {
+	case Move:
+		m.Mapping("at", string(Move), "to")
+		host, ok := r.host(object)
+		if ok && r.Hosts[host].Motion != nil {
+			object.Errorf("%q moves by its mobility; only a host without one can be moved", r.Hosts[host].Name)
+		}
+		e.Action, e.Host, e.Position = Jump, host, point(m.Require("to"))
+	case Crash, Restart:
+		m.Mapping("at", string(e.Action))
+		host, _ := r.host(object)
+		e.Router = topology.Router(host)
+	default:
+		object.Errorf(`an ad hoc network has no links to %s; move a node, as in {at: 2s, move: a, to: [30, 0]}`, e.Action)
+	}
+	return e
+}
