@@ -14,7 +14,7 @@ import (
 // attach puts the best program that it can on a port's interface. It is called
 // after every change, since one may let XDP take over from TC.
 func (e *ebpfEngine) attach(p *port) error {
-	if p.ingress == XDP {
+	if p.ingress == XDP || p.inherited {
 		return nil
 	}
 	step := e.attachAnew
@@ -22,6 +22,9 @@ func (e *ebpfEngine) attach(p *port) error {
 		step = e.tryXDP
 	}
 	err := e.ns.Do(func() error { return step(p) })
+	if err == nil {
+		err = e.pins.keep(p)
+	}
 	if netdev.IsMissing(err) { // gone again already
 		err = e.detach(p)
 		p.device = netdev.Device{}
@@ -33,8 +36,10 @@ func (e *ebpfEngine) attachAnew(p *port) error {
 	if err := e.enrol(p); err != nil {
 		return err
 	}
-	if err := e.tryXDP(p); err != nil {
-		return err
+	if !e.pins.claim(p) {
+		if err := e.tryXDP(p); err != nil {
+			return err
+		}
 	}
 	if p.hook == nil {
 		hook, err := attachTC(e.objects.TcForward, p.device.Index)
@@ -82,18 +87,17 @@ func (e *ebpfEngine) tryXDP(p *port) error {
 	}
 	old := p.hook
 	p.hook, p.ingress = hook, XDP
-	if old == nil {
-		return nil
-	}
-	return old.Close()
+	return errors.Join(e.pins.keep(p), unhook(old))
 }
 
 func (e *ebpfEngine) detach(p *port) (err error) {
 	if e.portAt[p.device.Index] != p {
 		return nil
 	}
-	if p.hook != nil {
-		err = p.hook.Close()
+	if p.inherited {
+		e.pins.unclaim(p)
+	} else {
+		err = errors.Join(unhook(p.hook), e.pins.closeFilter(p.device.Index))
 	}
 	p.hook, p.ingress, p.whyIngress = nil, None, ""
 	delete(e.portAt, p.device.Index)

@@ -106,8 +106,8 @@ func (e *ebpfEngine) Drops() (drops []DropCount, err error) {
 			}
 			drops = append(drops, drop)
 		}
-		xdpEnd, xdpErr := e.devices.Get(helperXDPEnd)
-		tcEnd, tcErr := e.devices.Get(helperTCEnd)
+		xdpEnd, xdpErr := e.devices.Get(e.helper.xdpName)
+		tcEnd, tcErr := e.devices.Get(e.helper.tcName)
 		drops = append(drops, DropCount{DropQueueFull, xdpEnd.TransmitDrops + tcEnd.TransmitDrops})
 		return errors.Join(xdpErr, tcErr)
 	})

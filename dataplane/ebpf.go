@@ -11,6 +11,8 @@ type ebpfEngine struct {
 	settings bpfSettings
 	objects  *bpfObjects
 	devmaps  *devmapPool
+	helper   *helper
+	pins     *pinSet // nil unless it is Pinned
 
 	retirement doorbell
 	routed     doorbell
@@ -26,6 +28,7 @@ type ebpfEngine struct {
 	fanouts     fanoutTable
 	overlay     kernelOverlay
 	kept        *kernelRing
+	leaving     bool // Close is to leave the kernel forwarding
 }
 
 // NewEBPF starts an engine that forwards in the kernel, with XDP and TC. It
@@ -33,6 +36,14 @@ type ebpfEngine struct {
 func NewEBPF(config Config) (Engine, error) { return newEBPF(config, keepFor) }
 
 func newEBPF(config Config, keepFor time.Duration) (Engine, error) {
+	e := newEBPFEngine(config)
+	if err := e.start(func() error { return e.load(keepFor) }, e.startWorkers); err != nil {
+		return nil, err
+	}
+	return e, nil
+}
+
+func newEBPFEngine(config Config) *ebpfEngine {
 	e := &ebpfEngine{
 		chassis:    newChassis(config),
 		noXDP:      config.NoXDP,
@@ -45,21 +56,30 @@ func newEBPF(config Config, keepFor time.Duration) (Engine, error) {
 	}
 	e.kept = &kernelRing{logFailure: e.logFailure}
 	e.lockedRing = lockedRing{e.chassis, e.kept}
-	if err := e.start(func() error { return e.load(keepFor) }, e.startWorkers); err != nil {
-		return nil, err
-	}
-	return e, nil
+	return e
 }
 
-func (e *ebpfEngine) load(keepFor time.Duration) error {
-	helper, err := newHelper()
+func (e *ebpfEngine) load(keepFor time.Duration) (err error) {
+	if e.helper, err = newHelper(e.pins.hasPredecessor()); err != nil {
+		return err
+	}
+	e.onClose(func() error {
+		if e.leaving {
+			return e.helper.close()
+		}
+		return e.ns.Do(e.helper.remove)
+	})
+
+	e.settings = e.helper.settings(e.address).withRing(e.ringSize, keepFor)
+	spec, err := loadBpf()
 	if err != nil {
 		return err
 	}
-	e.onClose(func() error { return e.ns.Do(helper.remove) })
-
-	e.settings = helper.settings(e.address).withRing(e.ringSize, keepFor)
-	if e.objects, err = loadPrograms(e.settings); err != nil {
+	shared, err := e.inheritMaps(spec)
+	if err != nil {
+		return err
+	}
+	if e.objects, err = loadPrograms(spec, e.settings, shared); err != nil {
 		return err
 	}
 	e.onClose(e.objects.Close)
@@ -67,7 +87,7 @@ func (e *ebpfEngine) load(keepFor time.Duration) error {
 	if err := e.kept.open(e.objects, e.settings); err != nil {
 		return err
 	}
-	if err := helper.start(e.objects); err != nil {
+	if err := e.helper.start(e.objects); err != nil {
 		return err
 	}
 
@@ -79,7 +99,7 @@ func (e *ebpfEngine) load(keepFor time.Duration) error {
 	}
 	e.onClose(counts.close)
 	e.records = recordTable{records: e.objects.Records, counts: counts}
-	e.fanouts = newFanoutTable(e.objects, e.devmaps, helper.xdpEnd)
+	e.fanouts = newFanoutTable(e.objects, e.devmaps, e.helper.xdpEnd)
 	e.onClose(e.detachPorts)
 	return e.devmaps.stock()
 }

@@ -10,8 +10,8 @@ import (
 // interfaceChanged takes a notice only as a reason to look: it may be old.
 func (e *ebpfEngine) interfaceChanged(change netdev.Change) {
 	e.logFailure("follow an interface", e.locked(func() (err error) {
-		if change.Removed && change.Name == helperXDPEnd && change.Index == e.fanouts.helper {
-			return fmt.Errorf("%s was removed: TC's copies are lost until the engine is restarted", helperXDPEnd)
+		if change.Removed && change.Name == e.helper.xdpName && change.Index == e.fanouts.helper {
+			return fmt.Errorf("%s was removed: TC's copies are lost until the engine is restarted", change.Name)
 		}
 		if change.Index == 0 {
 			for _, p := range e.ports {

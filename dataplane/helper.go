@@ -6,6 +6,8 @@ import (
 	"io/fs"
 	"net/netip"
 	"os"
+	"slices"
+	"strings"
 
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/link"
@@ -24,53 +26,69 @@ const (
 // The helper is the veth pair between XDP and TC; bpf/router.c has the picture.
 // Its methods work in the calling thread's namespace.
 type helper struct {
-	xdpEnd, tcEnd int
-	hooks         []link.Link
+	xdpName, tcName string
+	xdpEnd, tcEnd   int
+	hooks           []link.Link
 }
 
-func newHelper() (*helper, error) {
-	if err := removeAbandonedHelper(); err != nil {
+// newHelper puts a number on its names while a predecessor's helper has the plain ones.
+func newHelper(hasPredecessor bool) (*helper, error) {
+	inUse, err := removeAbandonedHelpers()
+	if err != nil {
 		return nil, err
 	}
-	// One queue, so that packets stay in order whichever CPU hands them over.
-	pair := netlink.NewVeth(netlink.LinkAttrs{Name: helperXDPEnd, MTU: helperMTU, NumTxQueues: 1, NumRxQueues: 1, TxQLen: -1})
-	pair.PeerName = helperTCEnd
-	if err := netlink.LinkAdd(pair); err != nil {
-		return nil, fmt.Errorf("make the veth pair %s and %s: %w", helperXDPEnd, helperTCEnd, err)
+	if len(inUse) > 0 && !hasPredecessor {
+		return nil, fmt.Errorf("another engine's programs, perhaps pinned elsewhere, are on %s in this network namespace", inUse[0])
 	}
-	h := &helper{xdpEnd: pair.Index}
-	peer, err := netlink.LinkByName(helperTCEnd)
+	h := &helper{xdpName: helperXDPEnd, tcName: helperTCEnd}
+	for n := 2; slices.Contains(inUse, h.tcName); n++ {
+		h.xdpName, h.tcName = fmt.Sprint(helperXDPEnd, n), fmt.Sprint(helperTCEnd, n)
+	}
+	// One queue, so that packets stay in order whichever CPU hands them over.
+	pair := netlink.NewVeth(netlink.LinkAttrs{Name: h.xdpName, MTU: helperMTU, NumTxQueues: 1, NumRxQueues: 1, TxQLen: -1})
+	pair.PeerName = h.tcName
+	if err := netlink.LinkAdd(pair); err != nil {
+		return nil, fmt.Errorf("make the veth pair %s and %s: %w", h.xdpName, h.tcName, err)
+	}
+	h.xdpEnd = pair.Index
+	peer, err := netlink.LinkByName(h.tcName)
 	if err != nil {
-		return nil, errors.Join(fmt.Errorf("look up %s: %w", helperTCEnd, err), h.remove())
+		return nil, errors.Join(fmt.Errorf("look up %s: %w", h.tcName, err), h.remove())
 	}
 	h.tcEnd = peer.Attrs().Index
 	return h, nil
 }
 
-// removeAbandonedHelper clears up after an engine that was killed. That took
-// its programs off the helper; a running engine's are still there.
-func removeAbandonedHelper() error {
-	old, err := netlink.LinkByName(helperTCEnd)
-	if netdev.IsMissing(err) {
-		return nil
+func unnumbered(name string) string { return strings.TrimRight(name, "0123456789") }
+
+// removeAbandonedHelpers clears up after engines that are gone, and names the TC ends that still have programs.
+func removeAbandonedHelpers() (inUse []string, err error) {
+	all, err := netlink.LinkList()
+	for errors.Is(err, netlink.ErrDumpInterrupted) {
+		all, err = netlink.LinkList()
 	}
 	if err != nil {
-		return fmt.Errorf("look up %s: %w", helperTCEnd, err)
+		return nil, fmt.Errorf("list the interfaces: %w", err)
 	}
-	if old.Type() != "veth" {
-		return fmt.Errorf("another interface has the name %s, which the engine needs", helperTCEnd)
+	for _, old := range all {
+		name := old.Attrs().Name
+		if unnumbered(name) != helperTCEnd {
+			continue
+		}
+		if old.Type() != "veth" {
+			return nil, fmt.Errorf("another interface has the name %s, which the engine needs", name)
+		}
+		attached, err := link.QueryPrograms(link.QueryOptions{Target: old.Attrs().Index, Attach: ebpf.AttachTCXIngress})
+		if err != nil {
+			return nil, fmt.Errorf("list the programs on %s: %w", name, err)
+		}
+		if len(attached.Programs) > 0 {
+			inUse = append(inUse, name)
+		} else if err := netlink.LinkDel(old); err != nil {
+			return nil, fmt.Errorf("remove the abandoned %s: %w", name, err)
+		}
 	}
-	attached, err := link.QueryPrograms(link.QueryOptions{Target: old.Attrs().Index, Attach: ebpf.AttachTCXIngress})
-	if err != nil {
-		return fmt.Errorf("list the programs on %s: %w", helperTCEnd, err)
-	}
-	if len(attached.Programs) > 0 {
-		return errors.New("another engine is running in this network namespace")
-	}
-	if err := netlink.LinkDel(old); err != nil {
-		return fmt.Errorf("remove the abandoned %s: %w", helperTCEnd, err)
-	}
-	return nil
+	return inUse, nil
 }
 
 func (h *helper) settings(address netip.Addr) bpfSettings {
@@ -78,8 +96,8 @@ func (h *helper) settings(address netip.Addr) bpfSettings {
 }
 
 func (h *helper) start(objects *bpfObjects) error {
-	if err := errors.Join(setHelperSysctls(), setHelperOffloads()); err != nil {
-		return fmt.Errorf("set up %s: %w", helperTCEnd, err)
+	if err := errors.Join(h.setSysctls(), h.setOffloads()); err != nil {
+		return fmt.Errorf("set up %s: %w", h.tcName, err)
 	}
 	for index, program := range map[int]*ebpf.Program{h.tcEnd: objects.TcCopy, h.xdpEnd: objects.TcForward} {
 		hook, err := attachTC(program, index)
@@ -88,39 +106,39 @@ func (h *helper) start(objects *bpfObjects) error {
 		}
 		h.hooks = append(h.hooks, hook)
 		if err := netlink.LinkSetUp(linkAt(index)); err != nil {
-			return fmt.Errorf("bring %s up: %w", helperTCEnd, err)
+			return fmt.Errorf("bring %s up: %w", h.tcName, err)
 		}
 	}
 	// Asking makes the kernel act on the new carrier now, and start the queues.
 	for _, index := range []int{h.tcEnd, h.xdpEnd} {
 		if _, err := netlink.LinkByIndex(index); err != nil {
-			return fmt.Errorf("look up %s: %w", helperTCEnd, err)
+			return fmt.Errorf("look up %s: %w", h.tcName, err)
 		}
 	}
 	return nil
 }
 
-func setHelperSysctls() error {
+func (h *helper) setSysctls() error {
 	set := func(family, device, name string) error {
 		return os.WriteFile("/proc/sys/net/"+family+"/conf/"+device+"/"+name, []byte("1"), 0)
 	}
-	for _, end := range []string{helperXDPEnd, helperTCEnd} {
+	for _, end := range []string{h.xdpName, h.tcName} {
 		// Without the file, the kernel has no IPv6 to chatter in.
 		if err := set("ipv6", end, "disable_ipv6"); err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return err
 		}
 	}
 	// bpf_fib_lookup answers only for an interface that forwards.
-	return set("ipv4", helperTCEnd, "forwarding")
+	return set("ipv4", h.tcName, "forwarding")
 }
 
-func setHelperOffloads() error {
+func (h *helper) setOffloads() error {
 	tool, err := ethtool.NewEthtool()
 	if err != nil {
 		return err
 	}
 	defer tool.Close()
-	return tool.Change(helperTCEnd, map[string]bool{
+	return tool.Change(h.tcName, map[string]bool{
 		// Without GRO it would take no frames from XDP.
 		"rx-gro": true,
 		// What TC sends back must arrive as single datagrams, with checksums.
@@ -136,6 +154,10 @@ func (h *helper) remove() error {
 	if netdev.IsMissing(err) {
 		err = nil
 	}
+	return errors.Join(err, h.close())
+}
+
+func (h *helper) close() (err error) {
 	for _, hook := range h.hooks {
 		err = errors.Join(err, hook.Close())
 	}

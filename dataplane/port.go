@@ -20,6 +20,7 @@ type port struct {
 	device netdev.Device
 
 	hook       link.Link // nil unless attached
+	inherited  bool      // the hook still runs a predecessor's program
 	ingress    Path
 	whyIngress string
 	attachment int // numbers this attachment among all of the engine's
@@ -52,7 +53,7 @@ func (e *ebpfEngine) AddPort(name Port, role Role) error {
 }
 
 func (e *ebpfEngine) addPort(name Port, role Role) error {
-	if name == helperXDPEnd || name == helperTCEnd {
+	if stem := unnumbered(string(name)); stem == helperXDPEnd || stem == helperTCEnd {
 		return errors.New("the interface is the engine's own")
 	}
 	if err := checkPort(name, role, e.portNamed); err != nil {
@@ -106,7 +107,11 @@ func (e *ebpfEngine) removePort(name Port) error {
 
 func (e *ebpfEngine) detachPorts() (err error) {
 	for _, p := range e.ports {
-		err = errors.Join(err, e.detach(p))
+		if !e.leaving {
+			err = errors.Join(err, e.detach(p))
+		} else if p.hook != nil {
+			err = errors.Join(err, p.hook.Close())
+		}
 	}
 	return err
 }

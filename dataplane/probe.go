@@ -86,7 +86,11 @@ func (p *prober) makeVeth() error {
 
 func (p *prober) load() (err error) {
 	// With real settings, so that the verifier skips no code as dead.
-	p.objects, err = loadPrograms(bpfSettings{Address: 1, HelperXdpEnd: 1, HelperTcEnd: 1})
+	spec, err := loadBpf()
+	if err != nil {
+		return err
+	}
+	p.objects, err = loadPrograms(spec, bpfSettings{Address: 1, HelperXdpEnd: 1, HelperTcEnd: 1}, nil)
 	return err
 }
 

@@ -14,7 +14,7 @@ import (
 )
 
 // loadPrograms leaves out those that only an overlay needs.
-func loadPrograms(settings bpfSettings) (*bpfObjects, error) {
+func loadPrograms(spec *ebpf.CollectionSpec, settings bpfSettings, shared map[string]*ebpf.Map) (*bpfObjects, error) {
 	// Not the variables: their mapping would keep a map in the kernel until it is garbage-collected.
 	var loaded struct {
 		XdpForward *ebpf.Program `ebpf:"xdp_forward"`
@@ -23,7 +23,7 @@ func loadPrograms(settings bpfSettings) (*bpfObjects, error) {
 		TcCopy     *ebpf.Program `ebpf:"tc_copy"`
 		bpfMaps
 	}
-	if err := loadInto(&loaded, settings, nil); err != nil {
+	if err := loadInto(&loaded, spec, settings, shared); err != nil {
 		return nil, err
 	}
 	programs := bpfPrograms{XdpForward: loaded.XdpForward, XdpToLan: loaded.XdpToLan, TcForward: loaded.TcForward, TcCopy: loaded.TcCopy}
@@ -37,20 +37,24 @@ func loadOverlayPrograms(objects *bpfObjects, settings bpfSettings) error {
 		XdpSplit   *ebpf.Program `ebpf:"xdp_split"`
 		TcOverlay  *ebpf.Program `ebpf:"tc_overlay"`
 	}
-	maps := map[string]*ebpf.Map{}
-	for field, value := range reflect.ValueOf(objects.bpfMaps).Fields() {
-		maps[field.Tag.Get("ebpf")], _ = reflect.TypeAssert[*ebpf.Map](value)
-	}
-	err := loadInto(&loaded, settings, maps)
-	objects.XdpOverlay, objects.XdpSplit, objects.TcOverlay = loaded.XdpOverlay, loaded.XdpSplit, loaded.TcOverlay
-	return err
-}
-
-func loadInto[T any](objects *T, settings bpfSettings, maps map[string]*ebpf.Map) error {
 	spec, err := loadBpf()
 	if err != nil {
 		return err
 	}
+	err = loadInto(&loaded, spec, settings, objects.byName())
+	objects.XdpOverlay, objects.XdpSplit, objects.TcOverlay = loaded.XdpOverlay, loaded.XdpSplit, loaded.TcOverlay
+	return err
+}
+
+func (m *bpfMaps) byName() map[string]*ebpf.Map {
+	maps := map[string]*ebpf.Map{}
+	for field, value := range reflect.ValueOf(*m).Fields() {
+		maps[field.Tag.Get("ebpf")], _ = reflect.TypeAssert[*ebpf.Map](value)
+	}
+	return maps
+}
+
+func loadInto[T any](objects *T, spec *ebpf.CollectionSpec, settings bpfSettings, maps map[string]*ebpf.Map) error {
 	if err := spec.Variables[bpfVarSettings].Set(settings); err != nil {
 		return fmt.Errorf("configure the eBPF programs: %w", err)
 	}

@@ -15,6 +15,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/roamtree/roamtree/internal/clock"
+	"github.com/roamtree/roamtree/internal/multicast"
 )
 
 // As in bpf/ring.h.
@@ -68,9 +69,24 @@ func (r *kernelRing) open(objects *bpfObjects, s bpfSettings) (err error) {
 		return fmt.Errorf("map the ring's head: %w", err)
 	}
 	r.size, r.secret, r.marks = s.RingSize, s.RingSecret, objects.RingMarks
-	r.indexed = 2 * r.size // so that position 0 is gone, and can stand for none
-	r.word(bpfRingWordRING_HEAD).Store(r.indexed)
-	return nil
+	r.indexed = 2 * r.size                                    // so that position 0 is gone, and can stand for none
+	r.word(bpfRingWordRING_HEAD).CompareAndSwap(0, r.indexed) // an inherited ring goes on
+	return r.readMarks()
+}
+
+// readMarks learns what a predecessor was told to forget.
+func (r *kernelRing) readMarks() error {
+	var key struct {
+		Flow        multicast.Flow
+		Incarnation uint32
+	}
+	var m bpfMark
+	r.index.marks = map[streamKey]mark{}
+	entries := r.marks.Iterate()
+	for entries.Next(&key, &m) {
+		r.index.marks[streamKey{key.Flow, key.Incarnation}] = mark{m.Below, time.Duration(m.Expires)}
+	}
+	return entries.Err()
 }
 
 func (r *kernelRing) close() (err error) {

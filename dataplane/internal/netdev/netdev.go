@@ -17,6 +17,7 @@ type Device struct {
 	MTU           int
 	Up            bool // and it has a carrier
 	Ethernet      bool
+	AllMulticast  bool // by its flag, and not for a socket's sake
 	XDP           XDPFeatures
 	TransmitDrops uint64
 }
@@ -83,11 +84,12 @@ func describe(link netlink.Link) Device {
 
 	attrs := link.Attrs()
 	device := Device{
-		Index:    attrs.Index,
-		Type:     link.Type(),
-		MTU:      attrs.MTU,
-		Up:       attrs.RawFlags&up == up,
-		Ethernet: attrs.EncapType == "ether" || attrs.EncapType == "loopback",
+		Index:        attrs.Index,
+		Type:         link.Type(),
+		MTU:          attrs.MTU,
+		Up:           attrs.RawFlags&up == up,
+		Ethernet:     attrs.EncapType == "ether" || attrs.EncapType == "loopback",
+		AllMulticast: attrs.RawFlags&unix.IFF_ALLMULTI != 0,
 	}
 	if device.Type == "tuntap" {
 		device.Type = "tun"
@@ -101,10 +103,25 @@ func describe(link netlink.Link) Device {
 	return device
 }
 
+// FiltersMulticast reports whether the interface may ignore groups that nobody here has joined.
+func (d Device) FiltersMulticast() bool { return d.Ethernet && d.Type != "veth" }
+
+// SetAllMulticast sets or clears the flag that opens an interface's filter for good. It is no error if the interface has gone.
+func (d *Devices) SetAllMulticast(index int, on bool) error {
+	set := d.links.LinkSetAllmulticastOff
+	if on {
+		set = d.links.LinkSetAllmulticastOn
+	}
+	if err := set(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: index}}); err != nil && !IsMissing(err) {
+		return fmt.Errorf("change the all-multicast flag: %w", err)
+	}
+	return nil
+}
+
 // HearAllMulticast opens an interface's multicast filter, if it has one, or lets it
 // close. The kernel counts such requests, and withdraws those of a process that dies.
 func (d *Devices) HearAllMulticast(device Device, on bool) error {
-	if !device.Ethernet || device.Type == "veth" {
+	if !device.FiltersMulticast() {
 		return nil
 	}
 	option := unix.PACKET_DROP_MEMBERSHIP

@@ -1,0 +1,176 @@
+package dataplane
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net/netip"
+	"slices"
+
+	"github.com/cilium/ebpf"
+
+	"github.com/roamtree/roamtree/internal/overlay"
+	"github.com/roamtree/roamtree/tunnels"
+)
+
+// inheritMaps returns the predecessor's maps that this engine is to share, and takes on the settings that go with them.
+func (e *ebpfEngine) inheritMaps(spec *ebpf.CollectionSpec) (map[string]*ebpf.Map, error) {
+	shared := map[string]*ebpf.Map{}
+	if e.pins == nil {
+		return shared, nil
+	}
+	if e.pins.layout = layoutOf(spec); !e.pins.hasPredecessor() {
+		return shared, nil
+	}
+	if theirs := e.pins.latest().layout; theirs != e.pins.layout {
+		e.log.Warn("the pinned tables have another layout, so they are replaced and not adopted", "theirs", theirs, "ours", e.pins.layout)
+		return shared, nil
+	}
+	if err := e.pins.openInherited(); errors.Is(err, fs.ErrNotExist) { // a clean stop was cut short
+		e.log.Warn("the pinned tables are not whole, so they are replaced and not adopted", "error", err)
+		return shared, e.pins.closeInherited()
+	} else if err != nil {
+		return nil, err
+	}
+	var old bpfSettings
+	if err := e.pins.inherited[settingsPin].Lookup(uint32(0), &old); err != nil {
+		return nil, fmt.Errorf("read the previous engine's settings: %w", err)
+	}
+	names := flowMaps
+	if e.settings.Mac = old.Mac; old.RingSize == e.settings.RingSize {
+		e.settings.RingSecret, names = old.RingSecret, slices.Concat(flowMaps, ringMaps)
+	}
+	for _, name := range names {
+		shared[name] = e.pins.inherited[name]
+	}
+	return shared, nil
+}
+
+func (e pinnedEngine) Inheritance() (Inheritance, error) {
+	return whileLocked(e.chassis, func() (all Inheritance, err error) {
+		if e.pins.inherited == nil {
+			return all, nil
+		}
+		r := tableReader{e.pins.inherited, e.portAt}
+		if all.Routes, err = r.routes(); err == nil {
+			all.Overlay, err = r.overlay()
+		}
+		if err != nil {
+			return Inheritance{}, fmt.Errorf("read the previous engine's tables: %w", err)
+		}
+		return all, nil
+	})
+}
+
+// A tableReader undoes what compile and compileOverlay did. The kernel's tables are whole
+// whenever a process dies, and so a write needs no second record of itself.
+type tableReader struct {
+	maps   map[string]*ebpf.Map
+	portAt map[int]*port // the reader's own
+}
+
+func (r tableReader) routes() (routes []Route, err error) {
+	ids, err := r.portIDs()
+	if err != nil {
+		return nil, err
+	}
+	var flow bpfFlow
+	var entry bpfRouteEntry
+	entries := r.maps[bpfMapRoutes].Iterate()
+	for entries.Next(&flow, &entry) {
+		var record bpfRoute
+		if err := r.maps[bpfMapRecords].Lookup(entry.Record, &record); err != nil {
+			return nil, err
+		}
+		route := decompile(record, ids)
+		if err := r.addOutputs(&route, record.AllCopies); err != nil {
+			return nil, err
+		}
+		routes = append(routes, route)
+	}
+	slices.SortFunc(routes, func(a, b Route) int { return a.Compare(b.Flow) })
+	return routes, entries.Err()
+}
+
+// portIDs names the ports by the ids that the predecessor gave them.
+func (r tableReader) portIDs() (*[MaxPorts]Port, error) {
+	var ids [MaxPorts]Port
+	var index uint32
+	var old bpfPort
+	entries := r.maps[bpfMapPorts].Iterate()
+	for entries.Next(&index, &old) {
+		ids[old.Id] = r.nameAt(index)
+	}
+	return &ids, entries.Err()
+}
+
+func (r tableReader) nameAt(index uint32) Port {
+	if p := r.portAt[int(index)]; p != nil {
+		return p.name
+	}
+	return ""
+}
+
+func decompile(record bpfRoute, ids *[MaxPorts]Port) Route {
+	has := func(flag bpfRouteFlag) bool { return record.Flags&flag != 0 }
+	route := Route{
+		Flow: record.Flow.flow(), Root: record.Root, FromTunnels: has(bpfRouteFlagROUTE_FROM_TUNNELS),
+		Number: has(bpfRouteFlagROUTE_NUMBER), Unfiltered: has(bpfRouteFlagROUTE_UNFILTERED), Keep: has(bpfRouteFlagROUTE_KEEP),
+	}
+	for id, name := range ids {
+		if name != "" && record.FromPorts.Bits[id/64]>>(id%64)&1 == 1 {
+			route.From = append(route.From, name)
+		}
+	}
+	for _, router := range record.FromRouters {
+		if router != 0 && !slices.Contains(route.FromRouters, addressFromKernel(router)) {
+			route.FromRouters = append(route.FromRouters, addressFromKernel(router))
+		}
+	}
+	for label := range overlay.Set(record.Destinations.Words).All() {
+		route.Destinations = append(route.Destinations, label)
+	}
+	return route
+}
+
+func (r tableReader) addOutputs(route *Route, list uint32) error {
+	for key := (bpfCopyKey{List: list}); list != 0; key.Index++ {
+		var c bpfCopy
+		if err := r.maps[bpfMapCopies].Lookup(&key, &c); err != nil {
+			return err
+		}
+		switch tunnel := c.Kind == bpfCopyKindCOPY_TUNNEL; {
+		case tunnel && c.RemotePort == tunnels.DownlinkPort:
+			route.Downlinks = append(route.Downlinks, addressFromKernel(c.Remote))
+		case tunnel:
+			route.Tunnels = append(route.Tunnels, addressFromKernel(c.Remote))
+		case r.nameAt(c.Ifindex) != "":
+			route.To = append(route.To, r.nameAt(c.Ifindex))
+		}
+		if c.Last != 0 {
+			break
+		}
+	}
+	return nil
+}
+
+func (r tableReader) overlay() (o Overlay, err error) {
+	var version uint32
+	var value bpfOverlay
+	if err := r.maps[bpfMapOverlayVersion].Lookup(uint32(0), &version); err != nil {
+		return o, err
+	}
+	if err := r.maps[bpfMapOverlays].Lookup(version, &value); err != nil || value.Digits == 0 {
+		return o, err
+	}
+	o.Degree = 1 << value.Bits
+	for _, n := range value.Nodes[:1<<(value.Bits*value.Digits)] {
+		o.Nodes = append(o.Nodes, Node{Router: addressFromKernel(n.Router), Port: r.nameAt(n.Ifindex), Bypassed: n.Flags == bpfNodeFlagNODE_STEPS_IN})
+	}
+	return o, nil
+}
+
+func addressFromKernel(be32 uint32) netip.Addr {
+	return netip.AddrFrom4([4]byte(binary.NativeEndian.AppendUint32(nil, be32)))
+}
