@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"context"
 	"log/slog"
+	"os"
 	"slices"
 
 	"github.com/roamtree/roamtree/controlplane/internal/amtree"
@@ -54,30 +55,49 @@ func Run(ctx context.Context, configFile string, log *slog.Logger, extra ...prot
 
 // RunOn is Run with an engine, "ebpf" or "userspace", that overrides the file's.
 func RunOn(ctx context.Context, engine, configFile string, log *slog.Logger, extra ...protocol.Definition) error {
-	if err := config.CheckEngine(engine, config.Engines); err != nil {
+	return RunWith(ctx, configFile, Options{Engine: engine, Log: log, Protocols: extra})
+}
+
+// Options are what `vrouter run` takes beside its config file.
+type Options struct {
+	// Engine, "ebpf" or "userspace", overrides the file's.
+	Engine string
+	// Replace takes over from the namespace's running daemon, if there is one.
+	Replace bool
+	// Signals may bring SIGHUP, which reloads the file. Any other ends the router, and leaves what it has pinned forwarding.
+	Signals <-chan os.Signal
+	// Log may be nil.
+	Log *slog.Logger
+	// Protocols are those that the file may name beside the built-in ones.
+	Protocols []protocol.Definition
+}
+
+// RunWith is Run with options.
+func RunWith(ctx context.Context, configFile string, o Options) error {
+	if err := config.CheckEngine(o.Engine, config.Engines); err != nil {
 		return err
 	}
-	known, err := protocols.With(extra...)
+	known, err := protocols.With(o.Protocols...)
 	if err != nil {
 		return err
 	}
-	c, err := config.Load(configFile, known)
-	if err != nil {
-		return err
+	return daemon.Run(ctx, daemon.Options{
+		Load:    func() (daemon.Setup, error) { return load(configFile, o.Engine, known) },
+		Replace: o.Replace, Signals: o.Signals, Log: cmp.Or(o.Log, slog.New(slog.DiscardHandler)),
+	})
+}
+
+func load(configFile, engine string, known catalog.Catalog) (s daemon.Setup, err error) {
+	if s.Config, err = config.Load(configFile, known); err != nil {
+		return s, err
 	}
-	c.Engine = cmp.Or(engine, c.Engine)
-	if err := requirePrivileges(c.Engine); err != nil {
-		return err
+	s.Config.Engine, s.Definition = cmp.Or(engine, s.Config.Engine), plain.Definition
+	if err := requirePrivileges(s.Config.Engine); err != nil || s.Config.Protocol == nil {
+		return s, err
 	}
-	if c.Protocol == nil {
-		return daemon.Run(ctx, c, plain.Definition, nil, log)
-	}
-	key, err := secret.Read(c.KeyFile)
-	if err != nil {
-		return err
-	}
-	definition, _ := known.Find(c.Protocol.Name)
-	return daemon.Run(ctx, c, definition, key, log)
+	s.Definition, _ = known.Find(s.Config.Protocol.Name)
+	s.Key, err = secret.Read(s.Config.KeyFile)
+	return s, err
 }
 
 func requirePrivileges(engine string) error {

@@ -94,7 +94,7 @@ func (r *rig) awaitUnloaded(ids []ebpf.ProgramID) {
 	}
 }
 
-// Even SIGKILL unloads the programs, and what it leaves is no obstacle to the next daemon.
+// What SIGKILL leaves goes too.
 func TestSIGTERMLeavesNoInterfaceOrProgram(t *testing.T) {
 	r := newRig(t)
 	sender, receiver := r.host("in0", 1).socket("239.1.1.1"), r.host("out0", 2).socket("239.1.1.1").join()
@@ -102,14 +102,14 @@ func TestSIGTERMLeavesNoInterfaceOrProgram(t *testing.T) {
 	programs := programsOf(t, killed)
 	must(t, killed.Process.Kill())
 	killed.status()
-	r.awaitUnloaded(programs)
 
 	daemon := r.run(static)
 	sender.send("again")
 	receiver.expect("again")
-	programs = programsOf(t, daemon)
+	programs = append(programs, programsOf(t, daemon)...)
 	r.stop(daemon, syscall.SIGTERM)
 	r.awaitUnloaded(programs)
+	r.expectNoPins()
 	var left []net.Interface
 	must(t, r.ns.Do(func() (err error) { left, err = net.Interfaces(); return err }))
 	if len(left) != 3 {
@@ -129,6 +129,9 @@ func TestRefusals(t *testing.T) {
 	r.refuses("run -c absent.yaml", 2, "absent.yaml")
 	r.refuses("run -c keyless.yaml", 2, "absent.key")
 	r.refuses("run -c nowhere.yaml", 1, "ip address add 10.0.0.1/32 dev lo")
+	r.write("unmounted.yaml", "ports: [in0]\npins: "+r.dir)
+	r.refuses("run -c unmounted.yaml", 1, "is not in a BPF file system")
+	r.refuses("run -c unmounted.yaml --log-format xml", 2, "neither text nor json")
 	r.refuses("run", 2, "usage: vrouter run --config FILE")
 	r.refuses("show rutes", 2, `did you mean "routes"`)
 	r.refuses("monitor", 1, "no vrouter runs")

@@ -4,17 +4,13 @@ package main
 import (
 	"encoding/json"
 	"errors"
-	"log/slog"
-	"os"
 	"slices"
 	"strings"
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/roamtree/roamtree/controlplane"
 	"github.com/roamtree/roamtree/internal/admin"
 	"github.com/roamtree/roamtree/internal/command"
-	"github.com/roamtree/roamtree/internal/config"
 	"github.com/roamtree/roamtree/internal/spelling"
 	"github.com/roamtree/roamtree/internal/usage"
 )
@@ -25,14 +21,10 @@ func main() {
 	command.Main(&cli.App{
 		Name:  "vrouter",
 		Usage: "a multicast router that replicates in eBPF, for hosts that move",
-		Commands: []*cli.Command{{
-			Name: "run", Usage: "route in this network namespace, in the foreground", ArgsUsage: "--config FILE",
-			Flags: []cli.Flag{
-				&cli.StringFlag{Name: "config", Aliases: []string{"c"}, Usage: "the router's `FILE`"},
-				&cli.StringFlag{Name: "engine", Usage: "forward with this `ENGINE`, whatever the file says: " + strings.Join(config.Engines, ", ")},
-			},
-			Before: command.Args(0, 0), Action: run,
-		}, {
+		Commands: []*cli.Command{runCommand, {
+			Name: "reload", Usage: "have this namespace's router read its config again",
+			Before: command.Args(0, 0), Action: reload,
+		}, routeCommand, {
 			Name: "show", Usage: "print a table of this namespace's router", ArgsUsage: strings.Join(topics, "|"),
 			Flags:  []cli.Flag{command.JSON},
 			Before: command.Args(1, 1), Action: show,
@@ -44,12 +36,7 @@ func main() {
 	})
 }
 
-func run(c *cli.Context) error {
-	if c.String("config") == "" {
-		return command.Usage(c)
-	}
-	return controlplane.RunOn(c.Context, c.String("engine"), c.String("config"), slog.New(slog.NewTextHandler(os.Stderr, nil)))
-}
+func reload(c *cli.Context) error { return admin.Order(c.Context, admin.Request{Topic: admin.Reload}) }
 
 func show(c *cli.Context) error {
 	topic := c.Args().First()

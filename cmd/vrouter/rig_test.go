@@ -30,18 +30,22 @@ type rig struct {
 	ns      *namespace.Namespace
 	program string
 	dir     string
+	pins    string
 	account syscall.SysProcAttr // of the programs that it starts next
 
 	withoutEBPF bool // they may not use it
 }
 
 func newRig(t *testing.T) *rig {
-	return &rig{T: t, ns: kerneltest.Namespace(t), program: filepath.Join(kerneltest.Programs(t), "vrouter"), dir: t.TempDir()}
+	return &rig{T: t, ns: kerneltest.Namespace(t), program: filepath.Join(kerneltest.Programs(t), "vrouter"), dir: t.TempDir(), pins: kerneltest.Pins(t)}
 }
 
 func (r *rig) write(name, text string) {
 	must(r.T, os.WriteFile(filepath.Join(r.dir, name), []byte(text), 0o600))
 }
+
+// pinned keeps a config's pins out of the machine's own BPF file system.
+func (r *rig) pinned(config string) string { return config + "\npins: " + r.pins + "\n" }
 
 // An output may be read while its process writes.
 type output struct {
@@ -97,7 +101,7 @@ func (r *rig) await(o *output, text string) {
 
 // run starts a daemon, and waits until it serves all its ports that exist.
 func (r *rig) run(config string) *process {
-	r.write("router.yaml", config)
+	r.write("router.yaml", r.pinned(config))
 	return r.awaitDaemon(r.start("run --config router.yaml"))
 }
 

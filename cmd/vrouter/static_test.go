@@ -53,14 +53,17 @@ func TestEveryTableIsShownBothWays(t *testing.T) {
 	r.host("in0", 1).withGRO()
 	r.run(static + "  - {group: 239.2.2.2, from: in0, to: []}")
 	want := map[string]struct{ text, json string }{
-		"routes":  {"* 239.1.1.1 in0 out0,out1 none 0 0 0 0", `"from": ["in0"], "from_tunnels": false, "from_routers": [], "to": [], "tunnels": [], "downlinks": []`},
-		"ports":   {"veth up 1500 xdp xdp 0 0 0 - out0 link 0 - missing", `{"name": "in0", "role": "link", "ifindex":`},
-		"drops":   {"no_route 0", `{"reason": "no_route", "packets": 0}`},
-		"status":  {"edge1 - none 0 0 0", `{"status": {"name": "edge1", "protocol": "none"`},
-		"groups":  {"GROUP PORT", `{"groups": []}`},
-		"writes":  {"* 239.1.1.1 out0,out1", `"group": "239.1.1.1", "to": ["out0", "out1"]`},
-		"tunnels": {"SOURCE GROUP", `{"tunnels": []}`},
-		"hosts":   {"HOST IPV4", `{"hosts": []}`},
+		"routes":   {"* 239.1.1.1 in0 out0,out1 none 0 0 0 0", `"from": ["in0"], "from_tunnels": false, "from_routers": [], "to": [], "tunnels": [], "downlinks": []`},
+		"ports":    {"veth up 1500 xdp xdp 0 0 0 - out0 link 0 - missing", `{"name": "in0", "role": "link", "ifindex":`},
+		"drops":    {"no_route 0", `{"reason": "no_route", "packets": 0}`},
+		"status":   {"edge1 - none 0 0 0", `{"status": {"name": "edge1", "protocol": "none"`},
+		"groups":   {"GROUP PORT", `{"groups": []}`},
+		"writes":   {"* 239.1.1.1 out0,out1", `"deleted": false, "group": "239.1.1.1", "from": ["in0"]`},
+		"bindings": {"TABLE HOST", `{"bindings": []}`},
+		"caches":   {"SOURCE GROUP INCARNATION", `{"caches": []}`},
+		"labels":   {"LABEL ROUTER", `{"labels": []}`},
+		"tunnels":  {"SOURCE GROUP", `{"tunnels": []}`},
+		"hosts":    {"HOST IPV4", `{"hosts": []}`},
 	}
 	for _, topic := range topics {
 		words, ok := want[topic]

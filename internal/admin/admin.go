@@ -2,14 +2,11 @@
 package admin
 
 import (
-	"context"
-	"errors"
 	"net/netip"
 	"strings"
 	"time"
 
 	"github.com/roamtree/roamtree/dataplane"
-	"github.com/roamtree/roamtree/internal/rpc"
 )
 
 // Socket is abstract, so each network namespace has its own, and no file outlives a crash.
@@ -139,6 +136,7 @@ type Summary struct {
 	FilteredMessages uint64     `json:"filtered_messages"`
 	DMSPHandoffs     uint64     `json:"dmsp_handoffs"`
 	MHAHandoffs      uint64     `json:"mha_handoffs"`
+	Adopted          int        `json:"adopted"` // routes of an earlier daemon that still stand
 
 	Replayed            uint64 `json:"replayed"`             // packets, into its cells
 	ReplayTransmissions uint64 `json:"replay_transmissions"` // packets for other routers, once for each link on their way
@@ -171,22 +169,4 @@ func NewNote(at time.Duration, kind, text string) Note {
 		text = strings.ToValidUTF8(text[:longest], "") + "…"
 	}
 	return Note{at, kind, text}
-}
-
-// Ask asks the daemon of the calling thread's network namespace.
-func Ask(ctx context.Context, topic Topic) (Answer, error) {
-	answer, err := rpc.Call[Topic, Answer](ctx, Socket, topic)
-	return answer, explain(err)
-}
-
-// Monitor passes on that daemon's events until it or the context ends.
-func Monitor(ctx context.Context, each func(Event) error) error {
-	return explain(rpc.Stream(ctx, Socket, Events, func(a Answer) error { return each(*a.Event) }))
-}
-
-func explain(err error) error {
-	if errors.Is(err, rpc.ErrNobody) {
-		return errors.New("no vrouter runs in this network namespace; for a lab's, use `mhsim exec LAB ROUTER -- vrouter …`")
-	}
-	return err
 }

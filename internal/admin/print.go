@@ -52,12 +52,12 @@ func (a Answer) Print(w io.Writer) error {
 			return []string{fmt.Sprintf("%.6f", w.Time.Seconds()), sourceOf(w.Flow), groupOf(w.Flow), table.List(w.To)}
 		})
 	case a.Status != nil:
-		return table.Write(w, "NAME|ADDRESS|PROTOCOL|MESSAGES SENT|RECEIVED|FILTERED|TREE CHANGES|DMSP HANDOFFS|MHA HANDOFFS|REPLAYED|CACHED|TYPE 1|TYPE 2|TYPE 3", []*Summary{a.Status}, func(s *Summary) []string {
+		return table.Write(w, "NAME|ADDRESS|PROTOCOL|MESSAGES SENT|RECEIVED|FILTERED|TREE CHANGES|DMSP HANDOFFS|MHA HANDOFFS|REPLAYED|CACHED|TYPE 1|TYPE 2|TYPE 3|ADOPTED", []*Summary{a.Status}, func(s *Summary) []string {
 			return []string{
 				s.Name, table.Address(s.Address), s.Protocol,
 				table.Number(s.MessagesSent), table.Number(s.MessagesReceived), table.Number(s.FilteredMessages),
 				table.Number(s.TreeChanges), table.Number(s.DMSPHandoffs), table.Number(s.MHAHandoffs), table.Number(s.Replayed), table.Number(s.Cached),
-				table.Number(s.Routed.Type1), table.Number(s.Routed.Type2), table.Number(s.Routed.Type3),
+				table.Number(s.Routed.Type1), table.Number(s.Routed.Type2), table.Number(s.Routed.Type3), table.Number(s.Adopted),
 			}
 		})
 	}

@@ -32,7 +32,7 @@ func Main(app *cli.App) {
 	if err == nil {
 		return
 	}
-	if !errors.Is(err, syscall.EPIPE) {
+	if !errors.Is(err, syscall.EPIPE) && !errors.As(err, new(Reported)) {
 		fmt.Fprintf(os.Stderr, "%s: %v\n", app.Name, err)
 	}
 	if usage.Is(err) {
@@ -40,6 +40,12 @@ func Main(app *cli.App) {
 	}
 	os.Exit(1)
 }
+
+// Reported is a failure that a command has told of in its own way.
+type Reported struct{ Err error }
+
+func (r Reported) Error() string { return r.Err.Error() }
+func (r Reported) Unwrap() error { return r.Err }
 
 func run(ctx context.Context, app *cli.App, args []string) error {
 	app.HideHelpCommand, app.DisableSliceFlagSeparator = true, true

@@ -23,6 +23,9 @@ type Router struct {
 	Lossless bool       `json:"lossless,omitempty"`
 	Ports    []Port     `json:"ports"`
 	Routes   []Route    `json:"routes,omitempty"`
+
+	Pins    string         `json:"pins,omitempty"` // a folder, NoPins, or empty for the default
+	Metrics netip.AddrPort `json:"metrics,omitzero"`
 }
 
 // Protocol is a mobility protocol and its settings.

@@ -13,9 +13,7 @@ import (
 	"github.com/roamtree/roamtree/controlplane/protocol"
 	"github.com/roamtree/roamtree/dataplane"
 	"github.com/roamtree/roamtree/internal/catalog"
-	"github.com/roamtree/roamtree/internal/datagram"
 	"github.com/roamtree/roamtree/internal/overlay"
-	"github.com/roamtree/roamtree/internal/spelling"
 	"github.com/roamtree/roamtree/internal/yamlfile"
 )
 
@@ -26,13 +24,15 @@ func Load(path string, protocols catalog.Catalog) (Router, error) {
 		return Router{}, err
 	}
 	root.OpenMapping().Format(format) // first, as a newer format's keys are not the mistake
-	top := root.Mapping("format", "name", "engine", "address", "key_file", "protocol", "lossless", "ports", "routes")
+	top := root.Mapping("format", "name", "engine", "address", "key_file", "protocol", "lossless", "ports", "routes", "pins", "metrics")
 	hostname, _ := os.Hostname() // a router can do without a name
 	r := Router{
 		Name:    cmp.Or(top.Get("name").Text(), hostname),
 		Engine:  top.Get("engine").OneOf(Engines...),
 		Address: routerAddress(top.Get("address")),
 		KeyFile: top.Get("key_file").Text(),
+		Pins:    readPins(top.Get("pins")),
+		Metrics: readMetrics(top.Get("metrics")),
 	}
 	if r.KeyFile != "" && !filepath.IsAbs(r.KeyFile) {
 		r.KeyFile = filepath.Join(filepath.Dir(path), r.KeyFile)
@@ -182,14 +182,14 @@ func (r *Router) readRoutes(list yamlfile.Node) {
 	for _, n := range list.List() {
 		m := n.Mapping("source", "group", "from", "to")
 		route := Route{Group: m.Require("group").Addr(), From: readPortList(m.Require("from"), ports), To: readPortList(m.Require("to"), ports)}
-		if !datagram.Routable(route.Group) {
-			m.Get("group").Errorf("%s is not a multicast group that routers forward, such as 239.1.1.1 or ff05::1:1", route.Group)
+		if err := checkGroup(route.Group); err != nil {
+			m.Get("group").Errorf("%w", err)
 		}
 		if source := m.Get("source"); source.Given() && source.Text() != "*" {
 			route.Source = readSource(source, route.Group)
 		}
 		if len(route.From) == 0 {
-			m.Get("from").Errorf("a route needs a port to accept its packets from")
+			m.Get("from").Errorf("%w", errNoFeed)
 		}
 		if to := m.Get("to"); len(route.To) == 0 && !to.IsList() {
 			to.Errorf("to needs a port, or [] to discard the packets")
@@ -208,11 +208,8 @@ func (r *Router) readRoutes(list yamlfile.Node) {
 
 func readSource(n yamlfile.Node, group netip.Addr) netip.Addr {
 	source := n.Addr()
-	switch {
-	case source.Is4() != group.Is4() || !source.IsGlobalUnicast() && !source.IsLinkLocalUnicast():
-		n.Errorf("%s cannot send to %s: a source is a unicast address of the group's family", source, group)
-	case source.Is6() && source.IsLinkLocalUnicast():
-		n.Errorf("%s is link-local, so routers do not forward its packets", source)
+	if err := checkSource(source, group); err != nil {
+		n.Errorf("%w", err)
 	}
 	return source
 }
@@ -221,10 +218,8 @@ func readPortList(list yamlfile.Node, valid []string) []dataplane.Port {
 	var ports []dataplane.Port
 	for _, n := range list.List() {
 		port := dataplane.Port(n.Text())
-		if !slices.Contains(valid, n.Text()) {
-			n.Errorf("%q is not one of `ports`%s", port, spelling.Hint(n.Text(), valid))
-		} else if slices.Contains(ports, port) {
-			n.Errorf("the port %q is given twice", port)
+		if err := checkListed(port, ports, valid); err != nil {
+			n.Errorf("%w", err)
 		}
 		ports = append(ports, port)
 	}

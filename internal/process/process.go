@@ -36,10 +36,15 @@ func Others() (pids []int, err error) {
 
 // End asks the process to end, even if it is stopped, and kills it after a time of grace.
 func (p Process) End(grace time.Duration) error {
-	const dying = 10 * time.Second
 	if err := errors.Join(p.signal(unix.SIGTERM), p.signal(unix.SIGCONT)); err != nil || p.ends(grace) {
 		return err
 	}
+	return p.Kill()
+}
+
+// Kill returns once the process has died.
+func (p Process) Kill() error {
+	const dying = 10 * time.Second
 	if err := p.signal(unix.SIGKILL); err != nil || p.ends(dying) {
 		return err
 	}

@@ -134,20 +134,34 @@ func Call[Q, A any](ctx context.Context, address string, request Q) (A, error) {
 	return answer, err
 }
 
+// ServerPID is that of the process that listens at an address, or 0. It never waits.
+func ServerPID(address string) int {
+	conn, err := net.Dial("unix", address)
+	if err != nil {
+		return 0
+	}
+	defer conn.Close()
+	peer, err := peerOf(conn)
+	if err != nil {
+		return 0
+	}
+	return int(peer.Pid)
+}
+
 // checkPeer stands in for file permissions, which an abstract socket lacks.
 func checkPeer(conn net.Conn) error {
-	raw, err := conn.(*net.UnixConn).SyscallConn()
-	if err != nil {
-		return err
-	}
-	var peer *unix.Ucred
-	var credErr error
-	err = raw.Control(func(fd uintptr) { peer, credErr = unix.GetsockoptUcred(int(fd), unix.SOL_SOCKET, unix.SO_PEERCRED) })
-	if err := errors.Join(err, credErr); err != nil {
-		return err
-	}
-	if peer.Uid != 0 && int(peer.Uid) != os.Geteuid() {
+	peer, err := peerOf(conn)
+	if err == nil && peer.Uid != 0 && int(peer.Uid) != os.Geteuid() {
 		return fmt.Errorf("user %d may not use this socket: run both ends with sudo", peer.Uid)
 	}
-	return nil
+	return err
+}
+
+func peerOf(conn net.Conn) (peer *unix.Ucred, err error) {
+	raw, err := conn.(*net.UnixConn).SyscallConn()
+	if err != nil {
+		return nil, err
+	}
+	closed := raw.Control(func(fd uintptr) { peer, err = unix.GetsockoptUcred(int(fd), unix.SOL_SOCKET, unix.SO_PEERCRED) })
+	return peer, errors.Join(err, closed)
 }

@@ -12,9 +12,28 @@ import (
 	"github.com/roamtree/roamtree/internal/usage"
 )
 
-// answer runs beside the loop, so that reading a large table delays no handoff.
-func (d *daemon) answer(ctx context.Context, topic admin.Topic, send func(admin.Answer) error) (err error) {
+func (d *daemon) answer(ctx context.Context, request admin.Request, send func(admin.Answer) error) (err error) {
 	var a admin.Answer
+	switch request.Topic {
+	case admin.Events:
+		return d.monitor(ctx, send)
+	case admin.AddRoute, admin.DeleteRoute:
+		err = d.changeRoute(request)
+	case admin.Reload:
+		err = d.reload()
+	case admin.Replace:
+		defer d.makeWay(request.Pins)
+	default:
+		a, err = d.read(request.Topic)
+	}
+	if err != nil {
+		return err
+	}
+	return send(a)
+}
+
+// read runs beside the loop, so that reading a large table delays no handoff.
+func (d *daemon) read(topic admin.Topic) (a admin.Answer, err error) {
 	switch topic {
 	case admin.Routes:
 		a.Routes, err = d.routes()
@@ -45,15 +64,10 @@ func (d *daemon) answer(ctx context.Context, topic admin.Topic, send func(admin.
 		}
 	case admin.Notes:
 		err = d.loop.Call(func() { a.Notes, d.notes = d.notes, []admin.Note{} })
-	case admin.Events:
-		return d.monitor(ctx, send)
 	default:
-		return usage.Errorf("this vrouter cannot show %q", topic)
+		err = usage.Errorf("this vrouter cannot show %q", topic)
 	}
-	if err != nil {
-		return err
-	}
-	return send(a)
+	return a, err
 }
 
 func (d *daemon) routes() ([]dataplane.RouteStatus, error) {

@@ -16,9 +16,6 @@ import (
 type controlSocket struct{ fd int }
 
 func (d *daemon) openControlSocket() error {
-	if err := checkLocal(d.config.Address); err != nil {
-		return err
-	}
 	fd, err := sockets.Open(unix.AF_INET, unix.SOCK_DGRAM, 0, &unix.SockaddrInet4{Port: wire.RouterPort},
 		sockets.Int(unix.IPPROTO_IP, unix.IP_PKTINFO, 1),
 		sockets.Int(unix.IPPROTO_IP, unix.IP_TTL, 255),

@@ -3,16 +3,19 @@
 package daemon
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"log/slog"
 	"net"
+	"os"
+	"sync"
 	"time"
 
 	"golang.org/x/sync/errgroup"
-	"golang.org/x/sys/unix"
 
+	"github.com/roamtree/roamtree/controlplane/internal/metrics"
 	"github.com/roamtree/roamtree/controlplane/internal/router"
 	"github.com/roamtree/roamtree/controlplane/protocol"
 	"github.com/roamtree/roamtree/dataplane"
@@ -27,10 +30,33 @@ import (
 // warnInterval keeps a fault that repeats with every refresh from flooding the log.
 const warnInterval = time.Second
 
-// A daemon implements router.World. Its fields belong to the loop.
+// A Setup is a config file, and what it names.
+type Setup struct {
+	Config     config.Router
+	Definition protocol.Definition
+	Key        []byte // nil for plain IP multicast
+}
+
+// Options say how a daemon starts, and what it obeys.
+type Options struct {
+	Load    func() (Setup, error) // at the start, and for each reload
+	Replace bool
+	Signals <-chan os.Signal // SIGHUP reloads; any other ends the daemon and leaves the kernel forwarding
+	Log     *slog.Logger
+}
+
+// A daemon implements router.World.
 type daemon struct {
-	config  config.Router
-	log     *slog.Logger
+	options   Options
+	config    config.Router // as it was at the start
+	key       []byte
+	pins      string // empty if nothing is pinned
+	log       *slog.Logger
+	end       context.CancelCauseFunc
+	reloading sync.Mutex
+	metrics   net.Listener // nil unless asked for
+
+	// These belong to the loop.
 	loop    *eventloop.Loop
 	engine  dataplane.Engine
 	journal router.Journal
@@ -45,33 +71,70 @@ type daemon struct {
 	reader   sockets.Reader
 }
 
-// Run serves the process's network namespace until the context ends.
-func Run(ctx context.Context, c config.Router, definition protocol.Definition, key []byte, log *slog.Logger) (err error) {
-	// First, as it also keeps a second daemon away from the first one's ports.
-	listener, err := net.Listen("unix", admin.Socket)
-	if errors.Is(err, unix.EADDRINUSE) {
-		return errors.New("another vrouter runs in this network namespace")
-	} else if err != nil {
+// Run serves the process's network namespace until the context ends. That removes
+// all that it has pinned; any other end leaves the kernel forwarding.
+func Run(ctx context.Context, o Options) (err error) {
+	setup, err := o.Load()
+	if err != nil {
+		return err
+	}
+	d := &daemon{options: o, config: setup.Config, key: setup.Key, log: o.Log, ports: map[dataplane.Port]*port{}, monitors: map[*monitor]bool{}}
+	ctx, d.end = context.WithCancelCause(ctx)
+	defer d.end(nil)
+	if err := d.prepare(); err != nil {
+		return err
+	}
+	listener, err := d.listen(ctx)
+	if err != nil {
 		return err
 	}
 	defer listener.Close()
-
-	d := &daemon{config: c, log: log, ports: map[dataplane.Port]*port{}, monitors: map[*monitor]bool{}}
-	defer func() { err = errors.Join(err, d.close()) }()
-	if err := d.open(definition, key); err != nil {
+	claim, err := listener.File() // keeps a successor waiting until all else is closed
+	if err != nil {
 		return err
 	}
-	log.Info("running", "name", c.Name, "protocol", definition.Name, "ports", len(c.Ports), "routes", len(c.Routes))
+	defer claim.Close()
 
+	if err := d.open(setup.Definition); err != nil {
+		return errors.Join(err, d.close(true))
+	}
+	d.log.Info("running", "name", d.config.Name, "protocol", setup.Definition.Name, "ports", len(d.config.Ports),
+		"routes", len(d.config.Routes), "adopted", d.router.Summary().Adopted, "pins", cmp.Or(d.pins, config.NoPins))
+	d.notify("READY=1")
+	err = d.serve(ctx, listener)
+	leave := err != nil || errors.Is(context.Cause(ctx), errLeaving)
+	d.log.Info("stopping", "forwarding_goes_on", leave && d.pins != "")
+	d.notify("STOPPING=1")
+	return errors.Join(err, d.close(leave))
+}
+
+// prepare finds the mistakes that should not cost a running daemon its place.
+func (d *daemon) prepare() (err error) {
+	if d.pins, err = d.choosePins(); err != nil || d.config.Protocol == nil {
+		return err
+	}
+	return checkLocal(d.config.Address)
+}
+
+func (d *daemon) serve(ctx context.Context, listener net.Listener) error {
 	tasks, ctx := errgroup.WithContext(ctx)
 	tasks.Go(func() error { return d.loop.Run(ctx) })
 	tasks.Go(func() error { return d.passEvents(ctx) })
 	tasks.Go(func() error { return d.lookAhead(ctx) })
+	tasks.Go(func() error { return d.followSignals(ctx) })
 	tasks.Go(func() error { return rpc.Serve(ctx, listener, d.answer) })
+	if d.metrics != nil {
+		tasks.Go(func() error { return metrics.Serve(ctx, d.metrics, d.read, d.log) })
+	}
 	return tasks.Wait()
 }
 
-func (d *daemon) open(definition protocol.Definition, key []byte) (err error) {
+func (d *daemon) open(definition protocol.Definition) (err error) {
+	if address := d.config.Metrics; address.IsValid() {
+		if d.metrics, err = net.Listen("tcp", address.String()); err != nil {
+			return fmt.Errorf("metrics: %w", err)
+		}
+	}
 	if d.loop, err = eventloop.New(); err != nil {
 		return err
 	}
@@ -93,29 +156,44 @@ func (d *daemon) open(definition protocol.Definition, key []byte) (err error) {
 		}
 		d.ports[p.Name] = &port{role: p.Role, socket: -1}
 	}
+	inherited, err := d.inheritance()
+	if err != nil {
+		return err
+	}
 	d.journal = router.Journal{Table: d.engine, Now: clock.Now}
 	d.router, err = router.New(router.Config{
-		Router: d.config, Definition: definition, Key: key, Boot: uint64(time.Now().UnixNano()),
-		Timers: &d.loop.Timers, World: d, Table: &d.journal,
+		Router: d.config, Definition: definition, Key: d.key, Boot: uint64(time.Now().UnixNano()),
+		Timers: &d.loop.Timers, World: d, Table: &d.journal, Inherited: inherited,
 	})
-	return err
+	if err != nil {
+		return err
+	}
+	return d.takeOver()
 }
 
-func (d *daemon) startEngine(definition protocol.Definition) (dataplane.Engine, error) {
+func (d *daemon) startEngine(definition protocol.Definition) (engine dataplane.Engine, err error) {
 	c := dataplane.Config{Address: d.config.Address, Ring: router.RingSize(d.config, definition), Log: d.log}
 	if d.config.Engine == config.Userspace {
+		if err := d.checkNothingPinned(); err != nil {
+			return nil, err
+		}
 		return dataplane.NewUserspace(c)
 	}
-	engine, err := dataplane.NewEBPF(c)
+	if d.pins == "" {
+		engine, err = dataplane.NewEBPF(c)
+	} else {
+		engine, err = dataplane.NewPinned(c, d.pins)
+	}
 	if err != nil {
 		return nil, config.SuggestUserspace(err)
 	}
 	return engine, nil
 }
 
-func (d *daemon) close() (err error) {
-	if d.engine != nil {
-		err = d.engine.Close()
+func (d *daemon) close(leave bool) error {
+	err := d.closeEngine(leave)
+	if d.metrics != nil {
+		d.metrics.Close()
 	}
 	for _, p := range d.ports {
 		d.closePort(p)

@@ -17,7 +17,7 @@ func (r *Router) SetOverlay(o dataplane.Overlay) {
 		return
 	}
 	r.graph, _ = overlay.Of(o.Degree, len(o.Nodes)) // the table reports a mistake
-	err := r.config.Table.SetOverlay(o)
+	err := r.config.Table.SetOverlay(r.adopted.bypass(o))
 	if r.overlay, r.overlayStands = o, err == nil; err != nil {
 		r.Refuse(writeFailed)
 		r.config.World.Warn(fmt.Errorf("overlay: %w", err))

@@ -4,7 +4,6 @@
 package router
 
 import (
-	"fmt"
 	"net/netip"
 	"slices"
 
@@ -54,6 +53,8 @@ type Config struct {
 	Timers *protocol.Timers
 	World  World
 	Table  Table
+
+	Inherited dataplane.Inheritance // from the daemon before this one
 }
 
 // A Router implements protocol.Router.
@@ -68,9 +69,10 @@ type Router struct {
 	guard    wire.Guard
 	insisted map[uint64]*soft.Request // by stamp
 
-	static   map[dataplane.Flow]bool
+	static   map[dataplane.Flow]dataplane.Route
 	routes   map[dataplane.Flow]dataplane.Route // the protocol's
 	rewrites map[dataplane.Flow]*timers.Timer   // after a write that failed
+	adopted  adoption
 
 	lans          map[dataplane.Port]*membership.Link
 	groups        map[netip.Addr]*group
@@ -98,7 +100,7 @@ type Router struct {
 	tallies                     map[protocol.Tally]uint64
 }
 
-// New writes the static routes and starts the protocol. The table has the ports already.
+// New writes the static and inherited routes, and starts the protocol. The table has the ports already.
 func New(c Config) (*Router, error) {
 	var replayMessages []protocol.Message
 	if RingSize(c.Router, c.Definition) > 0 {
@@ -109,7 +111,7 @@ func New(c Config) (*Router, error) {
 		codec:        wire.NewCodec(slices.Concat(c.Definition.Messages, ownMessages, replayMessages)...),
 		roles:        map[dataplane.Port]dataplane.Role{},
 		insisted:     map[uint64]*soft.Request{},
-		static:       map[dataplane.Flow]bool{},
+		static:       map[dataplane.Flow]dataplane.Route{},
 		routes:       map[dataplane.Flow]dataplane.Route{},
 		rewrites:     map[dataplane.Flow]*timers.Timer{},
 		lans:         map[dataplane.Port]*membership.Link{},
@@ -126,11 +128,11 @@ func New(c Config) (*Router, error) {
 		}
 	}
 	for _, route := range c.Routes {
-		r.static[route.Flow()] = true
-		if err := c.Table.SetRoute(dataplane.Route{Flow: route.Flow(), From: route.From, To: route.To}); err != nil {
-			return nil, fmt.Errorf("static route %s: %w", route.Flow(), err)
+		if err := r.SetStatic(route); err != nil {
+			return nil, err
 		}
 	}
+	r.adopt(c.Inherited)
 	var settings protocol.Settings
 	if c.Protocol != nil {
 		settings = c.Protocol.Settings
@@ -138,6 +140,7 @@ func New(c Config) (*Router, error) {
 	r.protocol = c.Definition.New(r, settings)
 	r.node, _ = r.protocol.(station.Node)
 	r.startReplay(settings)
+	r.noticeAdoptedSources()
 	return r, nil
 }
 

@@ -17,7 +17,7 @@ import (
 func (r *Router) Summary() *admin.Summary {
 	s := &admin.Summary{
 		Name: r.config.Name, Address: r.Address(), Protocol: r.config.Definition.Name,
-		MessagesSent: r.sent, MessagesReceived: r.received, TreeChanges: r.treeChanges,
+		MessagesSent: r.sent, MessagesReceived: r.received, TreeChanges: r.treeChanges, Adopted: len(r.adopted.routes),
 		FilteredMessages: r.tallies[protocol.FilteredMessage],
 		DMSPHandoffs:     r.tallies[protocol.DMSPHandoff], MHAHandoffs: r.tallies[protocol.MHAHandoff],
 	}
@@ -125,7 +125,9 @@ func (r *Router) allRegistrations() []*registration {
 func (r *Router) Tunnels() []admin.Tunnel {
 	list := []admin.Tunnel{}
 	for _, flow := range slices.SortedFunc(maps.Keys(r.routes), dataplane.Flow.Compare) {
-		list = append(list, admin.TunnelsOf(r.routes[flow])...)
+		if !r.isStatic(flow) {
+			list = append(list, admin.TunnelsOf(r.routes[flow])...)
+		}
 	}
 	return list
 }

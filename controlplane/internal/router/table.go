@@ -21,16 +21,19 @@ func (r *Router) SetRoute(route dataplane.Route) {
 	r.cancelRewrite(route.Flow)
 	route.Keep = route.Keep || r.lossless()
 	old, stands := r.routes[route.Flow]
-	if r.static[route.Flow] || stands && old.Equal(route) {
+	if stands && old.Equal(route) {
 		return
 	}
-	if err := r.config.Table.SetRoute(route); err != nil {
+	if err := r.write(route); err != nil {
 		r.rewriteLater(route.Flow, err, func() { r.SetRoute(route) })
 		return
 	}
 	r.routes[route.Flow] = route
-	r.countBranches(old, route)
-	r.config.World.Note("route", "%s", admin.RouteText(route))
+	r.adopted.written(route)
+	if !r.isStatic(route.Flow) {
+		r.countBranches(old, route)
+		r.config.World.Note("route", "%s", admin.RouteText(route))
+	}
 }
 
 // DeleteRoute implements protocol.Router.
@@ -40,13 +43,32 @@ func (r *Router) DeleteRoute(flow dataplane.Flow) {
 	if !stands {
 		return
 	}
-	if err := r.config.Table.DeleteRoute(flow); err != nil {
+	if err := r.erase(flow); err != nil {
 		r.rewriteLater(flow, err, func() { r.DeleteRoute(flow) })
 		return
 	}
 	delete(r.routes, flow)
-	r.countBranches(old, dataplane.Route{})
-	r.config.World.Note("route", "%s removed", flow)
+	if !r.isStatic(flow) {
+		r.countBranches(old, dataplane.Route{})
+		r.config.World.Note("route", "%s removed", flow)
+	}
+}
+
+func (r *Router) write(route dataplane.Route) error {
+	if r.isStatic(route.Flow) {
+		return nil
+	}
+	return r.config.Table.SetRoute(r.adopted.widen(route))
+}
+
+func (r *Router) erase(flow dataplane.Flow) error {
+	if r.isStatic(flow) {
+		return nil
+	}
+	if route, adopted := r.adopted.routes[flow]; adopted {
+		return r.config.Table.SetRoute(route)
+	}
+	return r.config.Table.DeleteRoute(flow)
 }
 
 // rewriteLater repeats a failed write, as the protocol may never have cause to.

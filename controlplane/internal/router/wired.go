@@ -77,7 +77,7 @@ func (r *Router) noticeSource(flow dataplane.Flow, port dataplane.Port) {
 	if r.wiredSources[flow] || role == dataplane.Cell || role == dataplane.Radio || role == dataplane.Link && r.config.Protocol != nil {
 		return
 	}
-	if r.static[dataplane.Flow{Group: flow.Group}] { // it refused the packet, as its author meant it to
+	if r.isStatic(dataplane.Flow{Group: flow.Group}) { // it refused the packet, as its author meant it to
 		return
 	}
 	if len(r.wiredSources) == maxWiredSources {

@@ -126,7 +126,11 @@ func (h *Host) transmit(sent []byte) {
 	if udp, ok := datagram.ParseUDP(sent); ok && udp.To.Port() == wire.HostPort {
 		h.net.send(Message{
 			From: h.Name, To: r.name, Kind: kindOf(udp.Payload), Bytes: slices.Clone(sent),
-			Deliver: func(sent []byte) { r.FromHosts(port, sent) },
+			Deliver: func(sent []byte) {
+				if !r.killed {
+					r.FromHosts(port, sent)
+				}
+			},
 		}, 0)
 		return
 	}

@@ -39,16 +39,25 @@ type Router struct {
 	timers  *timers.Queue
 	table   *table
 	hung    bool
+	killed  bool
 	marked  admin.Summary             // at Mark
 	dropped map[dataplane.Drop]uint64 // likewise
 }
 
 // Restart replaces the router by one with no state, as after a power cut.
-func (r *Router) Restart() {
+func (r *Router) Restart() { r.start(nil) }
+
+// Kill ends the router's daemon. Its table forwards on.
+func (r *Router) Kill() { r.timers, r.killed = &timers.Queue{}, true }
+
+// Succeed replaces the router by one that has only its table.
+func (r *Router) Succeed() { r.start(r.table) }
+
+func (r *Router) start(inherited *table) {
 	n := r.net
 	r.timers, r.marked, r.dropped = &timers.Queue{}, admin.Summary{}, map[dataplane.Drop]uint64{}
 	r.timers.Advance(n.now)
-	r.hung = false
+	r.hung, r.killed = false, false
 	c := router.Config{
 		Router:     config.Router{Name: r.name, Address: r.address, Ports: r.ports(), Routes: r.Static, Lossless: n.config.Lossless},
 		Definition: n.config.Protocol, Boot: n.boot(), Timers: r.timers, World: world{r},
@@ -63,7 +72,14 @@ func (r *Router) Restart() {
 		settings.Core = settings.Directory
 		c.Key, c.Protocol = Key, &config.Protocol{Settings: settings}
 	}
-	r.table = newTable(r, c.Ports, router.RingSize(c.Router, c.Definition))
+	if r.table = inherited; inherited == nil {
+		r.table = newTable(r, c.Ports, router.RingSize(c.Router, c.Definition))
+	}
+	routes, _ := r.table.Routes()
+	for _, route := range routes {
+		route.Watch = 0
+		c.Inherited.Routes = append(c.Inherited.Routes, route.Route)
+	}
 	c.Table = r.table
 	var err error
 	if r.Router, err = router.New(c); err != nil {
@@ -182,7 +198,7 @@ func (w world) SendToRouter(address netip.Addr, port dataplane.Port, payload []b
 	w.net.send(Message{
 		From: w.name, To: to.name, Kind: kindOf(payload), Bytes: payload,
 		Deliver: func(payload []byte) {
-			if !to.hung {
+			if !to.hung && !to.killed {
 				to.FromRouter(p.last.port(), address, payload)
 			}
 		},

@@ -3,6 +3,7 @@ package testnet
 import (
 	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/roamtree/roamtree/dataplane"
 	"github.com/roamtree/roamtree/internal/config"
@@ -22,7 +23,7 @@ type table struct {
 func newTable(r *Router, ports []config.Port, ring int) *table {
 	t := &table{router: r, ports: map[dataplane.Port]*dataplane.Attachment{}}
 	t.Forwarder = dataplane.NewForwarder(dataplane.ForwarderConfig{
-		Address: r.address, Now: r.timers.Now, Incarnation: func() uint32 { return uint32(r.net.boot()) },
+		Address: r.address, Now: func() time.Duration { return r.timers.Now() }, Incarnation: func() uint32 { return uint32(r.net.boot()) },
 		Towards: t.towards, Notify: t.notify, Ring: ring,
 	})
 	for _, port := range ports {
@@ -47,6 +48,9 @@ func (t *table) towards(address netip.Addr) *dataplane.Attachment {
 }
 
 func (t *table) notify(e dataplane.Event) {
+	if t.router.killed {
+		return
+	}
 	if e.Kind == dataplane.Overlap {
 		t.router.net.record(t.router.name, "overlap", "")
 	}

@@ -1,0 +1,66 @@
+package main
+
+import (
+	"log/slog"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/roamtree/roamtree/controlplane"
+	"github.com/roamtree/roamtree/internal/command"
+	"github.com/roamtree/roamtree/internal/config"
+	"github.com/roamtree/roamtree/internal/usage"
+)
+
+var logFlags = []cli.Flag{
+	&cli.StringFlag{Name: "log-format", Value: "text", Usage: "log in this `FORMAT`: text, json"},
+	&cli.StringFlag{Name: "log-level", Value: "info", Usage: "log from this `LEVEL` up: info, warn, error"},
+}
+
+var runCommand = &cli.Command{
+	Name: "run", Usage: "route in this network namespace, in the foreground", ArgsUsage: "--config FILE",
+	Flags: append([]cli.Flag{
+		&cli.StringFlag{Name: "config", Aliases: []string{"c"}, Usage: "the router's `FILE`"},
+		&cli.StringFlag{Name: "engine", Usage: "forward with this `ENGINE`, whatever the file says: " + strings.Join(config.Engines, ", ")},
+		&cli.BoolFlag{Name: "replace", Usage: "take over from the running daemon, if there is one", DisableDefaultText: true},
+	}, logFlags...),
+	Before: command.Args(0, 0), Action: logged(run),
+}
+
+func run(c *cli.Context, log *slog.Logger) error {
+	signals := make(chan os.Signal, 2)
+	signal.Ignore(syscall.SIGHUP) // so that it no longer ends the context
+	signal.Notify(signals, syscall.SIGHUP, syscall.SIGUSR2)
+	return controlplane.RunWith(c.Context, c.String("config"), controlplane.Options{
+		Engine: c.String("engine"), Replace: c.Bool("replace"), Signals: signals, Log: log,
+	})
+}
+
+// logged is for a command that runs from a config file until it is stopped.
+func logged(action func(*cli.Context, *slog.Logger) error) cli.ActionFunc {
+	return func(c *cli.Context) error {
+		if c.String("config") == "" {
+			return command.Usage(c)
+		}
+		var level slog.Level
+		if level.UnmarshalText([]byte(c.String("log-level"))) != nil {
+			return usage.Errorf("--log-level: %q is none of info, warn and error", c.String("log-level"))
+		}
+		switch options := (&slog.HandlerOptions{Level: level}); strings.ToLower(c.String("log-format")) {
+		case "text":
+			return action(c, slog.New(slog.NewTextHandler(os.Stderr, options)))
+		case "json":
+			log := slog.New(slog.NewJSONHandler(os.Stderr, options))
+			err := action(c, log)
+			if err != nil { // its reader takes nothing but JSON
+				log.Error("failed", "error", err)
+				return command.Reported{Err: err}
+			}
+			return nil
+		}
+		return usage.Errorf("--log-format: %q is neither text nor json", c.String("log-format"))
+	}
+}

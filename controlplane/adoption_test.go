@@ -1,0 +1,65 @@
+package controlplane
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/roamtree/roamtree/controlplane/internal/soft"
+	"github.com/roamtree/roamtree/controlplane/internal/testnet"
+)
+
+// Whichever daemon is killed, its successor costs no stream a packet, and ends up with the protocol's own table.
+func TestASuccessorCutsNoStream(t *testing.T) {
+	for _, definition := range protocols {
+		for victim := range strings.FieldsSeq("core hub sender near far") {
+			t.Run(definition.Name+"/"+victim, func(t *testing.T) {
+				n := testnet.New(t, testnet.Config{Protocol: definition, Links: "core-hub sender-hub hub-near:3 near-far core-far:9"})
+				members := []*testnet.Host{
+					n.Mobile("still", "near").Join(), n.Mobile("visitor", "core").Join(), n.Wired("desk", "far").Join(), n.Wired("midway", "hub").Join(),
+				}
+				camera := n.Mobile("camera", "hub")
+				streams := []*testnet.Stream{
+					camera.SendTo(testnet.Group, 40*time.Millisecond), n.Wired("server", "sender").SendTo(testnet.Group, 40*time.Millisecond),
+				}
+				n.Run(time.Second)
+				members[1].Move("far")
+				camera.Move("sender")
+				n.Run(soft.Lifetime + 1300*time.Millisecond)
+				n.Mark()
+
+				r := n.Router(victim)
+				r.Kill()
+				n.Run(time.Second)
+				r.Succeed()
+				n.Run(2 * soft.Lifetime)
+				for _, member := range members {
+					for _, stream := range streams {
+						member.ExpectLost(stream, 0)
+					}
+				}
+				if adopted := r.Summary().Adopted; adopted != 0 {
+					t.Errorf("%d routes are still adopted", adopted)
+				}
+			})
+		}
+	}
+}
+
+func TestAnAdoptedRouteThatNobodyWantsLastsOneLease(t *testing.T) {
+	n := testnet.New(t, testnet.Config{Protocol: protocols[0], Links: "a-b"})
+	member, stream := n.Mobile("phone", "b").Join(), n.Mobile("camera", "a").SendTo(testnet.Group, 40*time.Millisecond)
+	n.Settle()
+	b := n.Router("b")
+	b.Kill()
+	member.Vanish()
+	b.Succeed()
+	for _, step := range []struct {
+		wait   time.Duration
+		stands bool
+	}{{soft.Lifetime - time.Millisecond, true}, {2 * time.Millisecond, false}} {
+		if n.Run(step.wait); b.Routes(stream.Flow) != step.stands {
+			t.Errorf("after %s more, want the route to stand: %t", step.wait, step.stands)
+		}
+	}
+}

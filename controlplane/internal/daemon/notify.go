@@ -1,0 +1,22 @@
+package daemon
+
+import (
+	"net"
+	"os"
+)
+
+// notify tells the service manager, if there is one, as sd_notify(3) does.
+func (d *daemon) notify(state string) {
+	address := os.Getenv("NOTIFY_SOCKET")
+	if address == "" {
+		return
+	}
+	conn, err := net.Dial("unixgram", address)
+	if err == nil {
+		defer conn.Close()
+		_, err = conn.Write([]byte(state))
+	}
+	if err != nil {
+		d.log.Warn("the service manager was not told", "state", state, "error", err)
+	}
+}

@@ -1,0 +1,64 @@
+package admin
+
+import (
+	"context"
+	"errors"
+	"io"
+	"syscall"
+
+	"github.com/roamtree/roamtree/internal/config"
+	"github.com/roamtree/roamtree/internal/rpc"
+)
+
+// These topics are orders, and have an empty Answer.
+const (
+	AddRoute    Topic = "add"
+	DeleteRoute Topic = "del"
+	Reload      Topic = "reload"
+	Replace     Topic = "replace" // every version must understand it
+)
+
+// A Request is a Topic, and what an order needs.
+type Request struct {
+	Topic Topic        `json:"topic"`
+	Route config.Route `json:"route,omitzero"`
+	Pins  string       `json:"pins,omitzero"` // the successor's
+}
+
+// Ask asks the daemon of the calling thread's network namespace.
+func Ask(ctx context.Context, topic Topic) (Answer, error) {
+	answer, err := rpc.Call[Request, Answer](ctx, Socket, Request{Topic: topic})
+	return answer, explain(err)
+}
+
+// Order returns once that daemon has obeyed.
+func Order(ctx context.Context, request Request) error {
+	_, err := rpc.Call[Request, Answer](ctx, Socket, request)
+	return explain(err)
+}
+
+// MakeWay tells that daemon to end. It is no error if it is ending already.
+func MakeWay(ctx context.Context, pins string) error {
+	_, err := rpc.Call[Request, Answer](ctx, Socket, Request{Topic: Replace, Pins: pins})
+	for _, gone := range []error{rpc.ErrNobody, io.ErrUnexpectedEOF, syscall.ECONNRESET, syscall.EPIPE} {
+		if errors.Is(err, gone) {
+			return nil
+		}
+	}
+	return err
+}
+
+// Monitor passes on that daemon's events until it or the context ends.
+func Monitor(ctx context.Context, each func(Event) error) error {
+	return explain(rpc.Stream(ctx, Socket, Request{Topic: Events}, func(a Answer) error { return each(*a.Event) }))
+}
+
+// PID is that daemon's, even while it is stopped, or 0 if there is none.
+func PID() int { return rpc.ServerPID(Socket) }
+
+func explain(err error) error {
+	if errors.Is(err, rpc.ErrNobody) {
+		return errors.New("no vrouter runs in this network namespace; for a lab's, use `mhsim exec LAB ROUTER -- vrouter …`")
+	}
+	return err
+}
