@@ -2,6 +2,7 @@
 package daemon
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -19,7 +20,7 @@ import (
 // StartLimit allows for the verifier on a busy machine.
 const StartLimit = time.Minute
 
-// A Daemon is one life of a vrouter. All its state hangs on its descriptors, so killing it leaves nothing behind.
+// A Daemon is one life of a vrouter. Killing it leaves only what its config has it pin, which by default is nothing.
 type Daemon struct {
 	*os.Process
 	node  *node.Node
@@ -30,6 +31,7 @@ type Daemon struct {
 
 // Start writes the config and the log to paths that begin with base.
 func Start(program string, n *node.Node, c config.Router, base string) (*Daemon, error) {
+	c.Pins = cmp.Or(c.Pins, config.NoPins)
 	if err := c.Write(base + ".yaml"); err != nil {
 		return nil, err
 	}

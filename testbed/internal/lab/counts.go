@@ -66,6 +66,10 @@ func (l *Lab) startCounting() error {
 
 // collect takes the counts of a daemon whose life or run is over.
 func (l *Lab) collect(r *router) {
+	if r.successor() != 0 {
+		l.ledger.Replaced(r.id)
+		l.warn("router %s: its vrouter was replaced; the drops and tallies from before are not counted", r.name)
+	}
 	if l.takeNotes(r) != nil {
 		l.Log.Missed[r.id] = true
 	}

@@ -32,7 +32,7 @@ func (l *Lab) startDaemons() error {
 
 func (l *Lab) startDaemon(r *router) (*daemon.Daemon, error) {
 	c := l.RouterConfig(r.id, r.ports)
-	c.Engine, c.KeyFile = l.Engine, keyFile
+	c.Engine, c.KeyFile, c.Pins = l.Engine, keyFile, l.pinRoot()
 	d, err := daemon.Start(l.Vrouter, r.node, c, l.Claim.Path(fmt.Sprintf("%d-%s", r.id, labs.FileName(r.name))))
 	if err == nil {
 		r.daemon.Store(d)

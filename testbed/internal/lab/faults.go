@@ -1,6 +1,7 @@
 package lab
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/roamtree/roamtree/testbed/internal/cores"
@@ -34,12 +35,12 @@ func (l *Lab) doChores() error {
 	}
 }
 
-func (l *Lab) apply(e scenario.Event) error {
+func (l *Lab) apply(e scenario.Event) (err error) {
 	switch e.Action {
 	case scenario.Crash:
 		r := l.routers[e.Router]
 		r.crashed.Store(true)
-		defer l.killDaemons(r)
+		defer func() { err = errors.Join(err, l.cutPower(r)) }()
 		defer l.ledger.Crashed(r.id)
 		defer l.collect(r) // by then nothing reaches it
 	case scenario.Restart:

@@ -16,6 +16,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/roamtree/roamtree/internal/eventloop"
+	"github.com/roamtree/roamtree/internal/pins"
 	"github.com/roamtree/roamtree/internal/secret"
 	"github.com/roamtree/roamtree/internal/sockets"
 	"github.com/roamtree/roamtree/testbed/internal/ledger"
@@ -37,6 +38,7 @@ type Lab struct {
 	relay   *relay   // nil if no link needs it
 	tuns    []*node.TUN
 	taps    []*tap
+	pins    *pins.Private // nil without eBPF
 
 	loopCore, daemonCores []int // both empty if the cores are not divided
 
@@ -77,7 +79,7 @@ func (l *Lab) build() (err error) {
 	if err := secret.Write(l.Claim.Path(keyFile), key); err != nil {
 		return err
 	}
-	if err := l.steps(l.makeRouters, l.makeCells, l.makeRadios, l.makeHosts); err != nil {
+	if err := l.steps(l.mountPins, l.makeRouters, l.makeCells, l.makeRadios, l.makeHosts); err != nil {
 		return err
 	}
 	l.player = play.New(play.Config{
@@ -187,6 +189,9 @@ func (l *Lab) warn(format string, args ...any) {
 func (l *Lab) Close() (err error) {
 	l.fail(errors.New("the lab is being removed"))
 	l.tasks.Wait()
+	if l.pins != nil {
+		l.pins.Close()
+	}
 	l.killDaemons(l.routers...)
 	// Side by side, as most wait for an RCU grace period.
 	var closing errgroup.Group

@@ -54,6 +54,8 @@ func (l *Lab) nodes() (nodes []labs.Node) {
 			n.State = labs.Crashed
 		} else if d.Alive() {
 			n.State, n.PID = labs.Running, d.Pid
+		} else if n.PID = r.successor(); n.PID != 0 {
+			n.State = labs.Running
 		}
 		nodes = append(nodes, n)
 	}

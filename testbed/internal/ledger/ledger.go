@@ -72,6 +72,11 @@ func (l *Ledger) Crashed(r topology.Router) {
 	l.accounts[r].total.Cached, l.accounts[r].node.crashed = 0, true
 }
 
+// Replaced says that a router has begun another life without having been collected.
+func (l *Ledger) Replaced(r topology.Router) {
+	l.accounts[r].since, l.accounts[r].hasGap = tally{}, true
+}
+
 // Open takes a router's counts at time 0.
 func (l *Ledger) Open(r topology.Router, ask Ask) (err error) {
 	l.accounts[r].total.drops = map[dataplane.Drop]uint64{}
