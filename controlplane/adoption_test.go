@@ -7,11 +7,15 @@ import (
 
 	"github.com/roamtree/roamtree/controlplane/internal/soft"
 	"github.com/roamtree/roamtree/controlplane/internal/testnet"
+	"github.com/roamtree/roamtree/controlplane/protocol"
 )
 
 // Whichever daemon is killed, its successor costs no stream a packet, and ends up with the protocol's own table.
 func TestASuccessorCutsNoStream(t *testing.T) {
 	for _, definition := range protocols {
+		if !definition.RunsOn(protocol.Infrastructure) {
+			continue
+		}
 		for victim := range strings.FieldsSeq("core hub sender near far") {
 			t.Run(definition.Name+"/"+victim, func(t *testing.T) {
 				n := testnet.New(t, testnet.Config{Protocol: definition, Links: "core-hub sender-hub hub-near:3 near-far core-far:9"})

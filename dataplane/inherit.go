@@ -118,6 +118,9 @@ func decompile(record bpfRoute, ids *[MaxPorts]Port) Route {
 		Flow: record.Flow.flow(), Root: record.Root, FromTunnels: has(bpfRouteFlagROUTE_FROM_TUNNELS),
 		Number: has(bpfRouteFlagROUTE_NUMBER), Unfiltered: has(bpfRouteFlagROUTE_UNFILTERED), Keep: has(bpfRouteFlagROUTE_KEEP),
 	}
+	if has(bpfRouteFlagROUTE_ON_TREE) {
+		route.Parent = addressFromKernel(record.Parent)
+	}
 	for id, name := range ids {
 		if name != "" && record.FromPorts.Bits[id/64]>>(id%64)&1 == 1 {
 			route.From = append(route.From, name)

@@ -142,7 +142,7 @@ func TestAnyTableIsInheritedWhole(t *testing.T) {
 	must(t, d.engine.SetOverlay(want.Overlay))
 	g := &generator{Rand: rand.New(rand.NewPCG(1, 1))}
 	for n := range 200 {
-		route := g.randomRoute(names, want.Overlay)
+		route := g.randomRoute(names, nil, want.Overlay)
 		route.Source, route.Group = oneOf(g, flow4.Source, netip.Addr{}), nthGroup(n).Group
 		d.set(route)
 		want.Routes = append(want.Routes, asStored(route))

@@ -130,11 +130,12 @@ func (a adoption) widen(route dataplane.Route) dataplane.Route {
 	}
 	route.From, route.To = union(route.From, old.From), union(route.To, old.To)
 	route.Tunnels, route.Downlinks = union(route.Tunnels, old.Tunnels), union(route.Downlinks, old.Downlinks)
+	route.Parent = cmp.Or(route.Parent, old.Parent) // it can have only one
 	if len(route.Destinations) == 0 {
-		route.Root = cmp.Or(old.Root, route.Root)
+		route.Root = old.Root
 	}
 	route.Destinations = union(route.Destinations, old.Destinations)
-	if len(route.Destinations) == 0 { // or they are implied
+	if len(route.Destinations) == 0 && !route.Parent.IsValid() { // or they are implied
 		route.Number, route.Keep = route.Number || old.Number, route.Keep || old.Keep
 	}
 	return route
