@@ -62,6 +62,7 @@ func TestEveryTableIsShownBothWays(t *testing.T) {
 		"bindings": {"TABLE HOST", `{"bindings": []}`},
 		"caches":   {"SOURCE GROUP INCARNATION", `{"caches": []}`},
 		"labels":   {"LABEL ROUTER", `{"labels": []}`},
+		"spine":    {"ROLE CLUSTER AGENT", `{"spine": {"role": "router"`},
 		"tunnels":  {"SOURCE GROUP", `{"tunnels": []}`},
 		"hosts":    {"HOST IPV4", `{"hosts": []}`},
 	}
