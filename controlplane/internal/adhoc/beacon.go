@@ -42,9 +42,10 @@ func (n *node) sendBeacon() {
 			b.Branches = append(b.Branches, t.branch)
 		}
 	}
+	n.forgetRequests()
+	b.Cached = n.cachedLeads()
 	n.broadcast(b)
 	n.beacon = n.router.Timers().After(n.query-n.jitter(n.tick), n.sendBeacon)
-	n.forgetRequests()
 }
 
 func (n *node) hearBeacon(from *neighbour, b beacon) {
@@ -64,5 +65,13 @@ func (n *node) hearBeacon(from *neighbour, b beacon) {
 	}
 	for _, t := range n.trees {
 		t.hear(from, from.branch(t.Group))
+	}
+	for _, branch := range b.Branches {
+		if branch.hasLeader() {
+			n.introduce(from, lead{Group: branch.Group, Leader: branch.leader()})
+		}
+	}
+	for _, known := range b.Cached {
+		n.introduce(from, known)
 	}
 }

@@ -50,6 +50,34 @@ func (n *node) cached(group netip.Addr) (cachedRoute, bool) {
 	return c, n.now() < c.expires && n.canReach(c.route)
 }
 
+func (n *node) cachedLeads() (leads []lead) {
+	for group := range n.cache {
+		if c, ok := n.cached(group); ok {
+			leads = append(leads, lead{Group: group, Leader: c.leader()})
+		}
+	}
+	slices.SortFunc(leads, func(a, b lead) int { return a.Group.Compare(b.Group) })
+	return leads
+}
+
+// routeTo is this node's place on a group's tree, or else its cached route if that will do. It has no path if there is neither.
+func (n *node) routeTo(group netip.Addr, mayBeCached bool) (r route, lifetime time.Duration) {
+	if t := n.findTree(group); t != nil && t.hasLeader() && !t.activating {
+		return t.route, n.exchange
+	}
+	if c, ok := n.cached(group); ok && mayBeCached {
+		return c.route, c.expires - n.now()
+	}
+	return route{}, 0
+}
+
+// introduce has a neighbour tell this node's leader of a lower one. So two parts that meet need not wait for an exchange.
+func (n *node) introduce(nb *neighbour, known lead) {
+	if own, _ := n.routeTo(known.Group, true); n.onSpine && nb.Spine && len(own.Path) > 0 && known.Leader.Less(own.leader()) && !own.crosses(nb.address) {
+		n.router.Send(nb.address, rreq{Repair: true, ID: n.router.Stamp(), Group: known.Group, Seq: own.Seq, Record: own.Path})
+	}
+}
+
 // join asks nobody if it knows a route: by a neighbour that is on the tree, or from its cache.
 func (t *tree) join() {
 	t.search = search{running: true, since: t.now()}
@@ -121,7 +149,7 @@ func (t *tree) flood(m rreq) {
 }
 
 func (n *node) hearRequest(m rreq) {
-	if !n.onSpine || len(m.Record) == 0 || slices.Contains(m.Record, n.self) {
+	if len(m.Record) == 0 || slices.Contains(m.Record, n.self) {
 		return
 	}
 	id := requestID{m.Record[0], m.ID}
@@ -129,7 +157,7 @@ func (n *node) hearRequest(m rreq) {
 		return
 	}
 	n.seen[id] = n.now()
-	if n.answer(m) {
+	if n.onSpine && n.answer(m) || m.Repair && !m.Join {
 		return
 	}
 	m.Record = append(m.Record, n.self)
@@ -139,19 +167,14 @@ func (n *node) hearRequest(m rreq) {
 	case t != nil && !m.Repair && m.Scope == 0:
 		t.yield()
 	}
-	if m.Scope == 0 || len(m.Record) <= m.Scope {
+	if n.onSpine && (m.Scope == 0 || len(m.Record) <= m.Scope) {
 		n.broadcast(m)
 	}
 }
 
-// answer replies to a request if this node has a route for its origin. A repair is not answered from the cache.
+// answer replies to a request if this node has a route for its origin. A cached one is no answer to a leader, or for a lost parent.
 func (n *node) answer(m rreq) bool {
-	own, lifetime := route{}, n.exchange
-	if t := n.findTree(m.Group); t != nil && t.hasLeader() && !t.activating {
-		own = t.route
-	} else if c, ok := n.cached(m.Group); ok && m.Join && !m.Repair {
-		own, lifetime = c.route, c.expires-n.now()
-	}
+	own, lifetime := n.routeTo(m.Group, m.Join != m.Repair)
 	switch {
 	case len(own.Path) == 0, slices.ContainsFunc(m.Record, own.crosses):
 		return false

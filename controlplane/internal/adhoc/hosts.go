@@ -5,7 +5,6 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/roamtree/roamtree/controlplane/internal/replay"
 	"github.com/roamtree/roamtree/controlplane/protocol"
 	"github.com/roamtree/roamtree/dataplane"
 )
@@ -75,6 +74,9 @@ func (t *tree) forward(d dependants) {
 	if f == t.written {
 		return
 	}
+	if t.written.parent.IsValid() && f.parent != t.written.parent && f.parent != t.self {
+		t.resumeSoon()
+	}
 	t.written = f
 	leg := func(leg dataplane.Leg, from []dataplane.Port, onAir bool) dataplane.Route {
 		r := dataplane.Route{Flow: dataplane.Flow{Group: t.Group, Leg: leg}, From: from, To: t.listeners, Parent: f.parent}
@@ -93,24 +95,4 @@ func (t *tree) forward(d dependants) {
 	} else {
 		t.router.DeleteRoute(reverse.Flow)
 	}
-}
-
-// Refer implements station.Node: a fetch goes along the tree towards its source. That
-// packets are missing is also the first sign of a broken link on that way.
-func (n *node) Refer(f replay.Fetch) {
-	if t := n.findTree(f.Group); t != nil && !slices.Contains(t.ownSources(), f.Source) {
-		if next := t.towards(f.Source); next != nil {
-			n.router.Send(next.address, f)
-			n.doubt(next)
-		}
-	}
-}
-
-func (t *tree) towards(source netip.Addr) *neighbour {
-	for _, nb := range t.neighbours {
-		if w, _ := nb.want(t.Group); slices.Contains(w.Sources, source) || t.isChild(nb) && slices.Contains(nb.branch(t.Group).Sources, source) {
-			return nb
-		}
-	}
-	return cmp.Or(t.agent, t.neighbour(t.parent()))
 }

@@ -23,11 +23,19 @@ type (
 		Serves     []netip.Addr `cbor:"6,keyasint,omitempty"`
 		Neighbours []netip.Addr `cbor:"7,keyasint,omitempty"` // in order
 		Branches   []branch     `cbor:"8,keyasint,omitempty"`
+		Cached     []lead       `cbor:"9,keyasint,omitempty"`
 	}
 	// A probe asks a neighbour that has fallen silent for an echo.
 	probe struct{}
 	echo  struct{}
 )
+
+// A lead names the leader that a node has a route to.
+type lead struct {
+	_      struct{} `cbor:",toarray"`
+	Group  netip.Addr
+	Leader netip.Addr
+}
 
 // Between a node and its agent.
 type (
@@ -56,6 +64,7 @@ func (w want) equal(v want) bool { return w.Group == v.Group && slices.Equal(w.S
 // On the spine.
 type (
 	// An rreq is flooded. With Join it seeks a tree. Without, it is a leader's, and offers one.
+	// With Repair alone it is such an offer, which a node repeats to a neighbour that knows a lower leader.
 	rreq struct {
 		Join   bool   `cbor:",omitzero"`
 		Repair bool   `cbor:",omitzero"`

@@ -21,6 +21,8 @@ type tree struct {
 	listeners []dataplane.Port
 	senders   []protocol.Source
 	written   forwarding
+	referred  referral // the latest
+	resume    *timers.Timer
 
 	timer      *timers.Timer // of whatever it is waiting for
 	activating bool          // its parent has yet to answer
@@ -90,6 +92,9 @@ func (t *tree) review() bool {
 	if !slices.Equal(t.Sources, d.sources) && len(t.Path) > 1 {
 		t.announce()
 	}
+	if len(d.sources) > len(t.Sources) && len(t.Path) > 0 {
+		t.resumeSoon()
+	}
 	switch t.Sources = d.sources; {
 	case !t.onSpine:
 		t.prune()
@@ -106,6 +111,7 @@ func (t *tree) review() bool {
 func (t *tree) dissolve() {
 	t.prune()
 	t.timer.Stop()
+	t.resume.Stop()
 	for _, nb := range t.neighbours {
 		if t.isChild(nb) {
 			nb.setBranch(branch{Group: t.Group})
@@ -145,6 +151,7 @@ func (t *tree) tell(d dependants) {
 
 // graft makes a route that ends at this node its own.
 func (t *tree) graft(r route) {
+	delete(t.cache, t.Group)
 	t.setRoute(r, false)
 	t.activating = true
 	t.activate(tries)
@@ -233,6 +240,7 @@ func (t *tree) follow(parent branch) {
 
 // lead roots a tree here. Its first requests come quickly, as they are what merges it with any other.
 func (t *tree) lead() {
+	delete(t.cache, t.Group)
 	t.setRoute(route{t.router.Stamp(), []netip.Addr{t.self}}, false)
 	t.found()
 	t.offerAfter(t.tick)

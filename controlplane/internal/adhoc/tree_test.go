@@ -123,6 +123,18 @@ func TestM11ARestartedNodeIsHeard(t *testing.T) {
 	}
 }
 
+func TestPartsMergeWithoutAFlood(t *testing.T) {
+	r := newRig(t, flat, []int{1, 2}, []int{3, 4})
+	r.grow(1, 4)
+	r.run(8 * second) // the next floods are some four seconds off
+	r.link(true, 2, 3)
+	r.run(1100 * ms)
+	if slices.ContainsFunc(sentBy[rreq](r, 0), func(m rreq) bool { return !m.Repair }) {
+		t.Errorf("there was a flood: %v", sentBy[rreq](r, 0))
+	}
+	r.expectParents(1, 1, 2, 3)
+}
+
 func TestALeaderWithoutMembersHandsOver(t *testing.T) {
 	r := newRig(t, flat, []int{1, 2, 3, 4})
 	r.grow(1, 3, 4)

@@ -51,6 +51,7 @@ func TestM7AMemberGetsWhatItMissed(t *testing.T) {
 	for name, events := range map[string]string{
 		"it moves":         "- {at: 1s, move: e, to: [8, 8]}",
 		"it stays away":    "- {at: 1s, move: e, to: [8, 80]}\n- {at: 4s, move: e, to: [8, 8]}",
+		"the stream ends":  "- {at: 7.9s, move: e, to: [8, 8]}",
 		"its source moves": "- {at: 1s, move: a, to: [24, 8]}",
 		"its agent goes":   "- {at: 1s, move: d, to: [0, 80]}\n- {at: 1s, move: e, to: [16, 8]}",
 	} {

@@ -141,6 +141,15 @@ func (r *Recorder) noteReach(st *stream) {
 	}
 }
 
+// LacksLast reports whether a member that can be reached has yet to get a stream's latest packet.
+func (r *Recorder) LacksLast() bool {
+	return slices.ContainsFunc(r.streams, func(st *stream) bool {
+		return slices.ContainsFunc(st.receivers, func(rc *receiver) bool {
+			return rc.member.has(st.sent-1) && !rc.got.has(st.sent-1) && r.Hops(st.From, rc.host) >= 0
+		})
+	})
+}
+
 func (rc *receiver) reach() (reachable, delivered *int64) {
 	reachable, delivered = new(int64), new(int64)
 	for _, s := range rc.reachable {

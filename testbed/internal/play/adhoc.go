@@ -62,6 +62,26 @@ func (p *Player) formation() time.Duration {
 	return 2 * p.config.RouterConfig(0, nil).Protocol.Query
 }
 
+// awaitFormation keeps the streams alive meanwhile, or their members would ask what has become of them.
+func (p *Player) awaitFormation(formed func()) {
+	end := p.config.Clock() + p.formation()
+	p.poll(5*probeInterval, func() bool {
+		if p.config.Clock() >= end {
+			formed()
+			return true
+		}
+		for id, stream := range p.config.Streams {
+			p.send(stream, measure.Stamp{Probe: true, Stream: id})
+		}
+		return false
+	})
+}
+
+// mayBeMended gives an ad hoc network time to notice a link that broke as the streams stopped.
+func (p *Player) mayBeMended() bool {
+	return p.field != nil && p.config.Clock() < p.origin+p.config.Duration+p.formation() && p.recorder.LacksLast()
+}
+
 func (p *Player) addAir(result *measure.Result) {
 	result.AdHoc = measure.NewAdHoc(p.config.Graph.Routers, p.Field(), p.air.Sent, result.Receivers)
 	result.Totals.LinkTransmissions, result.Totals.ControlMessages = result.Totals.RadioTransmissions, p.air.Messages

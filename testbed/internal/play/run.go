@@ -104,7 +104,7 @@ func (p *Player) drain(finished func()) {
 	busy := c.Clock()
 	p.poll(quiet/10, func() bool {
 		now := c.Clock()
-		if busy = max(busy, p.recorder.LastPacket()); p.Medium.InFlight(medium.Data) > 0 || slices.ContainsFunc(p.hosts, (*host).busy) {
+		if busy = max(busy, p.recorder.LastPacket()); p.Medium.InFlight(medium.Data) > 0 || slices.ContainsFunc(p.hosts, (*host).busy) || p.mayBeMended() {
 			busy = now
 		}
 		switch {

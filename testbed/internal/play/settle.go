@@ -33,7 +33,7 @@ func (p *Player) Settle(settled func()) {
 		p.send(stream, measure.Stamp{Probe: true, Stream: id})
 	}
 	crossing := c.Crossing()
-	deadline := c.Timers.Now() + settleLimit + 10*crossing + p.formation()
+	deadline := c.Timers.Now() + settleLimit + 10*crossing + 2*p.formation()
 	p.poll(probeInterval, func() bool {
 		unsettled := p.probe()
 		if len(unsettled) > 0 && c.Timers.Now() < deadline {
@@ -42,7 +42,7 @@ func (p *Player) Settle(settled func()) {
 		if len(unsettled) > 0 {
 			p.warnings = append(p.warnings, "the run started before the network had settled: "+firstOf(unsettled))
 		}
-		c.Timers.After(hush+2*crossing+p.formation(), settled)
+		p.awaitFormation(func() { c.Timers.After(hush+2*crossing, settled) })
 		return true
 	})
 }
