@@ -45,7 +45,8 @@ func (n *node) sendBeacon() {
 	n.forgetRequests()
 	b.Cached = n.cachedLeads()
 	n.broadcast(b)
-	n.beacon = n.router.Timers().After(n.query-n.jitter(n.tick), n.sendBeacon)
+	n.beacon = n.router.Timers().After(n.query-n.jitter(n.least), n.sendBeacon)
+	n.quicken(n.now())
 }
 
 func (n *node) hearBeacon(from *neighbour, b beacon) {

@@ -26,8 +26,8 @@ type (
 		Cached     []lead       `cbor:"9,keyasint,omitempty"`
 	}
 	// A probe asks a neighbour that has fallen silent for an echo.
-	probe struct{}
-	echo  struct{}
+	probe struct{ Sent time.Duration } // by its sender's clock
+	echo  probe
 )
 
 // A lead names the leader that a node has a route to.

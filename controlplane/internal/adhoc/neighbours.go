@@ -110,7 +110,7 @@ func (n *node) doubt(nb *neighbour) {
 
 func (n *node) probe(nb *neighbour) {
 	nb.probes++
-	n.router.Send(nb.address, probe{})
+	n.router.Send(nb.address, probe{n.now()})
 	nb.timer.Stop()
 	nb.timer = n.router.Timers().After(n.tick, func() { n.watch(nb) })
 }

@@ -25,12 +25,8 @@ type Policy struct {
 	Capacity  int  // the nodes that one agent serves
 }
 
-const (
-	// ticksPerQuery gives the tick, in which a neighbour should answer. All short waits are counted in it.
-	ticksPerQuery = 20
-	// tries is how often a neighbour is asked before it counts as gone.
-	tries = 5
-)
+// tries is how often a neighbour is asked before it counts as gone.
+const tries = 5
 
 // A node implements station.Node.
 type node struct {
@@ -41,7 +37,8 @@ type node struct {
 	radio  dataplane.Port
 	random *rand.Rand
 
-	query, exchange, tick time.Duration
+	query, exchange time.Duration
+	pace
 
 	neighbours []*neighbour // in order of address
 	up         bool         // its radio has been
@@ -61,7 +58,7 @@ type node struct {
 func New(router protocol.Router, settings protocol.Settings, policy Policy) protocol.Protocol {
 	n := &node{
 		Policy: policy, router: router, self: router.Address(),
-		query: settings.Query, exchange: settings.Exchange, tick: settings.Query / ticksPerQuery,
+		query: settings.Query, exchange: settings.Exchange, pace: newPace(settings.Query),
 		seen: map[requestID]time.Duration{}, cache: map[netip.Addr]cachedRoute{},
 	}
 	var seed [32]byte
@@ -92,7 +89,9 @@ func (n *node) Receive(d protocol.Delivery) {
 	from := n.hear(d.From)
 	switch m := d.Message.(type) {
 	case probe:
-		n.router.Send(from.address, echo{})
+		n.router.Send(from.address, echo(m))
+	case echo:
+		n.noteRoundTrip(n.now()-m.Sent, n.now())
 	case rreq:
 		n.hearRequest(m)
 	case rrep:

@@ -96,3 +96,13 @@ func TestACalmNodeSendsOneBeaconAQuery(t *testing.T) {
 		t.Errorf("%d messages, of which %d are beacons", len(r.sent), beacons)
 	}
 }
+
+func TestCongestionBreaksNoLink(t *testing.T) {
+	r := newRig(t, agents, []int{1, 2, 3, 4, 5})
+	for delay := 100 * ms; delay <= 700*ms; delay += 200 * ms {
+		r.delay = func(transmission) time.Duration { return delay }
+		if r.run(2 * second); len(sentBy[attach](r, 0)) > 0 || len(sentBy[beacon](r, 0)) > 5*3 {
+			t.Fatalf("with messages %v late, the nodes sent %v", delay, r.sent)
+		}
+	}
+}
