@@ -19,6 +19,7 @@ import (
 	"runtime"
 	"slices"
 	"strconv"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -64,7 +65,7 @@ type Options struct {
 	// Variants are settings as a scenario writes them, such as "range: 2". Seeds take them in turn.
 	Variants []string
 	// Seeds is how many to try, from 1; 40 if it is 0. In the environment,
-	// ROAMTREE_SEEDS overrides it, and ROAMTREE_SEED names one seed alone.
+	// ROAMTREE_SEEDS overrides it, also with a range such as 41..80, and ROAMTREE_SEED names one seed alone.
 	Seeds int
 }
 
@@ -116,8 +117,17 @@ func (o Options) seeds() (first, last uint64, err error) {
 		first, err = number(seedVariable, text)
 		return first, first, err
 	}
-	last, err = number(seedsVariable, cmp.Or(os.Getenv(seedsVariable), strconv.Itoa(cmp.Or(o.Seeds, defaultSeeds))))
-	return 1, last, err
+	from, to, isRange := strings.Cut(cmp.Or(os.Getenv(seedsVariable), strconv.Itoa(cmp.Or(o.Seeds, defaultSeeds))), "..")
+	if !isRange {
+		from, to = "1", from
+	}
+	if first, err = number(seedsVariable, from); err == nil {
+		last, err = number(seedsVariable, to)
+	}
+	if err == nil && last < first {
+		err = fmt.Errorf("%s has no seed from %d to %d", seedsVariable, first, last)
+	}
+	return first, last, err
 }
 
 func number(variable, text string) (uint64, error) {
