@@ -1,6 +1,6 @@
 # A thousand handoffs, of a source and four receivers. Each keeps its host off the air for a
 # hundred packets, which are then replayed. Try `--protocol rbmom`, and `lossless: false`.
-duration: 40100ms
+duration: 40300ms
 lossless: true
 
 topology:

@@ -99,6 +99,19 @@ streams: [{from: camera, group: 239.1.1.1, rate: 500}]
 	}
 }
 
+// The source moves about as often as a request can reach it, so some take over a second.
+func TestLosslessOverLongLinks(t *testing.T) {
+	expectExactlyOnce(t, newShell(t).run(`
+duration: 10s
+topology: {delay: 25ms, generate: {kind: grid, rows: 3, cols: 3}}
+radio: {gap: 50ms}
+hosts:
+  - {name: camera, mobility: &walk {model: cell-walk, dwell: 200ms}}
+  - {name: phone, count: 4, join: [239.1.1.1], mobility: *walk}
+streams: [{from: camera, group: 239.1.1.1, rate: 200}]
+`, "--lossless", "--protocol", "remote-subscription", "--engine", "sim"), 4)
+}
+
 func TestSocketProgramsGetEveryMessageInOrder(t *testing.T) {
 	sh := rootShell(t)
 	sh.ok("up", sh.write("lab.yaml", `

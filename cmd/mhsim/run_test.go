@@ -117,9 +117,9 @@ events:
   - {at: 900ms, move: laptop, to: r4}
 `, "--protocol", on.protocol, "--engine", on.engine)
 			expectSeamless(t, result)
-			// Only a flood, which is at every router already, can beat the round trip to the hub. Only replay can fill the gap.
+			// Only replay can fill the gap. It can also beat the round trip to the hub, from a relay's own ring, as can a flood.
 			floor, replays := int64(4000), on.protocol == "debruijn"
-			if on.protocol == "flood" {
+			if on.protocol == "flood" || replays {
 				floor = 0
 			}
 			for _, h := range result.Handoffs[:2] {

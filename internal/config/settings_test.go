@@ -30,7 +30,7 @@ func TestSettingsAreReadAndWrittenBack(t *testing.T) {
 		"{name: rbmom, core: 10.0.0.9, range: 0}":                       func(s *protocol.Settings) { s.Core, s.Range = router, 0 },
 		"{name: rbmom, core: 10.0.0.9, range: unlimited, takeover: on}": func(s *protocol.Settings) { s.Core, s.Range, s.Takeover = router, protocol.Unlimited, true },
 		"{name: wang-huang, directory: 10.0.0.9, promote: 1m30s}":       func(s *protocol.Settings) { s.Directory, s.Promote = router, 90*time.Second },
-		"{name: flood, ring: 1.5 MB, queue: 1_000, patience: 3s}":       func(s *protocol.Settings) { s.Ring, s.Queue, s.Patience = 1_500_000, 1000, 3*time.Second },
+		"{name: flood, ring: 1.5 MB, queue: 1_000, patience: 4s}":       func(s *protocol.Settings) { s.Ring, s.Queue, s.Patience = 1_500_000, 1000, 4*time.Second },
 		"{name: debruijn, labels: [10.0.0.9, 10.0.0.1], degree: 4, window: 7, evict: 1m}": func(s *protocol.Settings) {
 			s.Labels, s.Degree, s.Window, s.Evict = []netip.Addr{router, addr("10.0.0.1")}, 4, 7, time.Minute
 		},
