@@ -38,6 +38,7 @@ type roster struct {
 type member struct {
 	wire.Position
 	waited time.Duration // for it to get further
+	late   bool          // its first packets were gone when it was heard of, and that has been reported
 }
 
 // tellProgress speaks if there is news or a packet is owed, and else only to announce the stream.
@@ -105,12 +106,13 @@ func (o *outbox) note(p wire.Position) {
 	if p.Joined > m.Joined || p.Standing == wire.Left || p.Standing == wire.Placed && m.Next.Before(p.Next) {
 		*m = member{Position: p}
 		m.Next = o.startOf(p)
-		if p.Standing == wire.Joining && o.history.dropped > max(o.agent.now()-p.Age, 0) {
-			o.agent.report(Incident{Kind: Eviction, Flow: o.stream.Flow(), Member: p.Host})
-		}
 	}
 	if p.Standing == wire.Joining && m.Standing == wire.Joining {
 		m.Next = wire.Earlier(m.Next, o.startOf(p))
+		if !m.late && o.history.dropped > max(o.agent.now()-p.Age, 0) {
+			m.late = true
+			o.agent.report(Incident{Kind: Eviction, Flow: o.stream.Flow(), Member: p.Host})
+		}
 	}
 	// An Admit that answers an overtaken position is one that the member has passed already.
 	if p.Standing == wire.Joining || p.Standing == wire.Placed && p.Next.Before(m.Next) {

@@ -35,7 +35,8 @@ var rangesAndTakeover = []string{
 
 // No storm lasts until an eviction at 2m, so there nothing excuses a loss. The window
 // must then hold a whole run, or a member that is cut off for good would rightly stall the others.
-var overlays = []string{"evict: 2m, window: 20000", "", "evict: 2m, window: 20000, degree: 4, ring: 64KiB", "evict: 1s, window: 64"}
+// With the default window, that stall must end within the time to recover.
+var overlays = []string{"evict: 2m, window: 20000", "evict: 4s", "evict: 2m, window: 20000, degree: 4, ring: 64KiB", "evict: 1s, window: 64"}
 
 var promises = map[string]conformance.Options{
 	"amtree":               {Recovery: recovery, Handoff: handoff, Needs: directory, CrossesUnicast: true, Variants: []string{"", "optimise: off", "threshold: 5ms"}},

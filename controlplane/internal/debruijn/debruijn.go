@@ -24,7 +24,7 @@ var Definition = protocol.Definition{
 	Name:     "debruijn",
 	Settings: []protocol.Setting{protocol.Labels, protocol.Degree, protocol.Window, protocol.Evict},
 	Messages: []protocol.Message{
-		deletion{}, stationAck{}, wire.Admit{}, deregister{}, register{}, notify{}, probe{}, alive{},
+		deletion{}, stationAck{}, wire.Admit{}, deregister{}, register{}, passed{}, notify{}, probe{}, alive{},
 	},
 	HoldsSources: true,
 	Lossless:     true,
@@ -65,6 +65,8 @@ func (m *mss) Receive(d protocol.Delivery) {
 		m.receiveDeregister(message, d.From)
 	case register:
 		m.receiveRegister(message)
+	case passed:
+		m.depart(message.Greeting, message.At)
 	case notify:
 		m.receiveNotify(message)
 	case probe:

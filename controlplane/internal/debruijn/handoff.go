@@ -5,7 +5,6 @@ import (
 
 	"github.com/roamtree/roamtree/controlplane/internal/soft"
 	"github.com/roamtree/roamtree/controlplane/internal/station"
-	"github.com/roamtree/roamtree/controlplane/internal/wire"
 	"github.com/roamtree/roamtree/dataplane"
 	"github.com/roamtree/roamtree/internal/overlay"
 )
@@ -26,16 +25,16 @@ type (
 		Dest     overlay.Set `cbor:",omitzero"` // of the host's own stream
 		Statuses []status    `cbor:",omitzero"` // of the group's streams
 	}
-	// notify follows a host that has left, with news of packets that came for it.
-	notify struct {
-		Chase  chase
-		Status status
+	// passed tells a station that a host has only passed through it, and where it is.
+	passed struct {
+		station.Greeting
+		At netip.Addr
 	}
 )
 
 func (deregister) Kind() string { return "deregister" }
 func (register) Kind() string   { return "station-register" }
-func (notify) Kind() string     { return "notify" }
+func (passed) Kind() string     { return "passed" }
 
 type hostGroup struct{ host, group netip.Addr }
 
@@ -45,35 +44,14 @@ type arrival struct {
 	request *soft.Request
 }
 
-// A pointer is the paper's h_new: where a host went from here. It lasts for a lease.
-type pointer struct {
-	next  netip.Addr
-	epoch uint64 // of its arrival there
-	dest  overlay.Set
-	lease soft.Lease
-}
-
-// A chase is a message's pursuit of a host. It follows only pointers that are newer than the last, so it ends.
-type chase struct {
-	Host  netip.Addr `cbor:",omitzero"`
-	Epoch uint64
-}
-
-func (m *mss) follow(c *chase, group netip.Addr) (next netip.Addr, found bool) {
-	p := m.pointers[hostGroup{c.Host, group}]
-	if p == nil || p.epoch <= c.Epoch {
-		return next, false
-	}
-	c.Epoch = p.epoch
-	return p.next, true
-}
-
 func (m *mss) Greet(g station.Greeting, previous netip.Addr) {
 	key := hostGroup{g.Host, g.Group}
 	m.endArrival(key)
 	if p := m.pointers[key]; p != nil {
 		p.lease.End(0)
-		delete(m.pointers, key)
+		if delete(m.pointers, key); !previous.IsValid() {
+			m.tellPassed(p.next, key, g.Epoch, m.router.Address())
+		}
 	}
 	if !m.network.reaches(previous) {
 		return
@@ -114,31 +92,45 @@ func (m *mss) rootOf(key hostGroup) *root {
 	return nil
 }
 
-// receiveDeregister answers even if it is stale, so that it is not sent again.
+// receiveDeregister answers even if it is stale, so that it is not sent again. If two stations name
+// this one as the host's previous, the host has left the earlier without hearing its name, and that is told.
 func (m *mss) receiveDeregister(d deregister, from netip.Addr) {
 	g, key := station.Greeting(d), hostGroup{d.Host, d.Group}
-	var dest overlay.Set
+	before := m.pointers[key]
+	dest := m.depart(g, from)
 	p := m.pointers[key]
-	if r := m.rootOf(key); r != nil {
-		dest = r.dest
-	} else if p != nil {
-		dest = p.dest
-	}
-	if (p == nil || p.epoch < d.Epoch) && m.router.Deregister(g) {
-		p = &pointer{next: from, epoch: d.Epoch, dest: dest}
-		m.point(key, p)
+	switch local, here := m.router.Mobile(d.Host, d.Group); {
+	case here:
+		m.tellPassed(from, key, local.Stamp, m.router.Address())
+	case p != nil && p.epoch > d.Epoch:
+		m.tellPassed(from, key, p.epoch, p.next)
+	case before != nil && before != p:
+		m.tellPassed(before.next, key, d.Epoch, from)
 	}
 	if m.arrivals[key] == nil || p == nil || p.epoch != d.Epoch { // or else it answers once its own register has come
 		m.sendRegister(g, from, dest)
 	}
 }
 
-func (m *mss) point(key hostGroup, p *pointer) {
-	if old := m.pointers[key]; old != nil {
-		old.lease.End(0)
+func (m *mss) tellPassed(to netip.Addr, key hostGroup, epoch uint64, at netip.Addr) {
+	if to != at {
+		m.network.sendTo(to, passed{station.Greeting{Host: key.host, Group: key.group, Epoch: epoch}, at})
 	}
-	m.pointers[key] = p
-	p.lease.Renew(m.router.Timers(), 0, func() { delete(m.pointers, key) })
+}
+
+// depart points to where a host is, unless there is later news of it. It returns the destinations of the host's stream.
+func (m *mss) depart(g station.Greeting, to netip.Addr) (dest overlay.Set) {
+	key := hostGroup{g.Host, g.Group}
+	p := m.pointers[key]
+	if r := m.rootOf(key); r != nil {
+		dest = r.dest
+	} else if p != nil {
+		dest = p.dest
+	}
+	if (p == nil || p.epoch < g.Epoch) && m.router.Deregister(g) {
+		m.point(key, &pointer{next: to, epoch: g.Epoch, dest: dest})
+	}
+	return dest
 }
 
 func (m *mss) sendRegister(g station.Greeting, to netip.Addr, dest overlay.Set) {
@@ -172,34 +164,4 @@ func (m *mss) receiveRegister(answer register) {
 		m.learn(s)
 	}
 	m.endArrival(key)
-}
-
-// A departure is a member that has moved on, and how far it had got.
-type departure struct {
-	host netip.Addr
-	next wire.Sequence
-}
-
-func (m *mss) notifyDeparted(s *session) {
-	for _, d := range s.departed {
-		if d.next.Before(s.Next) {
-			m.receiveNotify(notify{chase{Host: d.host}, s.status})
-		}
-	}
-	s.departed = nil
-}
-
-func (m *mss) receiveNotify(n notify) {
-	host, group := n.Chase.Host, n.Status.Group
-	if next, found := m.follow(&n.Chase, group); found {
-		m.network.sendTo(next, n)
-		return
-	}
-	s := m.learn(n.Status)
-	if s == nil {
-		return
-	}
-	if known := s.members[host]; known == nil || known.Standing != wire.Placed || known.Next.Before(n.Status.Next) {
-		m.router.Tell(host, group, wire.Notify{Stream: n.Status.Stream, Next: n.Status.Next})
-	}
 }

@@ -145,10 +145,11 @@ func TestPointersAndAllElseExpire(t *testing.T) {
 	r.ExpectNothingLeft()
 }
 
-// The sender passes through the member's station too quickly to learn its name, so nobody deregisters it there.
+// The sender passes through the member's station too quickly to learn its name, and the word of that is lost.
 func TestGhostOfTheSenderSwallowsNoRequest(t *testing.T) {
 	r := newRig(t, b23(1), nil, "101")
 	r.Lose("101>s", 1)
+	r.Lose("passed", 1)
 	r.sender.Move("101")
 	r.Run(ms)
 	r.sender.Move("110")
@@ -179,4 +180,47 @@ func TestJoinerWhoseWordIsDelayed(t *testing.T) {
 	r.Run(3 * time.Second)
 	r.finish()
 	late.ExpectAll(r.stream, first)
+}
+
+// The sender leaves 010 before it hears from it, so both later stations take 001 for its previous one.
+func TestStationThatWasPassedThroughIsTold(t *testing.T) {
+	for _, c := range []struct{ to, late string }{{"111", ""}, {"111", "010>100 deregister"}, {"001", ""}, {"001", "010>100 deregister"}} {
+		r := newRig(t, b23(1), nil, "101")
+		r.Lose("010>s", 2)
+		if c.late != "" {
+			r.Delay(c.late, 20*ms)
+		}
+		r.sender.Move("010")
+		r.Run(3500 * time.Microsecond)
+		r.sender.Move(c.to)
+		r.Run(40 * ms)
+		if hosts := r.Router("010").Hosts(); len(hosts) > 0 {
+			t.Errorf("%+v: 010 keeps a ghost: %v", c, hosts)
+		}
+		r.finish()
+	}
+}
+
+// Its first word understates its age, and by its second the sender has let its first packets go.
+func TestJoinerThatIsHeardTooLateIsReported(t *testing.T) {
+	r := newRig(t, b23(1), func(s *protocol.Settings) { s.Evict = time.Second }, "010")
+	late := r.Mobile("late", "111")
+	r.Run(2 * time.Second)
+	r.Fate = func(m testnet.Message) []time.Duration {
+		if m.From == "late" && m.Kind == "host-ack" {
+			return []time.Duration{600 * ms}
+		}
+		return []time.Duration{0}
+	}
+	late.Join()
+	first := r.stream.Sent()
+	r.Run(1500 * ms)
+	r.Fate = nil
+	r.Run(2 * time.Second)
+	r.stream.Stop()
+	r.Run(time.Second)
+	if len(late.Missing(r.stream, first)) == 0 {
+		t.Fatal("it was heard in time, so the test shows nothing")
+	}
+	r.expectIncidents(r.sender, agent.Incident{Kind: agent.Eviction, Flow: r.stream.Flow, Member: late.IPv4})
 }
