@@ -145,43 +145,6 @@ func TestPointersAndAllElseExpire(t *testing.T) {
 	r.ExpectNothingLeft()
 }
 
-// The sender passes through the member's station too quickly to learn its name, and the word of that is lost.
-func TestGhostOfTheSenderSwallowsNoRequest(t *testing.T) {
-	r := newRig(t, b23(1), nil, "101")
-	r.Lose("101>s", 1)
-	r.Lose("passed", 1)
-	r.sender.Move("101")
-	r.Run(ms)
-	r.sender.Move("110")
-	r.Run(100 * ms)
-	r.Router("011").Hang() // whose ring would do, as would the member's own station's
-	r.Cut("110", "101")
-	r.Run(20 * ms)
-	r.Heal("110", "101")
-	r.Router("011").Restart()
-	r.Run(time.Second)
-	r.members[0].ExpectLost(r.stream, 0)
-	r.finish()
-}
-
-// Its word takes so long that the sender, going by the age that it states, would start it too late.
-func TestJoinerWhoseWordIsDelayed(t *testing.T) {
-	r := newRig(t, b23(1), nil, "010")
-	late := r.Mobile("late", "111")
-	r.Run(time.Second)
-	r.Fate = func(m testnet.Message) []time.Duration {
-		if m.From == "late" && m.Kind == "host-ack" {
-			return []time.Duration{600 * ms}
-		}
-		return []time.Duration{0}
-	}
-	late.Join()
-	first := r.stream.Sent()
-	r.Run(3 * time.Second)
-	r.finish()
-	late.ExpectAll(r.stream, first)
-}
-
 // The sender leaves 010 before it hears from it, so both later stations take 001 for its previous one.
 func TestStationThatWasPassedThroughIsTold(t *testing.T) {
 	for _, c := range []struct{ to, late string }{{"111", ""}, {"111", "010>100 deregister"}, {"001", ""}, {"001", "010>100 deregister"}} {

@@ -101,6 +101,17 @@ func TestSourcesAgentIsTheLastResort(t *testing.T) {
 	r.finish()
 }
 
+// The source passes through the member's router too quickly to learn its name, so nobody deregisters it there.
+func TestGhostOfTheSourceSwallowsNoRequest(t *testing.T) {
+	r := newRig(t, remotesub.Definition, nil)
+	r.Lose("c>s", 2)
+	r.source.Move("c")
+	r.Run(ms)
+	r.source.Move("e")
+	r.Run(500 * ms)
+	r.finish()
+}
+
 func TestReplayIsPaced(t *testing.T) {
 	r := newRig(t, remotesub.Definition, nil)
 	r.member.Vanish()
