@@ -75,7 +75,7 @@ func (r *reader) adopt(g *topology.Graph, m yamlfile.Mapping, source string) {
 	q := quality(m, topology.Quality{})
 	checkJitter(m.Get("jitter"), q)
 	at := m.Get(source)
-	r.Graph.Cols, r.Graph.Positions = g.Cols, g.Positions
+	r.Graph.Cols, r.Graph.Positions, r.Graph.Overlay = g.Cols, g.Positions, g.Overlay
 	for _, name := range g.Routers {
 		r.addRouter(at, name)
 	}
