@@ -9,6 +9,7 @@ import (
 	"github.com/roamtree/roamtree/testbed/internal/bench"
 	"github.com/roamtree/roamtree/testbed/internal/lab"
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
+	"github.com/roamtree/roamtree/testbed/internal/store"
 )
 
 type (
@@ -26,7 +27,32 @@ func Bench(ctx context.Context, o BenchOptions, progress io.Writer) (BenchReport
 	if err := privilege.Require(privilege.Lab); err != nil {
 		return BenchReport{}, err
 	}
-	report := newProgress(progress)
+	if o.Out != "" {
+		return benchAndStore(ctx, o, newProgress(progress))
+	}
+	return benchmark(ctx, o, newProgress(progress))
+}
+
+func benchAndStore(ctx context.Context, o BenchOptions, say progress) (r BenchReport, err error) {
+	folder, err := claim(o.Out, o.Force)
+	if err != nil {
+		return r, err
+	}
+	defer folder.Close()
+	manifest := store.NewManifest(store.Benchmark, append([]string{"bench"}, o.Arguments()...)...)
+	if err := folder.Begin(&manifest, "", nil); err != nil {
+		return r, err
+	}
+	if r, err = benchmark(ctx, o, say); err != nil {
+		return BenchReport{}, err
+	}
+	if err := folder.WriteBenchmark(r); err != nil {
+		return r, err
+	}
+	return r, finish(folder, say)
+}
+
+func benchmark(ctx context.Context, o BenchOptions, report progress) (BenchReport, error) {
 	return bench.Run(ctx, o, bench.Host{
 		Say: report.say,
 		Claim: func(name string) (*labs.Claim, error) {

@@ -43,23 +43,30 @@ func Check(file string, o Options) (Outline, error) {
 }
 
 func load(file string, o Options, needDuration bool) (*scenario.Scenario, error) {
-	if err := config.CheckEngine(o.Engine, engines); err != nil {
-		return nil, err
-	}
-	simulated := o.Engine == simulator
-	if o.Transcript != nil && !simulated {
-		return nil, usage.Errorf("--transcript needs --engine sim; in a lab, `vrouter monitor` prints a router's messages")
-	}
-	if len(o.Protocols) > 0 && !simulated && o.Vrouter == "" {
-		return nil, usage.Errorf("extra protocols need the engine %q, or a Vrouter that has them", simulator)
-	}
-	known, err := o.protocols()
+	reading, err := o.reading(needDuration)
 	if err != nil {
 		return nil, err
 	}
-	return scenario.Load(file, scenario.Options{
-		Protocols: known, Protocol: o.Protocol, Seed: o.Seed, Lossless: o.Lossless, NeedDuration: needDuration, Simulated: simulated,
-	})
+	return scenario.Load(file, reading)
+}
+
+// reading checks the options, and says how they have a scenario read.
+func (o Options) reading(needDuration bool) (r scenario.Options, err error) {
+	if err := config.CheckEngine(o.Engine, engines); err != nil {
+		return r, err
+	}
+	switch simulated := o.Engine == simulator; {
+	case o.Transcript != nil && !simulated:
+		return r, usage.Errorf("--transcript needs --engine sim; in a lab, `vrouter monitor` prints a router's messages")
+	case len(o.Captures) > 0 && simulated:
+		return r, usage.Errorf("--pcap needs a lab; under --engine sim, --transcript records the messages")
+	case len(o.Protocols) > 0 && !simulated && o.Vrouter == "":
+		return r, usage.Errorf("extra protocols need the engine %q, or a Vrouter that has them", simulator)
+	}
+	known, err := o.protocols()
+	return scenario.Options{
+		Protocols: known, Protocol: o.Protocol, Seed: o.Seed, Lossless: o.Lossless, NeedDuration: needDuration, Simulated: o.Engine == simulator,
+	}, err
 }
 
 func (o Options) protocols() (catalog.Catalog, error) {

@@ -3,27 +3,21 @@ package testbed
 import (
 	"context"
 
-	"github.com/roamtree/roamtree/internal/usage"
+	"github.com/roamtree/roamtree/testbed/internal/measure"
 	"github.com/roamtree/roamtree/testbed/internal/plan"
+	"github.com/roamtree/roamtree/testbed/internal/scenario"
 	"github.com/roamtree/roamtree/testbed/internal/sim"
 )
 
 // simulator is the engine that needs no lab.
 const simulator = "sim"
 
-func simulate(ctx context.Context, file string, o Options) (Result, error) {
-	if len(o.Captures) > 0 {
-		return Result{}, usage.Errorf("--pcap needs a lab; under --engine sim, --transcript records the messages")
-	}
-	s, err := load(file, o, true)
-	if err != nil {
-		return Result{}, err
-	}
+func simulate(ctx context.Context, s *scenario.Scenario, o Options, log *measure.Log) (Result, error) {
 	known, _ := o.protocols() // load has checked them
 	definition, _ := known.Find(s.Protocol.Name)
 	report := newProgress(o.Progress)
 	report.say("simulating %q: %s", s.Name, outline(s).size())
-	run := sim.New(sim.Config{Plan: plan.New(s), Definition: definition, Transcript: o.Transcript})
+	run := sim.New(sim.Config{Plan: plan.New(s), Definition: definition, Transcript: o.Transcript, Log: log})
 	if err := run.Boot(ctx); err != nil {
 		return Result{}, err
 	}

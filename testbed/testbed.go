@@ -16,6 +16,7 @@ import (
 	"github.com/roamtree/roamtree/internal/usage"
 	"github.com/roamtree/roamtree/testbed/internal/lab"
 	"github.com/roamtree/roamtree/testbed/internal/measure"
+	"github.com/roamtree/roamtree/testbed/internal/scenario"
 )
 
 // A Result is what a run measured. docs/results.md defines its fields.
@@ -39,19 +40,37 @@ type Options struct {
 	Captures   []string
 	CaptureDir string
 
+	// Out is a folder in which to store the experiment and its report, as docs/experiments.md says.
+	// Force lets it replace an earlier one there.
+	Out   string
+	Force bool
+
 	// Progress is told what is going on. A terminal also gets a bar.
 	Progress io.Writer
 }
 
 // Run builds a scenario's lab, plays it, and removes the lab. The engine "sim" needs no lab.
 func Run(ctx context.Context, file string, o Options) (Result, error) {
-	if o.Engine == simulator {
-		return simulate(ctx, file, o)
+	if o.Out != "" {
+		return runAndStore(ctx, file, o)
 	}
-	config, err := prepare(file, o, true)
+	s, err := load(file, o, true)
 	if err != nil {
 		return Result{}, err
 	}
+	return perform(ctx, s, o, nil)
+}
+
+// perform is Run for a scenario that has been read. The log may be nil.
+func perform(ctx context.Context, s *scenario.Scenario, o Options, log *measure.Log) (Result, error) {
+	if o.Engine == simulator {
+		return simulate(ctx, s, o, log)
+	}
+	config, err := prepare(s, o)
+	if err != nil {
+		return Result{}, err
+	}
+	config.Log = log
 	return play(ctx, config, newProgress(o.Progress))
 }
 
@@ -75,7 +94,11 @@ func Up(ctx context.Context, file string, o Options, ready func(lab string) erro
 	if o.Engine == simulator {
 		return usage.Errorf("a simulation cannot be left running, as no program can enter it; use `mhsim run`, or another engine")
 	}
-	config, err := prepare(file, o, false)
+	s, err := load(file, o, false)
+	if err != nil {
+		return err
+	}
+	config, err := prepare(s, o)
 	if err != nil {
 		return err
 	}
@@ -102,11 +125,7 @@ func Up(ctx context.Context, file string, o Options, ready func(lab string) erro
 }
 
 // prepare finds all that is wrong before anything is created.
-func prepare(file string, o Options, needDuration bool) (c lab.Config, err error) {
-	s, err := load(file, o, needDuration)
-	if err != nil {
-		return c, err
-	}
+func prepare(s *scenario.Scenario, o Options) (c lab.Config, err error) {
 	captures := make([]lab.Capture, len(o.Captures))
 	for i, place := range o.Captures {
 		if captures[i], err = lab.ParseCapture(s, place, cmp.Or(o.CaptureDir, ".")); err != nil {

@@ -28,7 +28,7 @@ var benchFlags = []cli.Flag{
 	&cli.IntFlag{Name: "repeats", Usage: "trials of each case", DefaultText: "by benchmark"},
 	&cli.BoolFlag{Name: "full", Usage: "use the trial lengths of RFC 2544, which takes hours", DisableDefaultText: true},
 	&cli.StringFlag{Name: "plot", Usage: "also draw throughput into an SVG `FILE`"},
-	command.JSON,
+	outFlag, forceFlag, command.JSON,
 }
 
 func bench(c *cli.Context) error {
@@ -60,16 +60,8 @@ func bench(c *cli.Context) error {
 }
 
 func benchOptions(c *cli.Context) (o testbed.BenchOptions, err error) {
-	words := func(flag string) (all []string) {
-		for _, list := range c.StringSlice(flag) {
-			for word := range strings.SplitSeq(list, ",") {
-				all = append(all, strings.TrimSpace(word))
-			}
-		}
-		return all
-	}
 	numbers := func(flag string) (all []int) {
-		for _, word := range words(flag) {
+		for _, word := range words(c, flag) {
 			n, bad := strconv.Atoi(word)
 			if all = append(all, n); bad != nil {
 				err = usage.Errorf("--%s needs whole numbers, but has %q", flag, word)
@@ -80,10 +72,21 @@ func benchOptions(c *cli.Context) (o testbed.BenchOptions, err error) {
 	o = testbed.BenchOptions{
 		Benchmark: c.Args().First(), Full: c.Bool("full"), Trial: c.Duration("trial"), Repeats: c.Int("repeats"),
 		Depths: numbers("depth"), Fanouts: numbers("fanout"), Frames: numbers("frame"), Groups: numbers("groups"), Cores: numbers("cores"),
-		Modes: words("mode"), Contenders: words("contender"), Burst: c.Int("burst"), Protocols: words("protocol"), Delay: c.Duration("delay"),
+		Modes: words(c, "mode"), Contenders: words(c, "contender"), Burst: c.Int("burst"), Protocols: words(c, "protocol"), Delay: c.Duration("delay"),
+		Out: outFlag.Get(c), Force: forceFlag.Get(c),
 	}
 	if c.IsSet("trial") && o.Trial == 0 || c.IsSet("repeats") && o.Repeats == 0 || c.IsSet("burst") && o.Burst == 0 {
 		err = usage.Errorf("--trial, --repeats and --burst cannot be 0")
 	}
 	return o, err
+}
+
+// words are those of a flag that takes lists.
+func words(c *cli.Context, flag string) (all []string) {
+	for _, list := range c.StringSlice(flag) {
+		for word := range strings.SplitSeq(list, ",") {
+			all = append(all, strings.TrimSpace(word))
+		}
+	}
+	return all
 }

@@ -29,3 +29,12 @@ func TestExamplesOfASourceHandoff(t *testing.T) {
 		})
 	}
 }
+
+func TestEveryProtocolHasAnExample(t *testing.T) {
+	for _, protocol := range known.Names() {
+		text := example(t, protocol)
+		if result := newShell(t).run(text, "--engine", "sim"); result.Protocol != protocol || result.Receivers[0].Delivered == 0 || text[0] != '#' {
+			t.Errorf("%s.yaml, which should open with a comment, ran %s and gave %+v", protocol, result.Protocol, result.Receivers[0])
+		}
+	}
+}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/urfave/cli/v2"
 
@@ -20,7 +21,22 @@ func main() {
 		Usage: "build networks of vrouters, move hosts through them, and measure the result",
 		Commands: []*cli.Command{{
 			Name: "run", Usage: "build a scenario's lab, play it, report, and remove the lab", ArgsUsage: "SCENARIO",
-			Flags: slices.Concat(labFlags, []cli.Flag{transcriptFlag}), Before: command.Args(1, 1), Action: withOptions(run),
+			Flags: slices.Concat(labFlags, []cli.Flag{transcriptFlag, outFlag, forceFlag}), Before: command.Args(1, 1), Action: withOptions(run),
+		}, {
+			Name: "compare", Usage: "run a scenario with the same movements under several protocols", ArgsUsage: "SCENARIO",
+			Flags: compareFlags, Before: command.Args(1, 1), Action: withOptions(compare),
+		}, {
+			Name: "sweep", Usage: "run a scenario over a grid of values and seeds", ArgsUsage: "SCENARIO",
+			Flags: sweepFlags, Before: command.Args(1, 1), Action: withOptions(sweep),
+		}, {
+			Name: "reproduce", Usage: "repeat a paper's evaluation in the simulator, and judge its claims", ArgsUsage: strings.Join(testbed.Papers(), "|"),
+			Flags: reproduceFlags, Before: command.Args(1, 1), Action: withOptions(reproduce),
+		}, {
+			Name: "report", Usage: "write the HTML report of a folder that --out has made", ArgsUsage: "DIR",
+			Flags: reportFlags, Before: command.Args(1, 1), Action: report,
+		}, {
+			Name: "why", Usage: "say where and why a host of a stored run lost packets", ArgsUsage: "DIR HOST",
+			Flags: whyFlags, Before: command.Args(2, 2), Action: why,
 		}, {
 			Name: "check", Usage: "validate a scenario, without privileges", ArgsUsage: "SCENARIO",
 			Flags: scenarioFlags, Before: command.Args(1, 1), Action: withOptions(check),
@@ -65,8 +81,8 @@ func topology(c *cli.Context) error {
 }
 
 func examine(c *cli.Context) error {
-	report := doctor.Examine()
-	if err := command.Print(c, report, doctor.Report.Print); err != nil || report.Ready {
+	found := doctor.Examine()
+	if err := command.Print(c, found, doctor.Report.Print); err != nil || found.Ready {
 		return err
 	}
 	return errors.New("labs cannot run here as things are")

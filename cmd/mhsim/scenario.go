@@ -23,23 +23,24 @@ import (
 
 var known = catalog.Catalog(controlplane.Protocols())
 
-var scenarioFlags = []cli.Flag{
-	&cli.StringFlag{Name: "protocol", Usage: "use this `PROTOCOL`: " + strings.Join(known.Names(), ", ")},
-	&cli.StringFlag{Name: "engine", Value: "ebpf", Usage: "the `ENGINE` that forwards: ebpf, userspace, sim"},
-	&cli.StringFlag{Name: "seed", Usage: "make the random choices from this `NUMBER`"},
-	&cli.BoolFlag{Name: "lossless", Usage: "replay what hosts miss, whatever the file says"},
-	command.JSON,
-}
+var (
+	protocolFlag = &cli.StringFlag{Name: "protocol", Usage: "use this `PROTOCOL`: " + strings.Join(known.Names(), ", ")}
+	engineFlag   = &cli.StringFlag{Name: "engine", Value: "ebpf", Usage: "the `ENGINE` that forwards: ebpf, userspace, sim"}
+	seedFlag     = &cli.StringFlag{Name: "seed", Usage: "make the random choices from this `NUMBER`"}
+	losslessFlag = &cli.BoolFlag{Name: "lossless", Usage: "replay what hosts miss, whatever the file says"}
 
-var labFlags = slices.Concat(scenarioFlags, []cli.Flag{
-	&cli.StringSliceFlag{Name: "pcap", Usage: "record a `PLACE`: the cell of r1, or the link r1,r2"},
-	&cli.StringFlag{Name: "pcap-dir", Value: ".", Usage: "the `FOLDER` for pcap files"},
-})
+	scenarioFlags = []cli.Flag{protocolFlag, engineFlag, seedFlag, losslessFlag, command.JSON}
+	pcapFlags     = []cli.Flag{
+		&cli.StringSliceFlag{Name: "pcap", Usage: "record a `PLACE`: the cell of r1, or the link r1,r2"},
+		&cli.StringFlag{Name: "pcap-dir", Value: ".", Usage: "the `FOLDER` for pcap files"},
+	}
+	labFlags = slices.Concat(scenarioFlags, pcapFlags)
+)
 
 func options(c *cli.Context) (testbed.Options, error) {
 	o := testbed.Options{
 		Protocol: c.String("protocol"), Engine: c.String("engine"), Lossless: c.Bool("lossless"),
-		Captures: c.StringSlice("pcap"), CaptureDir: c.String("pcap-dir"), Progress: os.Stderr,
+		Captures: c.StringSlice("pcap"), CaptureDir: c.String("pcap-dir"), Out: outFlag.Get(c), Force: forceFlag.Get(c), Progress: os.Stderr,
 	}
 	if c.IsSet("seed") {
 		seed, err := strconv.ParseUint(c.String("seed"), 10, 64) // a Uint64Flag would read 010 as 8

@@ -6,15 +6,12 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"os"
 	"slices"
-	"strings"
 	"time"
-
-	"golang.org/x/sys/unix"
 
 	"github.com/roamtree/roamtree/internal/labs"
 	"github.com/roamtree/roamtree/testbed/internal/cores"
+	"github.com/roamtree/roamtree/testbed/internal/machine"
 	"github.com/roamtree/roamtree/testbed/internal/measure"
 	"github.com/roamtree/roamtree/testbed/internal/rig"
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
@@ -62,24 +59,12 @@ func Run(ctx context.Context, o Options, host Host) (Report, error) {
 	b := kindNamed(o.Benchmark)
 	o.Trial, o.Repeats = cmp.Or(o.Trial, b.method(o.Full).trial), cmp.Or(o.Repeats, b.method(o.Full).repeats)
 	r := &run{Options: o, Host: host, ctx: ctx, cores: cores.Allowed()}
-	var name unix.Utsname
-	_ = unix.Uname(&name) // it cannot fail with a valid pointer
 	r.report = Report{
-		Format: 1, Benchmark: b.name, Kernel: unix.ByteSliceToString(name.Release[:]), CPU: cmp.Or(cpuModel(), unix.ByteSliceToString(name.Machine[:])),
+		Format: 1, Benchmark: b.name, Kernel: machine.Kernel(), CPU: machine.CPU(),
 		Cores: len(r.cores), Trial: o.Trial.Seconds(), Repeats: o.Repeats, Warnings: []string{},
 	}
 	err := b.run(r)
 	return r.report, err
-}
-
-func cpuModel() string {
-	info, _ := os.ReadFile("/proc/cpuinfo") // the architecture will do
-	for line := range strings.Lines(string(info)) {
-		if key, value, _ := strings.Cut(line, ":"); strings.TrimSpace(key) == "model name" {
-			return strings.TrimSpace(value)
-		}
-	}
-	return ""
 }
 
 // withRigs builds a rig for each contender. A peer that this kernel lacks is left out, with a warning.

@@ -33,6 +33,10 @@ type Options struct {
 
 	Protocols []string
 	Delay     time.Duration // of the links that handoffs cross
+
+	// Out is a folder in which to store the results and their report. Force lets them replace earlier ones.
+	Out   string
+	Force bool
 }
 
 const (

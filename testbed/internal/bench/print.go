@@ -4,6 +4,8 @@ import (
 	"bufio"
 	"fmt"
 	"io"
+	"slices"
+	"strings"
 
 	"github.com/roamtree/roamtree/internal/table"
 )
@@ -12,22 +14,35 @@ import (
 func (r Report) Print(out io.Writer) error {
 	w := bufio.NewWriter(out) // it keeps its first error for Flush
 	fmt.Fprintf(w, "%s: Linux %s, %s, %s; %s of %g s\n\n", r.Benchmark, r.Kernel, r.CPU, table.Count(r.Cores, "core"), table.Count(r.Repeats, "trial"), r.Trial)
-	printRows(w, "SHAPE|FRAME|MODE|GROUPS|CORES|CONTENDER|ATTACH|IN K/S|COPIES M/S|SPREAD|NS/COPY|NO LOSS K/S|0.5% LOSS K/S|VS PEER|VS CEILING|VS HEADER", r.Throughput)
-	printRows(w, "SHAPE|FRAME|LOAD/S|CONTENDER|ATTACH|SAMPLES|LOST|µS P50|P99|MAX|SPREAD P50|P99|MAX", r.Latency)
-	printRows(w, "SHAPE|LOAD|COPIES M/S|ATTACH|FAILED|JOIN µS P50|P99|MAX|LEAVE µS P50|P99|MAX", r.Join)
-	printRows(w, "SHAPE|MODE|ATTACH|ROUTED|FORWARDING|COPIES M/S|LIMIT", r.Capacity)
-	printRows(w, "PROTOCOL|LOAD|HANDOFFS|UNRESTORED|LOST EACH|RESTORE µS P50|P99|MAX|VS FLOOR|SIGNAL SENT|TABLE WRITTEN|FIRST FORWARDED", r.Handoff)
-	printRows(w, "MESSAGES/S|EXACTLY ONCE|LOST, DOUBLED OR REORDERED|REPLAYED|LATENCY µS P50|P99|MAX", r.Delivery)
+	headings, rows := r.Table()
+	_ = table.Write(w, strings.Join(headings, "|"), rows, slices.Clone)
 	for _, warning := range r.Warnings {
 		fmt.Fprintln(w, "warning:", warning)
 	}
 	return w.Flush()
 }
 
-func printRows[T interface{ row() []string }](w *bufio.Writer, headings string, rows []T) {
-	if len(rows) > 0 {
-		_ = table.Write(w, headings, rows, T.row)
+// Table has the rows of whichever benchmark was run.
+func (r Report) Table() (headings []string, rows [][]string) {
+	add := func(names string, cells [][]string) {
+		if len(cells) > 0 {
+			headings, rows = strings.Split(names, "|"), cells
+		}
 	}
+	add("SHAPE|FRAME|MODE|GROUPS|CORES|CONTENDER|ATTACH|IN K/S|COPIES M/S|SPREAD|NS/COPY|NO LOSS K/S|0.5% LOSS K/S|VS PEER|VS CEILING|VS HEADER", cellsOf(r.Throughput))
+	add("SHAPE|FRAME|LOAD/S|CONTENDER|ATTACH|SAMPLES|LOST|µS P50|P99|MAX|SPREAD P50|P99|MAX", cellsOf(r.Latency))
+	add("SHAPE|LOAD|COPIES M/S|ATTACH|FAILED|JOIN µS P50|P99|MAX|LEAVE µS P50|P99|MAX", cellsOf(r.Join))
+	add("SHAPE|MODE|ATTACH|ROUTED|FORWARDING|COPIES M/S|LIMIT", cellsOf(r.Capacity))
+	add("PROTOCOL|LOAD|HANDOFFS|UNRESTORED|LOST EACH|RESTORE µS P50|P99|MAX|VS FLOOR|SIGNAL SENT|TABLE WRITTEN|FIRST FORWARDED", cellsOf(r.Handoff))
+	add("MESSAGES/S|EXACTLY ONCE|LOST, DOUBLED OR REORDERED|REPLAYED|LATENCY µS P50|P99|MAX", cellsOf(r.Delivery))
+	return headings, rows
+}
+
+func cellsOf[T interface{ row() []string }](rows []T) (cells [][]string) {
+	for _, row := range rows {
+		cells = append(cells, row.row())
+	}
+	return cells
 }
 
 func (t Throughput) row() []string {

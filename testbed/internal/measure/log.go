@@ -22,9 +22,10 @@ type Log struct {
 	Origin  time.Duration
 	Packets [][]Packet // by stream and sequence number
 	Drops   map[PacketID][]MediumDrop
-	Notes   [][]admin.Note // by router
-	Missed  []bool         // by router: whether it had more notes
-	Latency Durations      // of all deliveries
+	Relays  map[PacketID][]topology.Router // in an ad hoc network, the nodes that put it on the air
+	Notes   [][]admin.Note                 // by router
+	Missed  []bool                         // by router: whether it had more notes
+	Latency Durations                      // of all deliveries
 
 	// These are there once the run has its result.
 	Absences [][]Absence // by host
@@ -70,7 +71,7 @@ type Account struct {
 // NewLog makes an empty one.
 func NewLog(s *scenario.Scenario) *Log {
 	l := &Log{
-		scenario: s, Packets: make([][]Packet, len(s.Streams)), Drops: map[PacketID][]MediumDrop{}, Latency: NewDurations(3),
+		scenario: s, Packets: make([][]Packet, len(s.Streams)), Drops: map[PacketID][]MediumDrop{}, Relays: map[PacketID][]topology.Router{}, Latency: NewDurations(3),
 		Notes: make([][]admin.Note, len(s.Graph.Routers)), Missed: make([]bool, len(s.Graph.Routers)),
 	}
 	for _, stream := range s.Streams {
@@ -94,6 +95,13 @@ func (l *Log) Note(r topology.Router, note admin.Note) {
 func (l *Log) Air(packet []byte, now time.Duration) {
 	if id, ok := l.identify(packet); ok && l.Packets[id.Stream][id.Sequence].Aired == 0 {
 		l.Packets[id.Stream][id.Sequence].Aired = now
+	}
+}
+
+// Relay takes any packet that a node of an ad hoc network transmits.
+func (l *Log) Relay(node topology.Router, packet []byte) {
+	if id, ok := l.identify(packet); ok {
+		l.Relays[id] = append(l.Relays[id], node)
 	}
 }
 

@@ -10,6 +10,14 @@ import (
 	"github.com/roamtree/roamtree/internal/table"
 )
 
+// Doubts are the warnings, and any packets that the testbed itself dropped.
+func (r Result) Doubts() []string {
+	if r.Testbed.Dropped == 0 {
+		return r.Warnings
+	}
+	return slices.Concat(r.Warnings, []string{"the testbed itself dropped " + table.Count(r.Testbed.Dropped, "packet")})
+}
+
 // maxRows keeps a crowd's tables from pushing the summary off the screen.
 const maxRows = 60
 

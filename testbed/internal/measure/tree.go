@@ -27,6 +27,7 @@ type Stop struct {
 	Router   topology.Router
 	Previous int // the stop that it came from, or -1
 	At       time.Duration
+	Passing  bool // through, inside a tunnel
 	Drop     dataplane.Drop
 	Cells    []scenario.CellID
 	LANs     []scenario.HostID

@@ -34,6 +34,13 @@ func (n *Network) enter(r topology.Router) {
 	}
 }
 
+// note adds to the present stop.
+func (n *Network) note(add func(*measure.Stop)) {
+	if n.done != nil {
+		add(&n.trace.Stops[n.stop])
+	}
+}
+
 // leave notes any drop that the router has counted since.
 func (n *Network) leave(r *router) {
 	if n.done == nil {

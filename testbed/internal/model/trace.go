@@ -82,6 +82,7 @@ func (n *Network) arrive(r topology.Router, port dataplane.Port, packet []byte) 
 	if tunnel, ok := multicast.LoadTunnel(packet); ok && multicast.Packet(packet).TTL() > 1 {
 		if path, side, ok := n.path(r, netip.AddrFrom4(tunnel.To())); ok {
 			multicast.Packet(packet).LowerTTL(1)
+			n.note(func(s *measure.Stop) { s.Passing = true })
 			n.cross(path.Link, side, packet)
 		}
 	}
@@ -128,15 +129,11 @@ func (n *Network) noteTunnel(head topology.Router, tunnel multicast.Tunnel) {
 func (n *Network) intoCell(cell scenario.CellID) {
 	n.visits[n.plan.Cells[cell].Router].delivers = true
 	n.trace.Cells = append(n.trace.Cells, cell)
-	if n.done != nil {
-		n.trace.Stops[n.stop].Cells = append(n.trace.Stops[n.stop].Cells, cell)
-	}
+	n.note(func(s *measure.Stop) { s.Cells = append(s.Cells, cell) })
 }
 
 func (n *Network) ontoLAN(host scenario.HostID) {
 	n.visits[n.plan.Hosts[host].Home].delivers = true
 	n.trace.LANs = append(n.trace.LANs, host)
-	if n.done != nil {
-		n.trace.Stops[n.stop].LANs = append(n.trace.Stops[n.stop].LANs, host)
-	}
+	n.note(func(s *measure.Stop) { s.LANs = append(s.LANs, host) })
 }

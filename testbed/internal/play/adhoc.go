@@ -43,6 +43,7 @@ func (p *Player) Field() *field.Field {
 
 // FromRadio takes an IP packet that a router puts on the air.
 func (p *Player) FromRadio(r topology.Router, packet []byte) {
+	p.config.Log.Relay(r, packet)
 	p.air.Transmit(int(r), p.config.Clock(), packet)
 }
 

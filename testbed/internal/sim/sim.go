@@ -155,6 +155,17 @@ func (s *Sim) Play(ctx context.Context) (measure.Result, error) {
 	return result, s.err
 }
 
+// Run is Boot, Settle and Play.
+func (s *Sim) Run(ctx context.Context) (measure.Result, error) {
+	if err := s.Boot(ctx); err != nil {
+		return measure.Result{}, err
+	}
+	if err := s.Settle(ctx); err != nil {
+		return measure.Result{}, err
+	}
+	return s.Play(ctx)
+}
+
 // advance runs up to a time, or until a flag is set.
 func (s *Sim) advance(ctx context.Context, to time.Duration, done *bool) error {
 	for s.err == nil && (done == nil || !*done) && timers.Step(&s.clock, to) {

@@ -1,0 +1,108 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/roamtree/roamtree/internal/command"
+	"github.com/roamtree/roamtree/internal/usage"
+	"github.com/roamtree/roamtree/testbed"
+)
+
+var (
+	outFlag = &cli.StringFlag{Name: "out", Usage: "store the experiment and its report in this `DIR`", Action: func(_ *cli.Context, dir string) error {
+		if dir == "" {
+			return usage.Errorf("--out needs a folder")
+		}
+		return nil
+	}}
+	forceFlag = &cli.BoolFlag{Name: "force", Usage: "replace an earlier result in that folder", DisableDefaultText: true}
+	jobsFlag  = &cli.IntFlag{Name: "jobs", Usage: "simulations to run at once", DefaultText: "one for each core", Action: positive("jobs")}
+
+	compareFlags = slices.Concat([]cli.Flag{
+		&cli.StringSliceFlag{Name: "protocols", Usage: "a `LIST` from " + strings.Join(known.Names(), ", "), DefaultText: "all that can run the scenario"},
+		engineFlag, seedFlag, losslessFlag, outFlag, forceFlag, command.JSON,
+	}, pcapFlags)
+	sweepFlags = []cli.Flag{
+		&cli.StringSliceFlag{Name: "vary", Usage: "a `KEY=LIST`, such as hosts.crowd.count=10,20,40; may be repeated"},
+		&cli.StringSliceFlag{Name: "protocols", Usage: "a `LIST` of protocols, as a last --vary"},
+		&cli.IntFlag{Name: "seeds", Value: 5, Usage: "how many seeds, from the scenario's or --seed on", Action: positive("seeds")},
+		&cli.StringFlag{Name: "engine", Value: "sim", Usage: engineFlag.Usage},
+		protocolFlag, seedFlag, losslessFlag, jobsFlag, outFlag, forceFlag, command.JSON,
+	}
+	reproduceFlags = []cli.Flag{
+		&cli.BoolFlag{Name: "full", Usage: "make the paper's full repetitions", DisableDefaultText: true},
+		&cli.IntFlag{Name: "seeds", Usage: "how many seeds, from 1 or --seed on", DefaultText: "by paper", Action: positive("seeds")},
+		seedFlag, jobsFlag, outFlag, forceFlag, command.JSON,
+	}
+	reportFlags = []cli.Flag{&cli.BoolFlag{Name: "svg", Usage: "also write each plot into DIR/plots", DisableDefaultText: true}, command.JSON}
+	whyFlags    = []cli.Flag{&cli.StringFlag{Name: "protocol", Usage: "of a comparison, only the run under this `PROTOCOL`"}, command.JSON}
+)
+
+func positive(flag string) func(*cli.Context, int) error {
+	return func(_ *cli.Context, n int) error {
+		if n < 1 {
+			return usage.Errorf("--%s needs a number from 1, but has %d", flag, n)
+		}
+		return nil
+	}
+}
+
+func repeats(c *cli.Context) testbed.Repeats {
+	return testbed.Repeats{Seeds: c.Int("seeds"), Jobs: jobsFlag.Get(c)}
+}
+
+// printAnyway prints what was measured, even if it could not be stored.
+func printAnyway[T any](c *cli.Context, facts T, measured bool, forPeople func(T, io.Writer) error, err error) error {
+	if !measured {
+		return err
+	}
+	return errors.Join(err, command.Print(c, facts, forPeople))
+}
+
+func compare(c *cli.Context, file string, o testbed.Options) error {
+	comparison, err := testbed.Compare(c.Context, file, words(c, "protocols"), o)
+	return printAnyway(c, comparison, comparison.Format != 0, testbed.Comparison.Print, err)
+}
+
+func sweep(c *cli.Context, file string, o testbed.Options) error {
+	vary := c.StringSlice("vary")
+	if c.IsSet("protocols") {
+		vary = append(vary, "protocol="+strings.Join(words(c, "protocols"), ","))
+	}
+	result, err := testbed.Sweep(c.Context, file, vary, repeats(c), o)
+	return printAnyway(c, result, result.Format != 0, testbed.SweepResult.Print, err)
+}
+
+func reproduce(c *cli.Context, paper string, o testbed.Options) error {
+	result, err := testbed.Reproduce(c.Context, paper, c.Bool("full"), repeats(c), o)
+	return printAnyway(c, result, result.Format != 0, testbed.Reproduction.Print, err)
+}
+
+type written struct {
+	Files []string `json:"files"`
+}
+
+func report(c *cli.Context) error {
+	files, err := testbed.Report(c.Args().First(), c.Bool("svg"))
+	if err != nil {
+		return err
+	}
+	return command.Print(c, written{files}, func(_ written, w io.Writer) error {
+		_, err := fmt.Fprintln(w, strings.Join(files, "\n"))
+		return err
+	})
+}
+
+func why(c *cli.Context) error {
+	explanation, err := testbed.Why(c.Args().First(), c.Args().Get(1), c.String("protocol"))
+	if err != nil {
+		return err
+	}
+	return command.Print(c, explanation, testbed.Explanation.Print)
+}

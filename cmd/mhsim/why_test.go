@@ -1,0 +1,134 @@
+package main
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+
+	"github.com/roamtree/roamtree/testbed"
+)
+
+// A packet that is sent at t is at b at t + 2 ms, and at d at t + 6 ms.
+const fourInLine = `
+duration: 600ms
+protocol: {name: shared-tree, core: a}
+topology:
+  delay: 2ms
+  links: [[a, b], {ends: [b, c]%s}, [c, d]]
+streams: [{from: camera, group: 239.1.1.1}]
+hosts:
+  - {name: camera, at: a}
+  - {name: phone, join: [239.1.1.1], %s}
+%s
+`
+
+// stretches stores a run, and checks that they add up to what the phone lost.
+func (sh *shell) stretches(scenario string, flags ...string) (lines []string) {
+	sh.Helper()
+	result := decode[testbed.Result](sh, sh.ok(append([]string{"run", sh.write("lab.yaml", scenario), "--json", "--out", "out", "--force"}, flags...)...))
+	why := decode[testbed.Explanation](sh, sh.ok("why", "out", "phone", "--json"))
+	if lost := result.Receivers[0].Lost; why.Lost != lost || lost == 0 {
+		sh.Errorf("%d packets are explained, and %d were lost", why.Lost, lost)
+	}
+	for _, s := range why.Stretches {
+		lines = append(lines, fmt.Sprintf("%d+%d %s at %s", s.First, s.Packets, s.Cause, s.Place))
+	}
+	return lines
+}
+
+func TestWhyTellsEachStretch(t *testing.T) {
+	for name, c := range map[string]struct {
+		phone, rest string
+		want        []string
+	}{
+		// The join leaves d at 105 ms, and takes two links and three routers' 0.1 ms to change b's table.
+		"handoff": {"at: b", "radio: {gap: 5ms}\nevents: [{at: 100ms, move: phone, to: d}]",
+			[]string{"98+5 radio_gap at phone, from b to d", "103+5 no_route at b"}},
+		"skew": {"at: d", "  - {name: desk, at: a, join: [239.1.1.1]}\nevents: [{at: 100ms, move: phone, to: a}]",
+			[]string{"94+6 cell_ahead at a"}},
+		"source": {"at: b", "radio: {gap: 5ms}\nevents: [{at: 100500us, move: camera, to: a}]",
+			[]string{"101+5 radio_gap at camera, from a to a"}},
+		"cut":   {"at: d", "events: [{at: 100ms, cut: [b, c]}]", []string{"96+504 link_down at b to c"}},
+		"crash": {"at: d", "events: [{at: 100ms, crash: c}]", []string{"94+506 router_down at c"}}, // its links go down under their packets
+		"leave": {"at: d", "events: [{at: 100ms, leave: 239.1.1.1, host: phone}]", []string{"94+6 left_group at phone"}},
+		// It is 30 m from a at 60.5 ms, and from b at 140.5 ms. The join is at a 2.2 ms later.
+		"dead zone": {"mobility: {trace: way.ns_movements}", "radio: {range: 30m}",
+			[]string{"61+80 dead_zone at phone, from a to b", "141+2 no_route at a"}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			sh := newShell(t)
+			sh.write("way.ns_movements", "$node_(0) set X_ 0\n$node_(0) set Y_ 0\n$ns_ at 0.0005 \"$node_(0) setdest 100 0 500\"\n")
+			if diff := cmp.Diff(c.want, sh.stretches(fmt.Sprintf(fourInLine, "", c.phone, c.rest), "--engine", "sim")); diff != "" {
+				t.Error(diff)
+			}
+		})
+	}
+}
+
+func TestWhyInAnAdHocNetwork(t *testing.T) {
+	sh := newShell(t)
+	// Another node could stand in at once, but the tree takes a while to find it.
+	detour := strings.Replace(relay, "streams:", "  - {name: spare, position: [8, 40]}\nstreams:", 1)
+	detour = strings.Replace(detour, "events: [", "events: [{at: 1s, move: spare, to: [8, 1]}, ", 1)
+	if got := sh.stretches(detour, "--engine", "sim", "--protocol", "maodv"); len(got) != 1 || !strings.HasPrefix(got[0], "10+") || !strings.HasSuffix(got[0], " off_tree at camera") {
+		t.Errorf("got %q", got)
+	}
+	lossy, _, _ := strings.Cut(strings.Replace(relay, "range: 10m", "range: 10m, loss: 20%", 1), "events:")
+	for _, line := range sh.stretches(lossy, "--engine", "sim", "--protocol", "flood") {
+		if !strings.HasSuffix(line, " radio_loss at receiver of middle") && !strings.HasSuffix(line, " radio_loss at receiver of phone") {
+			t.Errorf("got %q", line)
+		}
+	}
+}
+
+func TestWhyFindsTheMediumsDrops(t *testing.T) {
+	for _, engine := range []string{"sim", "ebpf"} {
+		t.Run(engine, func(t *testing.T) {
+			shell := newShell
+			if engine != "sim" {
+				shell = rootShell
+			}
+			var got []string
+			for _, line := range shell(t).stretches(fmt.Sprintf(fourInLine, ", loss: 5%", "at: d", "radio: {loss: 5%}"), "--engine", engine) {
+				_, verdict, _ := strings.Cut(line, " ")
+				got = append(got, verdict)
+			}
+			slices.Sort(got)
+			if diff := cmp.Diff([]string{"link_loss at b to c", "radio_loss at radio of phone", "radio_loss at uplink of a"}, slices.Compact(got)); diff != "" {
+				t.Error(diff)
+			}
+		})
+	}
+}
+
+func TestWhyLeavesNothingUnexplainedInASimulation(t *testing.T) {
+	sh := newShell(t)
+	comparison := decode[testbed.Comparison](sh, sh.ok("compare", sh.write("lab.yaml", `
+duration: 2s
+topology: {delay: 2ms, loss: 0.5%, generate: {kind: grid, rows: 3, cols: 3}}
+radio: {gap: 8ms, delay: 1ms}
+hosts:
+  - {name: camera, mobility: {model: cell-walk, dwell: 900ms}}
+  - {name: phone, join: [239.1.1.1], mobility: {model: cell-walk, dwell: 200ms}}
+streams: [{from: camera, group: 239.1.1.1, rate: 500}]
+events: [{at: 1s, cut: [r3, r4]}, {at: 1200ms, crash: r1}]
+`), "--engine", "sim", "--out", "out", "--json"))
+	for _, result := range comparison.Results {
+		why := decode[testbed.Explanation](sh, sh.ok("why", "out", "phone", "--protocol", result.Protocol, "--json"))
+		if why.Lost != result.Receivers[0].Lost {
+			t.Errorf("%s: %d packets are explained, and %d were lost", result.Protocol, why.Lost, result.Receivers[0].Lost)
+		}
+		for _, s := range why.Stretches {
+			if s.Cause == "unexplained" || s.Place == "" {
+				t.Errorf("%+v", s)
+			}
+		}
+	}
+	sh.refuses(2, `no host "fone" (did you mean "phone"?)`, "why", "out", "fone")
+	sh.refuses(2, `"camera" was to get no stream`, "why", "out", "camera")
+	sh.refuses(2, `no run under "pim"`, "why", "out", "phone", "--protocol", "pim")
+	sh.refuses(2, "holds no result", "why", ".", "phone")
+}

@@ -1,0 +1,56 @@
+"use strict";
+
+// Every name reaches the page as a text node or an attribute, and never as markup.
+const byId = (id) => document.getElementById(id);
+
+function fill(node, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) {
+    if (name.startsWith("on")) node[name] = value;
+    else node.setAttribute(name, value);
+  }
+  for (const child of children.flat(2)) node.append(child);
+  return node;
+}
+
+const html = (tag, attributes = {}, ...children) => fill(document.createElement(tag), attributes, children);
+const svg = (tag, attributes = {}, ...children) => fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+const refill = (node, ...children) => (node.replaceChildren(), fill(node, {}, children));
+const tip = (text) => svg("title", {}, text);
+const row = (tag, cells, attributes) => html("tr", attributes, cells.map((cell) => html(tag, {}, cell)));
+
+const clipped = (text, most) => (text.length > most ? text.slice(0, most - 1) + "…" : text);
+const milliseconds = (us) => (us == null ? "–" : (us / 1000).toFixed(Math.abs(us) < 10000 ? 2 : 1) + " ms");
+const seconds = (s) => s.toFixed(3) + " s";
+
+// reached counts the items of a sorted list whose time has come.
+function reached(list, time, timeOf = (item) => item) {
+  let low = 0;
+  for (let high = list.length; low < high; ) {
+    const middle = (low + high) >> 1;
+    if (timeOf(list[middle]) <= time) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+// Spells are the times at which something begins and ends, in turn.
+const during = (spells, time) => reached(spells ?? [], time) % 2 === 1;
+
+// ticks are round numbers from 0 up to a limit.
+function ticks(limit, most) {
+  const decade = 10 ** Math.floor(Math.log10(limit / most));
+  const step = [1, 2, 5, 10].map((factor) => factor * decade).find((step) => limit / step <= most);
+  return Array.from({ length: Math.floor(limit / step + 1e-9) + 1 }, (_, i) => +(i * step).toPrecision(6));
+}
+
+// paged shows a long list a page at a time, so that a crowd costs no more than a few.
+function paged(controls, items, size, show, first = 0) {
+  const turn = (label, by) => {
+    const button = html("button", { onclick: () => paged(controls, items, size, show, first + by) }, label);
+    button.disabled = first + by < 0 || first + by >= items.length;
+    return button;
+  };
+  const range = ` ${first + 1}–${Math.min(first + size, items.length)} of ${items.length} `;
+  refill(controls, items.length > size ? [turn("‹", -size), range, turn("›", size)] : []);
+  show(items.slice(first, first + size));
+}
