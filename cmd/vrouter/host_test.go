@@ -28,11 +28,12 @@ type host struct {
 	*rig
 	stack  *namespace.Namespace
 	v4, v6 netip.Addr
+	link   *net.Interface // that its sockets name
 }
 
 // host makes the port, which has no address, and the host 10.0.0.n and 2001:db8::n.
 func (r *rig) host(port string, n int) *host {
-	h := &host{r, kerneltest.Namespace(r), netip.MustParseAddr(fmt.Sprint("10.0.0.", n)), netip.MustParseAddr(fmt.Sprint("2001:db8::", n))}
+	h := &host{r, kerneltest.Namespace(r), netip.MustParseAddr(fmt.Sprint("10.0.0.", n)), netip.MustParseAddr(fmt.Sprint("2001:db8::", n)), eth0}
 	must(r.T, errors.Join(h.stack.Sysctl("ipv6/conf/default/accept_dad", "0"), r.ns.Sysctl("ipv6/conf/default/addr_gen_mode", "1")))
 	eth0 := netlink.NewVeth(netlink.LinkAttrs{Name: "eth0", Index: hostIndex, TxQLen: -1})
 	eth0.PeerName, eth0.PeerNamespace = port, netlink.NsFd(r.ns.FD())
@@ -103,12 +104,12 @@ func (h *host) socket(group string) *socket {
 		s.multicast = c
 		must(h.T, c.SetMulticastHopLimit(8))
 	}
-	must(h.T, s.SetMulticastInterface(eth0))
+	must(h.T, s.SetMulticastInterface(h.link))
 	return s
 }
 
 func (s *socket) join() *socket {
-	must(s.T, s.JoinGroup(eth0, s.group))
+	must(s.T, s.JoinGroup(s.link, s.group))
 	return s
 }
 

@@ -31,12 +31,17 @@ var runCommand = &cli.Command{
 }
 
 func run(c *cli.Context, log *slog.Logger) error {
-	signals := make(chan os.Signal, 2)
-	signal.Ignore(syscall.SIGHUP) // so that it no longer ends the context
-	signal.Notify(signals, syscall.SIGHUP, syscall.SIGUSR2)
 	return controlplane.RunWith(c.Context, c.String("config"), controlplane.Options{
-		Engine: c.String("engine"), Replace: c.Bool("replace"), Signals: signals, Log: log,
+		Engine: c.String("engine"), Replace: c.Bool("replace"), Signals: hangUpsAnd(syscall.SIGUSR2), Log: log,
 	})
+}
+
+// hangUpsAnd delivers SIGHUP, which no longer ends the command's context, and any other signals.
+func hangUpsAnd(others ...os.Signal) <-chan os.Signal {
+	signals := make(chan os.Signal, 4)
+	signal.Ignore(syscall.SIGHUP)
+	signal.Notify(signals, append(others, syscall.SIGHUP)...)
+	return signals
 }
 
 // logged is for a command that runs from a config file until it is stopped.

@@ -18,6 +18,9 @@ import (
 	"github.com/roamtree/roamtree/internal/datagram"
 )
 
+// Port is the UDP port on which agents and their routers signal each other.
+const Port = wire.HostPort
+
 // Config describes an agent. Its callbacks get whole IP packets, and must copy what they keep.
 type Config struct {
 	Host   protocol.Host

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"net/netip"
 	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 
@@ -30,12 +29,9 @@ func Load(path string, protocols catalog.Catalog) (Router, error) {
 		Name:    cmp.Or(top.Get("name").Text(), hostname),
 		Engine:  top.Get("engine").OneOf(Engines...),
 		Address: routerAddress(top.Get("address")),
-		KeyFile: top.Get("key_file").Text(),
+		KeyFile: besideFile(path, top.Get("key_file").Text()),
 		Pins:    readPins(top.Get("pins")),
 		Metrics: readMetrics(top.Get("metrics")),
-	}
-	if r.KeyFile != "" && !filepath.IsAbs(r.KeyFile) {
-		r.KeyFile = filepath.Join(filepath.Dir(path), r.KeyFile)
 	}
 	if r.Lossless = top.Get("lossless").Bool(); r.Lossless && !top.Get("protocol").Given() {
 		top.Get("lossless").Errorf("lossless handoff needs a `protocol`")
@@ -131,8 +127,6 @@ func (r *Router) readPorts(list yamlfile.Node) {
 		switch text := name.Text(); {
 		case !list.IsList() && strings.Contains(text, ","):
 			name.Errorf("a list needs brackets: write `ports: [%s]`", text)
-		case len(text) >= unix.IFNAMSIZ || text == "." || text == ".." || strings.ContainsAny(text, "/: \t\n\v\f\r\x00"):
-			name.Errorf("%q cannot be an interface's name: at most %d bytes, with no space, slash or colon", text, unix.IFNAMSIZ-1)
 		case slices.Contains(r.portNames(), text):
 			name.Errorf("the port %q is given twice", text)
 		case len(r.Ports) == dataplane.MaxPorts:
@@ -141,7 +135,7 @@ func (r *Router) readPorts(list yamlfile.Node) {
 		case role == dataplane.Cell && r.Protocol == nil:
 			name.Errorf("the cell %q needs a `protocol` to serve its mobile hosts", text)
 		}
-		r.Ports = append(r.Ports, Port{Name: dataplane.Port(name.Text()), Role: role})
+		r.Ports = append(r.Ports, Port{Name: dataplane.Port(interfaceName(name)), Role: role})
 	}
 	if len(r.Ports) == 0 {
 		list.Errorf("a router needs at least one port")
@@ -151,6 +145,14 @@ func (r *Router) readPorts(list yamlfile.Node) {
 			r.readNeighbours(&r.Ports[i], n.OpenMapping().Get("neighbours"))
 		}
 	}
+}
+
+func interfaceName(n yamlfile.Node) string {
+	text := n.Text()
+	if len(text) >= unix.IFNAMSIZ || text == "." || text == ".." || strings.ContainsAny(text, "/: \t\n\v\f\r\x00") {
+		n.Errorf("%q cannot be an interface's name: at most %d bytes, with no space, slash or colon", text, unix.IFNAMSIZ-1)
+	}
+	return text
 }
 
 func (r *Router) readNeighbours(port *Port, list yamlfile.Node) {
