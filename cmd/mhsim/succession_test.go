@@ -38,8 +38,8 @@ events: [{at: 10s, move: phone, to: r4}]
 	run.await("playing")
 	daemons := sh.daemons("lab")
 	must(t, syscall.Kill(daemons[1], syscall.SIGKILL))
-	before := transmitted(t, daemons[2], "cell0")
-	kerneltest.Eventually(t, "a second's packets have passed", func() bool { return transmitted(t, daemons[2], "cell0") > before+10000 })
+	before := transmitted(t, daemons[2])
+	kerneltest.Eventually(t, "a second's packets have passed", func() bool { return transmitted(t, daemons[2]) > before+10000 })
 	successor := sh.runDaemon("lab", "r1", 2) // a route on each of two legs
 	if r1 := sh.nodes("lab")[1]; r1.State != labs.Running || r1.PID != successor.Process.Pid {
 		t.Errorf("got %+v", r1)

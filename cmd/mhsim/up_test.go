@@ -80,11 +80,11 @@ func TestRunsSideBySide(t *testing.T) {
 	}
 }
 
-// transmitted is what an interface has sent, in a process's namespace.
-func transmitted(t *testing.T, pid int, port string) (packets int) {
+// transmitted is what a router has sent into its first cell, by its pid.
+func transmitted(t *testing.T, pid int) (packets int) {
 	table, err := os.ReadFile(fmt.Sprintf("/proc/%d/net/dev", pid))
 	must(t, err)
-	_, row, _ := strings.Cut(string(table), port+":")
+	_, row, _ := strings.Cut(string(table), "cell0:")
 	packets, err = strconv.Atoi(strings.Fields(row)[9])
 	must(t, err)
 	return packets
@@ -109,8 +109,8 @@ streams: [{from: camera, group: 239.1.1.1}]
 		}
 	}
 	signal(syscall.SIGSTOP)
-	before := transmitted(t, daemons[3], "cell0")
-	kerneltest.Eventually(t, "a second's packets have passed", func() bool { return transmitted(t, daemons[3], "cell0") > before+1000 })
+	before := transmitted(t, daemons[3])
+	kerneltest.Eventually(t, "a second's packets have passed", func() bool { return transmitted(t, daemons[3]) > before+1000 })
 	signal(syscall.SIGCONT)
 	run.wait()
 	for _, r := range sh.sound(run.stdout.String()).Receivers[:2] {
