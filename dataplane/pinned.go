@@ -63,6 +63,7 @@ func (e pinnedEngine) takeOver() error {
 		err = errors.Join(err, e.switchHook(p))
 	}
 	if len(e.pins.older) > 0 {
+		err = errors.Join(err, e.pins.removeOlder(1)) // or a process that keeps dying would pile them up
 		e.routed.ring() // for the sake of its windows
 		e.workers.Go(func() { e.logFailure("remove the previous engine", e.retirePredecessors()) })
 	}
@@ -90,7 +91,7 @@ func (e pinnedEngine) retirePredecessors() error {
 	if err := e.pause(linger); err != nil {
 		return err
 	}
-	return errors.Join(e.pins.removeOlder(), e.removeAbandonedHelpers())
+	return errors.Join(e.pins.removeOlder(0), e.removeAbandonedHelpers())
 }
 
 func (e pinnedEngine) Leave() error {

@@ -122,6 +122,17 @@ func TestASuccessorGoesOnWithWindowsNumberingAndRing(t *testing.T) {
 	same(t, "the XDP program", attrsOf(t, d.ns, "in").Xdp.Attached, false)
 }
 
+func TestShortLivedEnginesDoNotPileUp(t *testing.T) {
+	d := newDynasty(t)
+	for range 4 {
+		d.pinAndLeave()
+		d.next()
+	}
+	if engines, helpers := len(d.pins("engine-*")), d.helpers(); engines > 2 || helpers > 3 {
+		t.Errorf("%d engines are pinned, and there are %d helpers", engines, helpers)
+	}
+}
+
 // asStored is a route with its lists in order, and with what it implies spelt out.
 func asStored(r Route) Route {
 	r = r.clone()

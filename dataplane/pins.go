@@ -147,8 +147,9 @@ func (s *pinSet) commit(objects *bpfObjects, settings bpfSettings, h *helper) (e
 	return s.closeInherited()
 }
 
-func (s *pinSet) removeOlder() (err error) {
-	for _, g := range s.older {
+// removeOlder spares so many of the latest.
+func (s *pinSet) removeOlder(spare int) (err error) {
+	for _, g := range s.older[:len(s.older)-spare] {
 		err = errors.Join(err, pins.Remove(s.path(enginePin, g.serial, g.layout)))
 	}
 	return err
