@@ -37,6 +37,7 @@ func TestReports(t *testing.T) {
 		"names":   namesStayText,
 		"format1": storedResultsOpen,
 		"adhoc":   anAdHocNetworkIsShown,
+		"empty":   anEmptyRunIsShown,
 		"crowd":   aCrowdIsPaged,
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -69,6 +70,12 @@ func aHandoffIsShown(sh *shell, b *browser, engine string) {
 	b.expect(segments("tunnel", 0.05), "0")
 }
 
+func anEmptyRunIsShown(sh *shell, b *browser) {
+	sh.ok("run", sh.write("lab.yaml", "duration: 1s\ntopology: {routers: [alone]}"), "--engine", "sim", "--out", "out")
+	b.open(sh.dir, "out/report.html")
+	b.expect(texts("#map .router, #handoff"), "alone|No host moved.")
+}
+
 // relay is a chain of radios, from which the middle one goes away.
 const relay = `
 duration: 4s
@@ -88,7 +95,7 @@ func anAdHocNetworkIsShown(sh *shell, b *browser) {
 	b.screenshot("adhoc")
 	b.expect(texts("#runs button")+`.split("|").sort()`, "cbrp,flood,maodv,mma")
 	b.expect(segments("branch", 0.5)+" + "+segments("link", 0.5), "2")
-	b.expect(texts("#map .relay")+`.startsWith("camera|middle")`, "true")
+	b.expect(texts("#map .relay")+`.split("|").sort().slice(0, 2)`, "camera,middle")
 	b.expect(segments("branch", 2)+" + "+segments("link", 2), "0")
 	b.expect(texts("#host td"), "1.000 s|30|no_path|phone")
 }

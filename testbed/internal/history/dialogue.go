@@ -18,8 +18,6 @@ const (
 	MaxMessages = 60
 	// aftermath is how long after link-up what a host, or its new router, says unasked still belongs to the handoff.
 	aftermath = 250 * time.Millisecond
-	// reaction is how soon after a message a router's own are its answer.
-	reaction = time.Millisecond
 )
 
 // A Message goes between two routers or hosts. One from a router to itself is a route that it wrote.
@@ -54,6 +52,7 @@ type scribe struct {
 	exchanges []*exchange                // by handoff
 	speakers  []speaker
 	underWay  map[[3]string][]posted // by sender, addressee and text
+	reaction  time.Duration          // how soon after a message a router's own are its answer
 	patience  time.Duration          // after which a message is lost
 }
 
@@ -72,6 +71,10 @@ func (t *teller) tellDialogues() {
 	s := &scribe{
 		teller: t, names: sim.NamesOf(t.Plan), hosts: map[string]scenario.HostID{}, exchanges: make([]*exchange, len(t.result.Handoffs)),
 		speakers: make([]speaker, len(t.Graph.Routers)), underWay: map[[3]string][]posted{}, patience: 4*t.Crossing() + 20*time.Millisecond,
+	}
+	if late := t.result.Testbed.Lateness; late != nil && late.Max > 0 { // in a lab, where a daemon may have to wait for a core
+		s.reaction = 10*time.Millisecond + time.Duration(late.Max)*time.Microsecond
+		s.patience += 2 * s.reaction
 	}
 	for id, host := range t.Identity {
 		s.hosts[host.Name], s.hosts[host.IPv4.String()] = scenario.HostID(id), scenario.HostID(id)
@@ -177,7 +180,7 @@ func (s *scribe) send(n note) {
 // cause is the handoff that a router speaks or writes for, if any.
 func (s *scribe) cause(n note) *exchange {
 	r := &s.speakers[n.router]
-	if n.Time-r.heard <= reaction {
+	if n.Time-r.heard <= s.reaction {
 		return r.answering
 	}
 	if r.latest == nil || !r.latest.isRecent(n.Time) {

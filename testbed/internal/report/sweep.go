@@ -48,7 +48,7 @@ func (p *page) readSweep(d store.Dir) error {
 
 // sweepChart has the first key along x, and a line for each combination of the others.
 func sweepChart(r sweep.Result, m metrics.Metric) chart.Chart {
-	c := chart.Chart{Name: string(m.Name), Title: m.Label, Y: m.Unit, Categories: []string{r.Name}}
+	c := chart.Chart{Name: string(m.Name), Title: m.Title(), Y: m.Unit, Categories: []string{r.Name}}
 	xs := map[string]float64{}
 	if keys := r.Keys(); len(keys) > 0 {
 		var values []string

@@ -65,6 +65,7 @@ func (d Dir) Write(name string, fill func(io.Writer) error) error {
 		return err
 	}
 	temporary := filepath.Join(filepath.Dir(path), fmt.Sprintf(".%s.%d", filepath.Base(path), os.Getpid()))
+	_ = os.Remove(temporary) // what a killed process of the same number has left
 	file, err := os.OpenFile(temporary, os.O_CREATE|os.O_EXCL|os.O_WRONLY, 0o666)
 	if err != nil {
 		return err

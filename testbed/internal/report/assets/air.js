@@ -23,6 +23,7 @@ function drawAir(view) {
         if (!off[a] && !off[b] && Math.hypot(x - spots[b][0], y - spots[b][1]) <= range_m) lines[+(relays[a] && relays[b])] += `M${at[a]}L${at[b]}`;
       }
     });
+    if (stream) label.before(discs[stream.source]); // on top of the crowd
     links.setAttribute("d", lines[0]);
     branches.setAttribute("d", lines[1]);
     hosts.forEach((host, i) => {

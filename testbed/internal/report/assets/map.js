@@ -33,6 +33,7 @@ function drawMap(view) {
     branches.setAttribute("d", used.filter((edge) => !edge.tunnel).map((edge) => line(edge.from, edge.to)).join(""));
     tunnels.setAttribute("d", used.filter((edge) => edge.tunnel).map((edge) => arc(edge.from, edge.to)).join(""));
     routers.forEach((router, i) => routerDiscs[i].classList.toggle("down", during(router.down_s, time)));
+    if (stream) label.before(hostDiscs[stream.source]); // on top of the crowd
     const seats = cells.map(() => 0);
     hosts.forEach((host, i) => {
       const { cell, away } = whereabouts(host, time);
