@@ -55,6 +55,7 @@ func TestSweepRefusesBeforeItRuns(t *testing.T) {
 	} {
 		sh.refuses(2, saying, "sweep", file, "--vary", vary, "--out", "out")
 	}
+	sh.refuses(2, "neither mom nor shared-tree", "sweep", file, "--vary", "protocol.range=1,2", "--protocols", "rbmom,mom")
 	sh.refuses(2, "--seeds needs a number from 1", "sweep", file, "--seeds", "0")
 	if sh.has("out") {
 		t.Error("the folder was made")

@@ -109,6 +109,8 @@ func ReadSettings(m yamlfile.Mapping, chosen, named protocol.Definition) protoco
 			s.read(n, &used)
 		case takes(named, s.key):
 			s.read(n, &unused)
+		case chosen.Name != named.Name:
+			n.Errorf("neither %s nor %s, the file's own protocol, has the setting %q", chosen.Name, named.Name, s.key)
 		default:
 			n.Errorf("%s has no setting %q", named.Name, s.key)
 		}

@@ -66,7 +66,8 @@ func TestDesigns(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		for _, a := range s.arms {
+		full, _ := New(name, true, 1, 1)
+		for _, a := range append(full.arms, s.arms...) {
 			if _, err := a.parse(a.text(1)); err != nil {
 				t.Error(err)
 			}

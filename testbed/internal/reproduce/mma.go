@@ -62,7 +62,7 @@ func designMMA(s *Study) func(*Result) {
 		"As in the paper: 50 nodes in a square of 50 m, 23 members, a range of 10 m, 2 Mbit/s, 4 nodes to an agent, a query each second and an exchange every 5 s. Nodes that move bounce off the edges.",
 		"The paper counts by hand in one drawing, and gives no speed or traffic. Here each seed is a connected placement, run for 20 s, in which one member sends 5 packets a second.",
 		"MAODV and CBRP are built from MMA's parts, so the comparison shows what the spine is worth, and not what their own wire formats cost. The air has no collisions.",
-		"Discovery counts the messages that find trees, from the start. A move's cost counts those and registrations, after time 0, less what a network at rest sends.",
+		"Discovery counts the messages that find trees, from the start. A move's cost counts those and registrations, after time 0, less what a network at rest sends. Spines and loads are those at the end of a run.",
 	}
 	return func(r *Result) {
 		for _, f := range []struct {
