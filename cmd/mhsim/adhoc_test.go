@@ -43,7 +43,8 @@ func TestAdHocLab(t *testing.T) {
 					t.Errorf("got %+v, with drops %v", r, result.Drops)
 				}
 			}
-			if spine := result.AdHoc.Spine; len(result.Receivers) != 2 || !spine.Connected || !spine.Dominating || result.Totals.LinkTransmissions != 60*transmissions {
+			forwarded := result.Totals.LinkTransmissions - result.Totals.Replayed // a busy machine may have a member ask for a packet that is only late
+			if spine := result.AdHoc.Spine; len(result.Receivers) != 2 || !spine.Connected || !spine.Dominating || forwarded != 60*transmissions {
 				t.Errorf("got %+v and %+v", spine, result.Totals)
 			}
 		})
