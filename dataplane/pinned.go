@@ -64,7 +64,7 @@ func (e pinnedEngine) takeOver() error {
 	}
 	if len(e.pins.older) > 0 {
 		err = errors.Join(err, e.pins.removeOlder(1)) // or a process that keeps dying would pile them up
-		e.routed.ring() // for the sake of its windows
+		e.routed.ring()                               // for the sake of its windows
 		e.workers.Go(func() { e.logFailure("remove the previous engine", e.retirePredecessors()) })
 	}
 	return err
