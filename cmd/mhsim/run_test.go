@@ -54,8 +54,12 @@ func TestEveryKindReachesEveryKind(t *testing.T) {
 					t.Errorf("got %+v, with drops %v", r, result.Drops)
 				}
 			}
-			// Each of six streams crosses both links.
-			if totals := result.Totals; totals.Sent != 1800 || totals.LinkTransmissions != 3600 || totals.TreeChanges != 0 {
+			// Each of six streams crosses both links once, and at most twice where a router holds two labels of an overlay.
+			least, most := uint64(3600), uint64(3600)
+			if on.protocol == "debruijn" {
+				most *= 2
+			}
+			if totals := result.Totals; totals.Sent != 1800 || totals.LinkTransmissions < least || totals.LinkTransmissions > most || totals.TreeChanges != 0 {
 				t.Errorf("got %+v", totals)
 			}
 		})

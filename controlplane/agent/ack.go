@@ -38,6 +38,7 @@ func (in *inbox) notified(m wire.Notify) {
 		if in.wired = true; in.standing == wire.Joining && len(in.waiting) > 0 {
 			in.place(in.waiting[0].sequence)
 		}
+		in.watch() // no sender will tell of its last packets
 		return
 	}
 	if in.hear(); in.standing == wire.Left {

@@ -133,6 +133,19 @@ func TestWiredHostsGetBestEffort(t *testing.T) {
 	mobile.ExpectLost(wired, 0)
 }
 
+// A wired source has no agent to tell where its stream ends, so a member must ask.
+func TestAWiredSourcesStreamEnds(t *testing.T) {
+	n := testnet.New(t, testnet.Config{Protocol: debruijn.Definition, Links: b23(1)})
+	mobile := n.Mobile("m", "101").Join()
+	stream := n.Wired("w", "001").Send()
+	n.Settle()
+	stream.Stop()
+	n.Run(time.Second)
+	if mobile.Agent.Busy() {
+		t.Error("the member still waits for the end of the stream")
+	}
+}
+
 func TestPointersAndAllElseExpire(t *testing.T) {
 	r := newRig(t, b23(1), nil, "010", "101")
 	r.members[0].Move("111")
