@@ -5,7 +5,6 @@ import (
 	"net/netip"
 	"path/filepath"
 	"reflect"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -34,20 +33,20 @@ func readPins(n yamlfile.Node) string {
 
 // readMetrics takes yes or no, a port on loopback, or an address and a port.
 func readMetrics(n yamlfile.Node) (address netip.AddrPort) {
-	text := strings.ToLower(n.Text())
+	text := n.Text()
 	switch {
-	case !n.Given(), slices.Contains([]string{"false", "no", "off"}, text):
+	case !n.Given(), n.Is(yamlfile.No...):
 		return address
-	case slices.Contains([]string{"true", "yes", "on"}, text):
+	case n.Is(yamlfile.Yes...):
 		return defaultMetrics
 	}
 	if port, err := strconv.ParseUint(text, 10, 16); err == nil {
 		address = netip.AddrPortFrom(defaultMetrics.Addr(), uint16(port))
 	} else {
-		address, _ = netip.ParseAddrPort(n.Text())
+		address, _ = netip.ParseAddrPort(text)
 	}
 	if address.Port() == 0 {
-		n.Errorf("metrics needs true, a port on loopback, or an address and a port such as 0.0.0.0:%d, but has %q", defaultMetrics.Port(), n.Text())
+		n.Errorf("metrics needs true, a port on loopback, or an address and a port such as 0.0.0.0:%d, but has %q", defaultMetrics.Port(), text)
 	}
 	return address
 }

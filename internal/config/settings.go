@@ -129,21 +129,24 @@ func readThreshold(n yamlfile.Node, s *protocol.Settings) {
 }
 
 func readTrigger(n yamlfile.Node, s *protocol.Settings) {
-	switch strings.ToLower(n.Text()) {
-	case "true", "yes", "on":
-	case "false", "no":
+	switch {
+	case n.Is(yamlfile.Yes...):
+	case n.Is(yamlfile.No...):
 		s.Optimise = protocol.Never
 	default:
 		s.Optimise = protocol.Trigger(n.OneOf(string(protocol.BySource), string(protocol.ByLatency), string(protocol.Never)))
 	}
 }
 
+// Unlimited are the words for a range without end.
+var Unlimited = []string{"unlimited", "infinite", "infinity", "inf", ".inf", "∞"}
+
 func readRange(n yamlfile.Node, s *protocol.Settings) {
-	switch text := strings.ToLower(n.Text()); {
-	case slices.Contains([]string{"unlimited", "infinite", "infinity", "inf", ".inf", "∞"}, text):
+	switch text := n.Text(); {
+	case n.Is(Unlimited...):
 		s.Range = protocol.Unlimited
 	case strings.Trim(text, "0123456789_.") != "":
-		n.Errorf("range needs a number of hops from 0, or `unlimited`, but has %q", n.Text())
+		n.Errorf("range needs a number of hops from 0, or `unlimited`, but has %q", text)
 	default:
 		s.Range = min(n.Int(0, yamlfile.Unbounded), protocol.Unlimited)
 	}
@@ -158,12 +161,13 @@ func readDegree(n yamlfile.Node, s *protocol.Settings) {
 	}
 }
 
-var byteUnits = []yamlfile.Unit{
+// ByteUnits are those of a ring's size.
+var ByteUnits = []yamlfile.Unit{
 	{Name: "B", Scale: 1}, {Name: "kB", Scale: 1e3}, {Name: "MB", Scale: 1e6}, {Name: "KiB", Scale: 1 << 10}, {Name: "MiB", Scale: 1 << 20},
 }
 
 func readRing(n yamlfile.Node, s *protocol.Settings) {
-	if s.Ring = int(n.Quantity("8MiB", byteUnits...)); s.Ring < leastRing || s.Ring > dataplane.MaxRing {
+	if s.Ring = int(n.Quantity("8MiB", ByteUnits...)); s.Ring < leastRing || s.Ring > dataplane.MaxRing {
 		n.Errorf("ring needs a size from %dKiB to %dMiB, but has %s", leastRing>>10, dataplane.MaxRing>>20, n.Text())
 	}
 }

@@ -9,18 +9,38 @@ import (
 	"github.com/agnivade/levenshtein"
 )
 
-// maxListed keeps a hint to a line or two where the choices are a thousand routers.
-const maxListed = 12
+const (
+	// maxListed keeps a hint to a line or two where the choices are a thousand routers.
+	maxListed = 12
+	// maxTyped is the longest word that can be a slip. Comparing longer ones takes quadratic time.
+	maxTyped = 255
+)
+
+// Unknown is the error of a word that is none of the valid ones.
+type Unknown struct {
+	What, Word string
+	Valid      []string
+}
+
+func (u Unknown) Error() string {
+	return fmt.Sprintf("unknown %s %.*q%s", u.What, maxTyped, u.Word, Hint(u.Word, u.Valid))
+}
 
 // Nearest returns the valid word that is the fewest edits from word, letter
 // case aside, and the first of them in a tie. It reports false if none is close
 // enough to be a slip: about one edit in three letters.
 func Nearest(word string, valid []string) (string, bool) {
 	length := utf8.RuneCountInString(word)
+	if length > maxTyped {
+		return "", false
+	}
 	limit := min((length+2)/3, length-1)
 	word = strings.ToLower(word)
 	nearest, found := "", false
 	for _, candidate := range valid {
+		if utf8.RuneCountInString(candidate) > length+limit {
+			continue
+		}
 		if edits := levenshtein.ComputeDistance(word, strings.ToLower(candidate)); edits <= limit {
 			nearest, found, limit = candidate, true, edits-1
 		}

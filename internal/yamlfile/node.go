@@ -54,7 +54,7 @@ func (n Node) Mapping(valid ...string) Mapping {
 	m := n.OpenMapping()
 	for _, key := range m.Keys() {
 		if word := key.Text(); !slices.Contains(valid, word) {
-			key.Errorf("unknown key %q%s", word, spelling.Hint(word, valid))
+			key.Errorf("%w", spelling.Unknown{What: "key", Word: word, Valid: valid})
 		}
 	}
 	return m

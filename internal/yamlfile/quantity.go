@@ -3,6 +3,7 @@ package yamlfile
 import (
 	"math"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -17,9 +18,21 @@ type Unit struct {
 	Scale float64
 }
 
+// Spelt is one unit under each of its names.
+func Spelt(scale float64, names ...string) []Unit {
+	units := make([]Unit, len(names))
+	for i, name := range names {
+		units[i] = Unit{name, scale}
+	}
+	return units
+}
+
+// Number is the pattern of a quantity's number.
+const Number = `[-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?`
+
 // quantity is a number, then perhaps a unit. No unit has a digit or a comma, so
 // that "1,5 ms" and "1 000" are refused as numbers.
-var quantity = regexp.MustCompile(`^([-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)[\s\pZ]*([^\d,.]*)$`)
+var quantity = regexp.MustCompile(`^(` + Number + `)[\s\pZ]*([^\d,.]*)$`)
 
 // Quantity reads a number that is not negative, with one of the units in any
 // letter case. Zero needs no unit. Messages show the example.
@@ -77,21 +90,41 @@ func (n Node) scale(name, example string, units []Unit) float64 {
 	return 0
 }
 
-var timeUnits = []Unit{
-	{"ms", float64(time.Millisecond)},
-	{"s", float64(time.Second)},
-	{"us", float64(time.Microsecond)},
-	{"µs", float64(time.Microsecond)},
-	{"ns", float64(time.Nanosecond)},
-	{"m", float64(time.Minute)},
-	{"min", float64(time.Minute)},
-	{"h", float64(time.Hour)},
-}
+// TimeUnits are those of Duration, in nanoseconds. The short ones come first, for hints.
+var TimeUnits = slices.Concat(
+	[]Unit{{"ms", 1e6}, {"s", 1e9}, {"us", 1e3}, {"µs", 1e3}, {"ns", 1}, {"m", 60e9}, {"min", 60e9}, {"h", 3600e9}},
+	Spelt(1, "nsec", "nanosecond", "nanoseconds"),
+	Spelt(1e3, "usec", "µsec", "microsecond", "microseconds"),
+	Spelt(1e6, "msec", "msecs", "millisecond", "milliseconds"),
+	Spelt(1e9, "sec", "secs", "second", "seconds"),
+	Spelt(60e9, "mins", "minute", "minutes"),
+	Spelt(3600e9, "hr", "hrs", "hour", "hours"),
+	Spelt(24*3600e9, "d", "day", "days"),
+)
 
-// Duration reads a time that is not negative: 5ms, 5 ms, 200µs, 1.5s, 1m30s or 0.
+var (
+	timePart     = regexp.MustCompile(`[\d.]+\s*\pL+`)
+	compoundTime = regexp.MustCompile(`^(?:[\d.]+\s*\pL+\s*){2,}$`)
+)
+
+// Duration reads a time that is not negative: 5ms, 5 ms, 200µs, 1.5 seconds, 1m30s, 1 min 30 s or 0.
 func (n Node) Duration() time.Duration {
 	if d, err := time.ParseDuration(n.value.text); err == nil && d >= 0 {
-		return d
+		return d // to the nanosecond, however long
 	}
-	return time.Duration(math.Round(n.Quantity("5ms or 2s", timeUnits...)))
+	parts := []string{n.value.text}
+	if compoundTime.MatchString(n.value.text) && !quantity.MatchString(n.value.text) { // 1e3ms is one part
+		parts = timePart.FindAllString(n.value.text, -1)
+	}
+	sum := 0.0
+	for _, text := range parts {
+		part := *n.value
+		part.text = text
+		sum += Node{n.file, &part, n.key}.Quantity("5ms or 2s", TimeUnits...)
+	}
+	if sum >= math.MaxInt64 {
+		n.Errorf("%s is too large: %s", n.key, n.value.text)
+		return 0
+	}
+	return time.Duration(math.Round(sum))
 }

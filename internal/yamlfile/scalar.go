@@ -4,6 +4,7 @@ import (
 	"math"
 	"net/netip"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -39,33 +40,40 @@ func (n Node) OneOf(choices ...string) string {
 			return choice
 		}
 	}
-	n.Errorf("unknown %s %q%s", n.key, text, spelling.Hint(text, choices))
+	n.Errorf("%w", spelling.Unknown{What: n.key, Word: text, Valid: choices})
 	return ""
 }
 
-// Bool reads true, yes or on, and false, no or off, in any letter case.
+// The words of a switch.
+var (
+	Yes = []string{"true", "yes", "on"}
+	No  = []string{"false", "no", "off"}
+)
+
+// Is reports whether the node is one of the words, in any letter case.
+func (n Node) Is(words ...string) bool { return hasWord(words, n.value.text) }
+
+func hasWord(words []string, text string) bool {
+	return slices.ContainsFunc(words, func(word string) bool { return strings.EqualFold(word, text) })
+}
+
+// Bool reads one of Yes or of No.
 func (n Node) Bool() bool {
-	switch strings.ToLower(n.value.text) {
-	case "true", "yes", "on":
-		return true
-	case "false", "no", "off":
-		return false
-	}
-	if n.Given() {
+	if n.Given() && !n.Is(Yes...) && !n.Is(No...) {
 		n.expected("true or false")
 	}
-	return false
+	return n.Is(Yes...)
 }
 
 // wholeNumber allows 1_000, and the 1000.0 that programs write.
-var wholeNumber = regexp.MustCompile(`^([-+]?\d[\d_]*)(?:\.0)?$`)
+var wholeNumber = regexp.MustCompile(`^([-+]?\d[\d_]*)(?:\.0)?\s*(\pL*)$`)
 
-// Int reads a decimal whole number from least to most. A leading 0 does not mean octal.
-func (n Node) Int(least, most int) int {
+// Int reads a decimal whole number from least to most, and perhaps a word for what it counts. A leading 0 does not mean octal.
+func (n Node) Int(least, most int, units ...string) int {
 	if !n.Given() {
 		return 0
 	}
-	if match := wholeNumber.FindStringSubmatch(n.value.text); match != nil {
+	if match := wholeNumber.FindStringSubmatch(n.value.text); match != nil && (match[2] == "" || hasWord(units, match[2])) {
 		number, err := strconv.Atoi(strings.ReplaceAll(match[1], "_", ""))
 		if err == nil && least <= number && number <= most {
 			return number

@@ -9,13 +9,15 @@ import (
 	"github.com/roamtree/roamtree/testbed/internal/topology"
 )
 
+var generators = []string{"line", "ring", "star", "tree", "grid", "random-mesh", "waxman", "degree-mesh", "debruijn"}
+
 // generate returns an empty graph after a mistake.
 func (r *reader) generate(n yamlfile.Node) *topology.Graph {
 	if !n.IsMapping() {
 		n.Errorf("generate needs a kind and a size, as in {kind: ring, nodes: 5}")
 	}
 	kind := n.Mapping("kind", "nodes", "routers", "leaves", "rows", "cols", "depth", "fanout", "alpha", "beta", "digits", "degree").Require("kind")
-	switch kind.OneOf("line", "ring", "star", "tree", "grid", "random-mesh", "waxman", "degree-mesh", "debruijn") {
+	switch kind.OneOf(generators...) {
 	case "line":
 		return topology.Line(routerCount(n, 1, "nodes", "routers"))
 	case "ring":

@@ -10,6 +10,8 @@ import (
 	"github.com/roamtree/roamtree/internal/yamlfile"
 )
 
+var kinds = []string{string(Light), string(Linux), string(Wired)}
+
 func (r *reader) readHosts(list yamlfile.Node) {
 	settle := r.makeNode
 	if r.AdHoc == nil {
@@ -20,7 +22,7 @@ func (r *reader) readHosts(list yamlfile.Node) {
 			item.Errorf("a host needs keys with values, as in {name: phone, at: r1}")
 		}
 		m := item.Mapping("name", "at", "position", "kind", "count", "join", "mobility")
-		kind := Kind(cmp.Or(m.Get("kind").OneOf(string(Light), string(Linux), string(Wired)), string(Light)))
+		kind := Kind(cmp.Or(m.Get("kind").OneOf(kinds...), string(Light)))
 		join, gait := r.groupList(m.Get("join")), r.readGait(m.Get("mobility"), kind)
 		for i, name := range hostNames(m, len(gait.replays)) {
 			if item.Err() != nil {

@@ -16,12 +16,14 @@ const (
 	onMap     = "map"
 )
 
+var layouts = []string{square, hexagonal, onMap}
+
 func (r *reader) readLayout(n yamlfile.Node) {
 	if n.Given() && !n.IsMapping() {
 		n.Errorf("cells needs a layout, as in {layout: hexagonal, per_router: 7}, or a list of cells")
 	}
 	m := n.Mapping("layout", "per_router", "spacing", "cols")
-	layout := m.Get("layout").OneOf(square, hexagonal, onMap)
+	layout := m.Get("layout").OneOf(layouts...)
 	if layout == onMap || layout == "" && r.Graph.Positions != nil && !m.Get("per_router").Given() && !m.Get("cols").Given() {
 		r.followMap(n.Mapping("layout", "spacing"))
 	} else {

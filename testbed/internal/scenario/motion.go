@@ -19,6 +19,8 @@ const (
 	manhattan       = "manhattan"
 )
 
+var modelNames = []string{cellWalk, randomWaypoint, randomDirection, gaussMarkov, manhattan}
+
 // A gait is how the hosts of one entry move. It has at most one of its fields.
 type gait struct {
 	dwell   time.Duration
@@ -40,7 +42,7 @@ func (r *reader) readGait(n yamlfile.Node, kind Kind) gait {
 	if oneKey(m, "model", "trace") == "trace" {
 		return gait{replays: r.readReplays(n)}
 	}
-	model := m.Require("model").OneOf(cellWalk, randomWaypoint, randomDirection, gaussMarkov, manhattan)
+	model := m.Require("model").OneOf(modelNames...)
 	if model == cellWalk {
 		return gait{dwell: r.dwell(n.Mapping("model", "dwell").Require("dwell"))}
 	}

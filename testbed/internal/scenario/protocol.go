@@ -109,7 +109,7 @@ func (r *reader) readLabels(list yamlfile.Node, degree int) {
 func protocolNamed(name string, known catalog.Catalog) (protocol.Definition, error) {
 	definition, found := known.Find(strings.TrimSpace(name))
 	if !found {
-		return definition, usage.Errorf("unknown protocol %q%s", name, spelling.Hint(name, known.Names()))
+		return definition, usage.Errorf("%w", spelling.Unknown{What: "protocol", Word: name, Valid: known.Names()})
 	}
 	return definition, nil
 }

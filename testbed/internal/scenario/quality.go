@@ -57,11 +57,11 @@ func loss(n yamlfile.Node) float64 {
 	if bare, err := strconv.ParseFloat(n.Text(), 64); err == nil && 0 < bare && bare < 1 {
 		n.Errorf(`%s needs a %% sign (did you mean "%.10g%%" or "%s%%"?)`, n.Key(), 100*bare, n.Text())
 	}
-	percent := n.Quantity("1%", yamlfile.Unit{Name: "%", Scale: 1})
-	if percent > 100 {
+	share := n.Quantity("1%", percent)
+	if share > 100 {
 		n.Errorf("%s is %s, and the limit is 100%%", n.Key(), n.Text())
 	}
-	return percent / 100
+	return share / 100
 }
 
 var bitRateUnits = func() (units []yamlfile.Unit) {

@@ -47,7 +47,10 @@ func (r *reader) readStreams(list yamlfile.Node) {
 	}
 }
 
-var packetRateUnits = []yamlfile.Unit{{Scale: 1}, {Name: "pps", Scale: 1}, {Name: "/s", Scale: 1}}
+var (
+	packetRateUnits = append(yamlfile.Spelt(1, "", "pps", "/s", "packets/s", "Hz"), yamlfile.Unit{Name: "kpps", Scale: 1000})
+	payloadUnits    = []string{"B", "bytes"}
+)
 
 func packetRate(n yamlfile.Node) float64 {
 	if !n.Given() {
@@ -66,7 +69,7 @@ func (r *reader) streamSize(n yamlfile.Node, stream Stream) int {
 	if stream.Group.Is6() {
 		largest, unfragmented = maxLength-udpHeader, hostMTU-ipv6Header-udpHeader
 	}
-	size := n.Int(MinStreamSize, largest)
+	size := n.Int(MinStreamSize, largest, payloadUnits...)
 	if size <= unfragmented {
 		return size
 	}

@@ -2,13 +2,21 @@ package scenario
 
 import (
 	"math"
+	"slices"
 
 	"github.com/roamtree/roamtree/internal/yamlfile"
 	"github.com/roamtree/roamtree/testbed/internal/mobility"
 	"github.com/roamtree/roamtree/testbed/internal/space"
 )
 
-var lengthUnits = []yamlfile.Unit{{Name: "m", Scale: 1}, {Name: "km", Scale: 1000}}
+var (
+	lengthUnits     = slices.Concat(yamlfile.Spelt(1, "m", "metre", "metres", "meter", "meters"), yamlfile.Spelt(1000, "km"))
+	coordinateUnits = slices.Concat(yamlfile.Spelt(1, ""), lengthUnits)
+	speedUnits      = slices.Concat(yamlfile.Spelt(1, "m/s"), yamlfile.Spelt(1/3.6, "km/h", "kmh", "kph"), yamlfile.Spelt(1000, "km/s"), yamlfile.Spelt(0.44704, "mph"))
+	angleUnits      = slices.Concat(yamlfile.Spelt(math.Pi/180, "deg", "°", "degree", "degrees"), yamlfile.Spelt(1, "rad"))
+	numberUnits     = []yamlfile.Unit{{Scale: 1}, {Name: "%", Scale: 0.01}}
+	percent         = yamlfile.Unit{Name: "%", Scale: 1}
+)
 
 // positiveLength reads metres, and 0 only if n is absent.
 func positiveLength(n yamlfile.Node) float64 {
@@ -32,26 +40,21 @@ func point(n yamlfile.Node) space.Point {
 }
 
 func coordinate(n yamlfile.Node) float64 {
-	metres := n.Signed("120 or -1.5km", append([]yamlfile.Unit{{Scale: 1}}, lengthUnits...)...)
+	metres := n.Signed("120 or -1.5km", coordinateUnits...)
 	if math.Abs(metres) > space.MaxLength {
 		n.Errorf("%s is farther from 0 than the limit of %.0fkm", n.Text(), space.MaxLength/1000)
 	}
 	return metres
 }
 
-var speedUnits = []yamlfile.Unit{{Name: "m/s", Scale: 1}, {Name: "km/h", Scale: 1 / 3.6}, {Name: "km/s", Scale: 1000}, {Name: "mph", Scale: 0.44704}}
-
 func speed(n yamlfile.Node) float64 { return n.Quantity("5m/s", speedUnits...) }
 
 // angle reads radians.
-func angle(n yamlfile.Node) float64 {
-	const degree = math.Pi / 180
-	return n.Quantity("45deg", yamlfile.Unit{Name: "deg", Scale: degree}, yamlfile.Unit{Name: "°", Scale: degree}, yamlfile.Unit{Name: "rad", Scale: 1})
-}
+func angle(n yamlfile.Node) float64 { return n.Quantity("45deg", angleUnits...) }
 
 // number reads one that has no unit, or a percentage.
 func number(n yamlfile.Node, example string, least, most float64) float64 {
-	value := n.Quantity(example, yamlfile.Unit{Scale: 1}, yamlfile.Unit{Name: "%", Scale: 0.01})
+	value := n.Quantity(example, numberUnits...)
 	if value < least || value > most {
 		n.Errorf("%s is %s, but must be from %g to %g", n.Key(), n.Text(), least, most)
 	}

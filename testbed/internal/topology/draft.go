@@ -91,9 +91,6 @@ func (d *draft) resolve(e edge, routers map[string]Router) (ends [2]Router, err 
 }
 
 func (d *draft) hint(id string) string {
-	if len(id) > maxNameLength {
-		return "" // nobody typed it, and comparing it takes quadratic time
-	}
 	ids := make([]string, len(d.nodes))
 	for i, n := range d.nodes {
 		ids[i] = n.id
