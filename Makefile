@@ -2,10 +2,27 @@ GO ?= go
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 CLANG_VERSION := 19
 
-.PHONY: build demo test soak lint generate clean
+PREFIX ?= /usr/local
+VERSION := $(shell packaging/version)
+ARCHS ?= amd64 arm64
 
+.PHONY: build install uninstall package demo test soak lint generate clean
+
+GO_BUILD = CGO_ENABLED=0 $(GO) build -trimpath -ldflags '-X github.com/roamtree/roamtree/internal/version.stamp=$(VERSION) $(STRIP_FLAG)'
 build:
-	CGO_ENABLED=0 $(GO) build -trimpath -o bin/ ./cmd/...
+	$(GO_BUILD) -o bin/ ./cmd/...
+
+# Builds as you, and copies as root if it must. Under sudo, which may hide Go, it takes what `make` has built.
+install: $(if $(shell command -v $(GO)),build)
+install uninstall:
+	packaging/files $@ "$(PREFIX)" "$(DESTDIR)"
+
+# A .deb and a tarball for each of ARCHS, in dist/.
+package: $(addprefix package-,$(ARCHS))
+package-%: private STRIP_FLAG := -s
+package-%: build
+	GOOS=linux GOARCH=$* $(GO_BUILD) -o bin/$*/ ./cmd/...
+	packaging/package $* bin/$* dist
 
 demo: build
 	$(SUDO) bin/mhsim run examples/abilene.yaml
@@ -36,4 +53,4 @@ generate:
 	$(GO) generate ./...
 
 clean:
-	rm -rf bin
+	rm -rf bin dist

@@ -1,6 +1,7 @@
 package testbed
 
 import (
+	"encoding/json"
 	"fmt"
 	"io"
 	"slices"
@@ -16,6 +17,16 @@ import (
 
 // engines are what Options.Engine may be. The first is the default.
 var engines = slices.Concat(config.Engines, []string{simulator})
+
+// Engines lists what Options.Engine may be.
+func Engines() []string { return slices.Clone(engines) }
+
+// WriteSchema writes the JSON Schema of scenarios.
+func WriteSchema(w io.Writer) error {
+	encoder := json.NewEncoder(w)
+	encoder.SetIndent("", "  ")
+	return encoder.Encode(scenario.Schema(controlplane.Protocols()))
+}
 
 // An Outline sums up a valid scenario.
 type Outline struct {

@@ -9,16 +9,38 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/roamtree/roamtree/examples"
 	"github.com/roamtree/roamtree/internal/command"
 	"github.com/roamtree/roamtree/internal/doctor"
+	"github.com/roamtree/roamtree/internal/labs"
 	"github.com/roamtree/roamtree/testbed"
 )
+
+const description = `A scenario is a YAML file of routers, hosts, streams and events. mhsim builds it
+as a lab in network namespaces, which needs root, or simulates it. It reports
+what each receiver got, and what each handoff cost.
+
+  mhsim example abilene > abilene.yaml
+  sudo mhsim run abilene.yaml
+  mhsim compare abilene.yaml --engine sim --out abilene
+
+A lab needs vrouter beside mhsim or on PATH. It keeps its files under
+/run/roamtree/labs, or $ROAMTREE_LABS, and leaves nothing behind.`
+
+var vocabulary = command.Vocabulary{
+	"--protocol": known.Names, "--protocols": known.Names, "--engine": testbed.Engines, "EXAMPLE": examples.Names,
+	"LAB": func() []string {
+		names, _ := labs.Names() // those that can be read will do
+		return names
+	},
+}
 
 func main() {
 	json := []cli.Flag{command.JSON}
 	command.Main(&cli.App{
-		Name:  "mhsim",
-		Usage: "build networks of vrouters, move hosts through them, and measure the result",
+		Name:        "mhsim",
+		Usage:       "build networks of vrouters, move hosts through them, and measure the result",
+		Description: description,
 		Commands: []*cli.Command{{
 			Name: "run", Usage: "build a scenario's lab, play it, report, and remove the lab", ArgsUsage: "SCENARIO",
 			Flags: slices.Concat(labFlags, []cli.Flag{transcriptFlag, outFlag, forceFlag}), Before: command.Args(1, 1), Action: withOptions(run),
@@ -40,6 +62,12 @@ func main() {
 		}, {
 			Name: "check", Usage: "validate a scenario, without privileges", ArgsUsage: "SCENARIO",
 			Flags: scenarioFlags, Before: command.Args(1, 1), Action: withOptions(check),
+		}, {
+			Name: "example", Usage: "list the built-in scenarios, or print one", ArgsUsage: "[EXAMPLE]",
+			Flags: json, Before: command.Args(0, 1), Action: printExample,
+		}, {
+			Name: "schema", Usage: "print the JSON Schema of scenarios, for an editor",
+			Before: command.Args(0, 0), Action: func(c *cli.Context) error { return testbed.WriteSchema(c.App.Writer) },
 		}, {
 			Name: "up", Usage: "build a scenario's lab, and leave it running", ArgsUsage: "SCENARIO",
 			Flags: labFlags, Before: command.Args(1, 1), Action: withOptions(up),
@@ -69,7 +97,7 @@ func main() {
 			Name: "doctor", Usage: "say what this kernel and these privileges allow, and how to mend what is missing",
 			Flags: json, Before: command.Args(0, 0), Action: examine,
 		}},
-	})
+	}, vocabulary)
 }
 
 func topology(c *cli.Context) error {

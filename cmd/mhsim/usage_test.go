@@ -85,15 +85,3 @@ func TestTopology(t *testing.T) {
 		t.Error(diff)
 	}
 }
-
-func TestExamplesAreValid(t *testing.T) {
-	files, _ := filepath.Glob("../../examples/*.yaml")
-	if len(files) == 0 {
-		t.Fatal("there are none")
-	}
-	for _, file := range files {
-		if _, err := testbed.Check(file, testbed.Options{}); err != nil {
-			t.Error(err)
-		}
-	}
-}

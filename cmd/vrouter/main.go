@@ -11,16 +11,34 @@ import (
 
 	"github.com/roamtree/roamtree/internal/admin"
 	"github.com/roamtree/roamtree/internal/command"
+	"github.com/roamtree/roamtree/internal/config"
 	"github.com/roamtree/roamtree/internal/spelling"
 	"github.com/roamtree/roamtree/internal/usage"
 )
 
 var topics = []string{"routes", "groups", "ports", "tunnels", "hosts", "bindings", "caches", "labels", "spine", "drops", "writes", "status"}
 
+const description = `vrouter runs one daemon in a network namespace, from a YAML config. The other
+commands find the daemon of the namespace that they run in. A config with one
+static route is:
+
+  ports: [in0, out0, out1]
+  routes: [{group: 239.1.1.1, from: in0, to: [out0, out1]}]
+
+SIGHUP has the daemon read its routes again. SIGINT and SIGTERM stop it, and
+remove all that it made. SIGUSR2 stops it and leaves the kernel forwarding, for
+the next daemon to adopt. The unit vrouter.service runs it from
+/etc/roamtree/vrouter.yaml.`
+
+var vocabulary = command.Vocabulary{
+	"--engine": command.Words(config.Engines...), "--log-format": command.Words("text", "json"), "--log-level": command.Words("info", "warn", "error"),
+}
+
 func main() {
 	command.Main(&cli.App{
-		Name:  "vrouter",
-		Usage: "a multicast router that replicates in eBPF, for hosts that move",
+		Name:        "vrouter",
+		Usage:       "a multicast router that replicates in eBPF, for hosts that move",
+		Description: description,
 		Commands: []*cli.Command{runCommand, {
 			Name: "reload", Usage: "have this namespace's router read its config again",
 			Before: command.Args(0, 0), Action: reload,
@@ -33,7 +51,7 @@ func main() {
 			Flags:  []cli.Flag{&cli.BoolFlag{Name: "json", Usage: "print one JSON object a line", DisableDefaultText: true}},
 			Before: command.Args(0, 0), Action: monitor,
 		}, agentCommand, hostKeyCommand},
-	})
+	}, vocabulary)
 }
 
 func reload(c *cli.Context) error { return admin.Order(c.Context, admin.Request{Topic: admin.Reload}) }

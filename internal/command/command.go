@@ -1,5 +1,5 @@
 // Package command is what vrouter and mhsim share of the command line: flags in
-// any position, exit statuses, and tables that can also be JSON.
+// any position, exit statuses, tables that can also be JSON, completion and the man page.
 package command
 
 import (
@@ -16,11 +16,14 @@ import (
 
 	"github.com/roamtree/roamtree/internal/spelling"
 	"github.com/roamtree/roamtree/internal/usage"
+	"github.com/roamtree/roamtree/internal/version"
 )
 
 // Main runs an app, and exits with 0 if it is done, 1 if it failed and 2 for bad
 // input. The commands' context ends on SIGINT, SIGTERM or SIGHUP.
-func Main(app *cli.App) {
+func Main(app *cli.App, vocabulary Vocabulary) {
+	app.Version = version.String()
+	app.Commands = slices.Concat(app.Commands, completionCommands(vocabulary), []*cli.Command{manualCommand})
 	ending := []os.Signal{os.Interrupt, syscall.SIGTERM}
 	if !signal.Ignored(syscall.SIGHUP) { // as under nohup
 		ending = append(ending, syscall.SIGHUP)

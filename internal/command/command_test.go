@@ -31,7 +31,10 @@ func TestMain(m *testing.M) {
 			fmt.Println("tidied up")
 			return err
 		}},
-	}})
+		{Name: "paint", ArgsUsage: "all|none | WALL…", Usage: `.so it's \ not-roff`, Flags: []cli.Flag{
+			JSON, &cli.StringFlag{Name: "colour", Aliases: []string{"c"}, Value: "red", Usage: "in this `HUE`"},
+		}},
+	}}, Vocabulary{"--colour": Words("red", "rose", "blue"), "WALL": Words("north", "west wing")})
 }
 
 func echo(c *cli.Context) error {
@@ -100,6 +103,45 @@ func TestExitStatuses(t *testing.T) {
 	} {
 		if stdout, stderr, status := demo(line); status != want.status || !strings.Contains(stderr, want.says) || stdout != "" {
 			t.Errorf("%q: got status %d, %q and %q, want %+v", line, status, stdout, stderr, want)
+		}
+	}
+}
+
+func TestCompletion(t *testing.T) {
+	for line, want := range map[string][]string{
+		"":                           {"echo", "raw", "fail", "refuse", "stop", "paint", "completion"},
+		"--v":                        {"--version"},
+		"r":                          {"raw", "refuse"},
+		"completion ":                {"bash", "zsh", "fish"},
+		"paint ":                     {"all", "none", "north", "west\\ wing"},
+		"paint --colour red n":       {"none", "north"},
+		"paint --json north west\\ ": {"west\\ wing"},
+		"paint --c":                  {"--colour"},
+		"paint --colour r":           {"red", "rose"},
+		"paint --colour=b":           {"blue"},
+		"paint --colour red,b":       {"red,blue"},
+		"paint -- n":                 nil,
+		"echo ":                      nil,
+		"stop --help ":               nil,
+		"nothing ":                   nil,
+	} {
+		const script = `eval "$("$0" completion bash)"; COMP_LINE="$0 $1"; COMP_POINT=${#COMP_LINE}; _demo; printf '%s\n' "${COMPREPLY[@]}"`
+		bash := exec.Command("bash", "-c", script, os.Args[0], line)
+		bash.Env = append(os.Environ(), "ROAMTREE_BE_DEMO=1")
+		if got, err := bash.CombinedOutput(); err != nil || strings.TrimSpace(string(got)) != strings.Join(want, "\n") {
+			t.Errorf("%q: got %q and %v, want %q", line, got, err, want)
+		}
+	}
+}
+
+func TestManual(t *testing.T) {
+	page, _, _ := demo("__manual")
+	for _, want := range []string{
+		`.TP \fBdemo \&paint\fR \&all|\:none .TQ \fBdemo \&paint\fR \&WALL\[u2026] \&.so it\(aqs \e not\-roff .RS`,
+		`.TP \fB\&\-\-colour, \-c\fR \fI\&HUE\fR \&in this HUE (default: \&red)`,
+	} {
+		if !strings.Contains(page, want) || strings.Contains(page, "__") {
+			t.Errorf("want %s and no hidden command in %s", want, page)
 		}
 	}
 }

@@ -1,19 +1,18 @@
 package store
 
 import (
-	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
 	"fmt"
 	"io"
 	"os"
 	"runtime"
-	"runtime/debug"
 	"strings"
 	"sync"
 	"time"
 
 	"github.com/roamtree/roamtree/internal/usage"
+	"github.com/roamtree/roamtree/internal/version"
 	"github.com/roamtree/roamtree/testbed/internal/machine"
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
 )
@@ -63,13 +62,9 @@ type Environment struct {
 
 // NewManifest is for an experiment that starts now.
 func NewManifest(kind Kind, repeat ...string) Manifest {
-	version := ""
-	if info, ok := debug.ReadBuildInfo(); ok {
-		version = info.Main.Version
-	}
 	return Manifest{
 		Format: Format, Kind: kind, Started: time.Now().UTC().Truncate(time.Second), Repeat: repeat, Inputs: []Digest{},
-		Environment: Environment{cmp.Or(version, "unknown"), build(), runtime.Version(), runtime.GOARCH, machine.Kernel(), machine.CPU(), runtime.NumCPU()},
+		Environment: Environment{version.String(), build(), runtime.Version(), runtime.GOARCH, machine.Kernel(), machine.CPU(), runtime.NumCPU()},
 	}
 }
 

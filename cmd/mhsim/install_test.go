@@ -1,0 +1,108 @@
+package main
+
+import (
+	"io/fs"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/roamtree/roamtree/internal/kerneltest"
+	"github.com/roamtree/roamtree/internal/usage"
+)
+
+// tool runs another program than mhsim, with the built ones at hand for packaging.
+func (sh *shell) tool(program string, args ...string) string {
+	sh.Helper()
+	if _, err := exec.LookPath(program); err != nil {
+		kerneltest.Skip(sh, err.Error())
+	}
+	c := exec.Command(program, args...)
+	c.Env = append(os.Environ(), "ROAMTREE_BIN="+kerneltest.Programs(sh))
+	o := sh.finish(c)
+	if o.status != 0 {
+		sh.Fatalf("%v: %+v", c.Args, o)
+	}
+	return o.stdout
+}
+
+// expectInstalled uses what is under root, which was installed for a prefix.
+func (sh *shell) expectInstalled(root, prefix string) {
+	sh.Helper()
+	for file, want := range map[string]string{
+		"lib/systemd/system/vrouter.service":         `ExecStart="` + prefix + `/bin/vrouter" run`,
+		"share/bash-completion/completions/vrouter":  "-F _vrouter vrouter",
+		"share/fish/vendor_completions.d/mhsim.fish": "complete -c mhsim",
+		"share/roamtree/scenario.schema.json":        `"per_router"`,
+		"share/doc/roamtree/docs/scenarios.md":       "# Scenarios",
+	} {
+		if text, err := os.ReadFile(filepath.Join(root, file)); !strings.Contains(string(text), want) {
+			sh.Errorf("%s lacks %s (%v)", file, want, err)
+		}
+	}
+	if pages, _ := filepath.Glob(filepath.Join(root, "share/man/man1/*.1*")); len(pages) != 2 {
+		sh.Errorf("the man pages are %q", pages)
+	}
+	sh.program = filepath.Join(root, "bin", "mhsim")
+	version := sh.ok("--version")
+	if other := sh.tool(filepath.Join(root, "bin", "vrouter"), "--version"); other != strings.Replace(version, "mhsim", "vrouter", 1) || !strings.HasPrefix(version, "mhsim version ") {
+		sh.Errorf("the versions are %q and %q", version, other)
+	}
+	sh.ok("check", sh.write("demo.yaml", sh.ok("example", "abilene")))
+}
+
+func TestInstallAndUninstall(t *testing.T) {
+	const prefix = "/opt/R&D tools"
+	sh, destdir := newShell(t), t.TempDir()
+	sh.tool("../../packaging/files", "install", prefix, destdir)
+	sh.expectInstalled(destdir+prefix, prefix)
+	other := filepath.Join(destdir, prefix, "bin", "other")
+	must(t, os.WriteFile(other, nil, 0o600))
+	sh.tool("../../packaging/files", "uninstall", prefix, destdir)
+	var left []string
+	must(t, filepath.WalkDir(destdir, func(path string, entry fs.DirEntry, err error) error {
+		if err == nil && !entry.IsDir() {
+			left = append(left, path)
+		}
+		return err
+	}))
+	if !slices.Equal(left, []string{other}) {
+		t.Errorf("left %q", left)
+	}
+}
+
+func TestPackages(t *testing.T) {
+	sh, unpacked := newShell(t), t.TempDir()
+	sh.tool("dpkg-deb", "--version")
+	for _, program := range []string{"mhsim", "vrouter"} { // packing the real ones takes long
+		sh.write(program, "#!/bin/sh\nexec "+usage.Quote(filepath.Join(kerneltest.Programs(t), program))+` "$@"`)
+	}
+	files := strings.Split(sh.tool("../../packaging/package", runtime.GOARCH, sh.dir, sh.dir), "\n")
+	sh.tool("tar", "-C", unpacked, "--strip-components=1", "-xf", files[0])
+	sh.expectInstalled(unpacked, "/usr/local")
+	sh.tool("dpkg-deb", "--extract", files[1], unpacked)
+	sh.expectInstalled(unpacked+"/usr", "/usr")
+	if got := sh.tool("dpkg-deb", "--field", files[1], "Architecture"); got != runtime.GOARCH+"\n" {
+		t.Errorf("it is for %s", got)
+	}
+}
+
+func TestPrintedExamplesNeedNoCheckout(t *testing.T) {
+	sh := newShell(t)
+	files, _ := filepath.Glob("../../examples/*.yaml")
+	list := decode[exampleList](sh, sh.ok("example", "--json")).Examples
+	if len(list) != len(files) || len(list) == 0 {
+		t.Errorf("%d are listed, of %d", len(list), len(files))
+	}
+	for _, e := range list {
+		text := sh.ok("example", e.Name)
+		if sh.ok("check", sh.write("lab.yaml", text)); text != example(t, e.Name) || e.About == "" {
+			t.Errorf("%+v is not its file, or opens with no sentence", e)
+		}
+	}
+	sh.ok("example", "AMTree.yaml")
+	sh.refuses(2, `did you mean "abilene"`, "example", "abeline")
+}
