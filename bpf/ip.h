@@ -88,6 +88,21 @@ static __always_inline __u32 segments(const struct packet *p, const struct datag
 	return each ? (datagram_size(d) - udp_headers_size(d) + each - 1) / each : 1;
 }
 
+/* Not a source that no host can have (RFC 1812 5.3.7, RFC 4291 2.5 and 2.7), nor an IPv6 link-local one. */
+static __always_inline bool has_routable_source(const struct datagram *d)
+{
+	if (!d->is_v6) {
+		__u32 source = bpf_ntohl(d->v4.saddr);
+
+		return source && source != INADDR_BROADCAST && !IN_MULTICAST(source) && source >> 24 != IN_LOOPBACKNET;
+	}
+
+	const __u8 *source = d->v6.saddr.s6_addr;
+	bool link_local = source[0] == 0xfe && (source[1] & 0xc0) == 0x80;
+
+	return d->longs[1] && source[0] != 0xff && !link_local; /* ::/64 has loopback and the IPv4-mapped */
+}
+
 /* Is it multicast data that may leave its link? IGMP, MLD and link-local groups are the kernel's. */
 static __always_inline bool is_routable(const struct datagram *d)
 {
@@ -95,14 +110,12 @@ static __always_inline bool is_routable(const struct datagram *d)
 		__u32 group = bpf_ntohl(d->v4.daddr);
 
 		return IN_MULTICAST(group) && group > INADDR_MAX_LOCAL_GROUP &&
-		       d->v4.protocol != IPPROTO_IGMP;
+		       d->v4.protocol != IPPROTO_IGMP && has_routable_source(d);
 	}
 
-	const __u8 *source = d->v6.saddr.s6_addr, *group = d->v6.daddr.s6_addr;
-	bool link_local = source[0] == 0xfe && (source[1] & 0xc0) == 0x80;
-	bool unspecified = !(d->longs[1] | d->longs[2]);
+	const __u8 *group = d->v6.daddr.s6_addr;
 
-	return group[0] == 0xff && (group[1] & 0x0f) > IPV6_SCOPE_LINK && !link_local && !unspecified;
+	return group[0] == 0xff && (group[1] & 0x0f) > IPV6_SCOPE_LINK && has_routable_source(d);
 }
 
 /* A header with options is not summed here; every edit preserves an error in it. */

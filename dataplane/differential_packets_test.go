@@ -202,10 +202,9 @@ func (g *generator) mutate(packet []byte) []byte {
 		case 1, 2:
 			set(g.IntN(fixed+tunnels.HeaderSize+udpSize), byte(g.Uint32()))
 		case 3: // what only the kernel may have
-			source, group := oneOf(g, "::", "fe80::1", "febf::1", "fec0::1"), oneOf(g, "224.0.0.255", "224.0.1.0", "0.0.0.0")
-			at, address := addresses, source
+			at, address := addresses, oneOf(g, "::", "::1", "::ffff:10.9.0.7", "fe80::1", "febf::1", "fec0::1", "ff05::1")
 			if fixed == 20 {
-				at, address = addresses+4, group
+				at, address = addresses+4*g.IntN(2), oneOf(g, "224.0.0.255", "224.0.1.0", "0.0.0.0", "127.0.0.1", "255.255.255.255")
 			}
 			set(at, netip.MustParseAddr(address).AsSlice()...)
 		case 4, 5, 6:

@@ -146,6 +146,14 @@ func TestTheRoutersOwnTrafficReachesItsStack(t *testing.T) {
 			in.send(packet)
 			stack.expect(packet)
 		}
+		// No host has these addresses (RFC 1812, section 5.3.7; RFC 4291, sections 2.5.3 and 2.7).
+		for flow, sources := range map[Flow][]string{flow4: {"0.0.0.0", "127.0.0.1", "224.1.1.1", "255.255.255.255"}, flow6: {"::1", "ff05::1"}} {
+			for _, source := range sources {
+				packet := control(source, flow.Group.String())
+				in.send(packet)
+				stack.expect(packet)
+			}
+		}
 		r.dropped(nil)
 		out.expectNothing()
 

@@ -55,12 +55,22 @@ func (p Packet) IsRoutable() bool {
 	if !p.isV6() {
 		const lastLocalGroup = 0xe00000ff
 		group := binary.BigEndian.Uint32(p[ipv4Destination:])
-		return group>>28 == 0xe && group > lastLocalGroup && p.protocol() != protocolIGMP
+		return group>>28 == 0xe && group > lastLocalGroup && p.protocol() != protocolIGMP && p.hasRoutableSource()
 	}
 	const linkScope = 2
-	source, group := [16]byte(p[ipv6Source:]), p[ipv6Destination:]
+	group := p[ipv6Destination:]
+	return group[0] == 0xff && group[1]&0x0f > linkScope && p.hasRoutableSource()
+}
+
+func (p Packet) hasRoutableSource() bool {
+	if !p.isV6() {
+		const broadcast, loopbackNet = 0xffffffff, 127
+		source := binary.BigEndian.Uint32(p[ipv4Source:])
+		return source != 0 && source != broadcast && source>>28 != 0xe && source>>24 != loopbackNet
+	}
+	source := p[ipv6Source:]
 	linkLocal := source[0] == 0xfe && source[1]&0xc0 == 0x80
-	return group[0] == 0xff && group[1]&0x0f > linkScope && !linkLocal && source != [16]byte{}
+	return binary.BigEndian.Uint64(source) != 0 && source[0] != 0xff && !linkLocal
 }
 
 // Size is that of the datagram, by its own account.
