@@ -34,7 +34,7 @@ func Configure(s *scenario.Scenario, vrouter string) (c Config, err error) {
 	}
 	// Too large a lab would have the kernel kill other people's processes.
 	routers := int64(len(s.Graph.Routers))
-	needed := routers * int64(16+ebpf.MustPossibleCPU()) // each core has its own counters
+	needed := routers * int64(16+ebpf.MustPossibleCPU()+s.Ring()*9/8>>20) // each core has its own counters, and a ring its index
 	if free := freeMemory() >> 20; needed > free {
 		return c, fmt.Errorf("%d routers need about %d MiB, and only %d MiB are available", routers, needed, free)
 	}

@@ -195,3 +195,13 @@ func TestSeededHomes(t *testing.T) {
 		t.Errorf("hosts by router: %v; want none on the island and an even spread", homed)
 	}
 }
+
+func TestOnlyWhatReplaysHasARing(t *testing.T) {
+	for text, want := range map[string]int{
+		"protocol: amtree":                       0,
+		"lossless: true":                         8 << 20,
+		"protocol: {name: debruijn, ring: 1MiB}": 1 << 20,
+	} {
+		expectEqual(t, mustParse(t, "topology: {links: [[a, b]]}\n"+text).Ring(), want)
+	}
+}

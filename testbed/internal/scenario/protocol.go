@@ -42,7 +42,7 @@ func (r *reader) readProtocol(n, network yamlfile.Node, options Options) error {
 	} else if !chosen.RunsOn(r.Network()) {
 		network.Errorf(`%s is for ad hoc networks, as in "topology: {adhoc: {width: 50m, height: 50m}}"; this network can run %s`, chosen.Name, known)
 	}
-	if r.Protocol.Name = chosen.Name; n.IsMapping() {
+	if r.Protocol.Name, r.Protocol.Replays = chosen.Name, chosen.Lossless; n.IsMapping() {
 		r.readSettings(n.OpenMapping(), chosen, named)
 	}
 	if slices.Contains(chosen.Settings, protocol.Labels) && n.Err() == nil {

@@ -2,6 +2,7 @@
 package scenario
 
 import (
+	"cmp"
 	"net/netip"
 	"time"
 
@@ -32,10 +33,19 @@ type Scenario struct {
 // Protocol is the routers' protocol and its settings.
 type Protocol struct {
 	Name      string
+	Replays   bool               // with or without Lossless
 	Directory *topology.Router   // where the location directory is; nil leaves it to the lab
 	Core      *topology.Router   // of shared trees; nil is where the directory is
 	Labels    []topology.Router  // who holds each label, under a protocol with an overlay
 	Settings  *protocol.Settings // but for those that name routers; nil for the defaults
+}
+
+// Ring is the bytes of packets that each router keeps.
+func (s *Scenario) Ring() int {
+	if !s.Lossless && !s.Protocol.Replays {
+		return 0
+	}
+	return cmp.Or(s.Protocol.Settings, new(protocol.DefaultSettings())).Ring
 }
 
 // Radio is what lies between a router and the hosts in its cells.
