@@ -157,15 +157,10 @@ func TestUpReplacesADeadLab(t *testing.T) {
 
 func TestNothingIsLeftOfAFailure(t *testing.T) {
 	sh := rootShell(t)
-	// Beside a copy of mhsim, a vrouter whose last instance fails once the witness is ready.
-	program, err := os.ReadFile(sh.program)
-	must(t, err)
-	sh.write("vrouter", fmt.Sprintf(`#!/bin/sh
-case "$3" in *r3.yaml) read go < '%[1]s/gate'; echo 'out of luck' >&2; exit 1;; esac
-case "$3" in *r0.yaml) echo $$ > '%[1]s/pids';; esac
-exec '%[2]s/vrouter' "$@"
-`, sh.dir, filepath.Dir(sh.program)))
-	sh.program = filepath.Join(sh.dir, sh.write("mhsim", string(program)))
+	// The last instance fails once the witness is ready.
+	sh.beforeEachDaemon(`
+case "$3" in *r3.yaml) read go < gate; echo 'out of luck' >&2; exit 1;; esac
+case "$3" in *r0.yaml) echo $$ > pids;; esac`)
 	must(t, syscall.Mkfifo(filepath.Join(sh.dir, "gate"), 0o600))
 
 	up := sh.start(false, "up", sh.write("lab.yaml", campus))

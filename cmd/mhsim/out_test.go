@@ -141,3 +141,10 @@ func TestABenchmarkIsStored(t *testing.T) {
 		t.Errorf("the report lacks %q", want)
 	}
 }
+
+// The restarted daemon here cannot start until its link is back, as a kernel route shows.
+func TestAStoredRunDoesNotWaitForARestart(t *testing.T) {
+	sh := rootShell(t)
+	sh.beforeEachDaemon(`case "$3" in *r1.yaml) mkdir once 2>/dev/null || until grep -q to-r0 /proc/net/route; do :; done;; esac`)
+	sh.run("{duration: 100ms, topology: {links: [[r0, r1]]}, events: [{at: 0, crash: r1}, {at: 10ms, restart: r1}]}", "--out", "out")
+}

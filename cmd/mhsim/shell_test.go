@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
 	"os"
 	"os/exec"
@@ -41,6 +42,15 @@ func (sh *shell) write(file, text string) string {
 	sh.Helper()
 	must(sh, os.WriteFile(filepath.Join(sh.dir, file), []byte(text), 0o755))
 	return file
+}
+
+// beforeEachDaemon puts a script in vrouter's place, beside a copy of mhsim. It runs in the shell's folder, and $3 is the config.
+func (sh *shell) beforeEachDaemon(script string) {
+	sh.Helper()
+	program, err := os.ReadFile(sh.program)
+	must(sh, err)
+	sh.write("vrouter", fmt.Sprintf("#!/bin/sh\ncd '%s'\n%s\nexec '%s/vrouter' \"$@\"\n", sh.dir, script, filepath.Dir(sh.program)))
+	sh.program = filepath.Join(sh.dir, sh.write("mhsim", string(program)))
 }
 
 func (sh *shell) command(args ...string) *exec.Cmd {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/roamtree/roamtree/internal/admin"
 	"github.com/roamtree/roamtree/internal/clock"
+	"github.com/roamtree/roamtree/testbed/internal/daemon"
 	"github.com/roamtree/roamtree/testbed/internal/ledger"
 	"github.com/roamtree/roamtree/testbed/internal/measure"
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
@@ -92,6 +93,13 @@ func (l *Lab) takeNotes(r *router) error {
 	}
 	l.Log.Missed[r.id] = l.Log.Missed[r.id] || len(answer.Notes) == admin.MaxNotes
 	return err
+}
+
+// askForNotes does not wait for a daemon that is starting, so that a log changes no fault's timing.
+func (l *Lab) askForNotes(d *daemon.Daemon) {
+	if l.Log != nil {
+		l.tasks.Go(func() { _, _ = d.Ask(l.ctx, admin.Notes, daemon.StartLimit) }) // collect reports one that never answers
+	}
 }
 
 // Fed implements measure.Witness.

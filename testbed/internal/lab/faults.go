@@ -51,9 +51,7 @@ func (l *Lab) apply(e scenario.Event) (err error) {
 		}
 		cores.Confine(d.Pid, l.daemonCores)
 		r.crashed.Store(false)
-		if err := l.takeNotes(r); err != nil {
-			return err
-		}
+		l.askForNotes(d)
 	default:
 		l.links[e.Link].cut = e.Action == scenario.Cut
 	}
