@@ -6,7 +6,7 @@ PREFIX ?= /usr/local
 VERSION := $(shell packaging/version)
 ARCHS ?= amd64 arm64
 
-.PHONY: build install uninstall package demo test soak lint generate clean
+.PHONY: build install uninstall package demo test soak soak-labs lint generate clean
 
 GO_BUILD = CGO_ENABLED=0 $(GO) build -trimpath -ldflags '-X github.com/roamtree/roamtree/internal/version.stamp=$(VERSION) $(STRIP_FLAG)'
 build:
@@ -39,6 +39,12 @@ SEEDS ?= 10000
 SUITE ?= Protocols
 soak:
 	cd testbed/conformance && ROAMTREE_SEEDS=$(SEEDS) GOGC=400 $(GO) test -count=1 -timeout 0 -v -run '^Test$(SUITE)$$' -args -protocol '$(PROTOCOL)'
+
+# A kernel lab for each protocol, side by side, with moves, cuts and crashes.
+SOAK ?= 30m
+soak-labs: TESTFLAGS := -tags soak -timeout 0 -parallel 16 -v -run '^TestLabSoak$$'
+soak-labs: build
+	cd cmd/mhsim && ROAMTREE_BIN="$(CURDIR)/bin" $(GO_TEST) -args -soak $(SOAK)
 
 lint:
 	golangci-lint run ./...

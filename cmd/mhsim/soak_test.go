@@ -1,0 +1,207 @@
+//go:build soak
+
+package main
+
+import (
+	"compress/gzip"
+	"flag"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/cilium/ebpf"
+	"github.com/prometheus/procfs"
+
+	"github.com/roamtree/roamtree/testbed"
+)
+
+var soakTime = flag.Duration("soak", 30*time.Minute, "how long the labs run")
+
+const (
+	// faultCycle has one cut, one crash and one short membership of a new group.
+	faultCycle = 20 * time.Second
+	// growth is by how much a lab's last quarter may exceed its second, as samples fall at any point of a cycle.
+	growth = 1.1
+)
+
+const soakedGrid = `
+topology: {loss: 0.1%, generate: {kind: grid, rows: 3, cols: 3}}
+radio: {gap: 20ms}
+hosts:
+  - {name: camera, mobility: {model: cell-walk, dwell: 3s}}
+  - {name: server, kind: wired, at: r0}
+  - {name: desk, kind: wired, at: r8, join: [239.1.1.1, "ff05::1"]}
+  - {name: laptop, kind: linux, join: [239.1.1.1, "ff05::1"], mobility: {model: cell-walk, dwell: 2s}}
+  - {name: phone, count: 6, join: [239.1.1.1, "ff05::1"], mobility: {model: cell-walk, dwell: 2s}}
+streams:
+  - {from: camera, group: 239.1.1.1, rate: 20}
+  - {from: server, group: "ff05::1", rate: 20}
+`
+
+const soakedAir = `
+topology: {adhoc: {width: 25m, height: 25m, connected: true}}
+radio: {range: 18m}
+hosts:
+  - {name: r, count: 6, mobility: {model: random-waypoint, speed: 1m/s}}
+  - {name: laptop, kind: linux, join: [239.1.1.1], mobility: {model: random-waypoint, speed: 1m/s}}
+  - {name: phone, count: 4, join: [239.1.1.1], mobility: {model: random-waypoint, speed: 1m/s}}
+streams:
+  - {from: r1, group: 239.1.1.1, rate: 20}
+`
+
+// troubles crashes only r4 and r5, so that the others live long enough to show a leak. The last tenth is calm.
+func troubles(cuts bool) string {
+	links := []string{"r0, r1", "r1, r4", "r3, r4", "r4, r7", "r5, r8", "r7, r8"}
+	var text strings.Builder
+	text.WriteString("events:\n")
+	for i := range int(*soakTime * 9 / 10 / faultCycle) {
+		twice := func(from, to time.Duration, do, undo, what string) {
+			start := time.Duration(i) * faultCycle
+			fmt.Fprintf(&text, "  - {at: %v, %s: %s}\n  - {at: %v, %s: %[3]s}\n", start+from*time.Second, do, what, start+to*time.Second, undo)
+		}
+		if cuts {
+			twice(1, 6, "cut", "heal", "["+links[i%len(links)]+"]")
+		}
+		twice(4, 7, "crash", "restart", fmt.Sprint("r", 4+i%2))
+		twice(2, 12, "join", "leave", fmt.Sprintf("239.2.%d.%d, host: laptop", i/256%256, i%256))
+	}
+	return text.String()
+}
+
+// TestLabSoak runs all its labs at once, so it needs a -parallel as large as their number.
+func TestLabSoak(t *testing.T) {
+	grid := soakedGrid + troubles(true)
+	scenarios := map[string]string{"lossless": "lossless: true" + grid, "mma": soakedAir + troubles(false)}
+	for _, protocol := range protocols {
+		scenarios[protocol] = "protocol: " + protocol + grid
+	}
+	for name, scenario := range scenarios {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			rootShell(t).soak(fmt.Sprintf("name: soak\nduration: %v\n%s", *soakTime, scenario))
+		})
+	}
+}
+
+// building takes all cores, so one lab is built at a time.
+var building sync.Mutex
+
+func (sh *shell) build(scenario string) *job {
+	building.Lock()
+	defer building.Unlock()
+	lab := sh.start(false, "run", sh.write("lab.yaml", scenario), "--out", "out", "--json")
+	lab.await("playing")
+	return lab
+}
+
+func (sh *shell) soak(scenario string) {
+	lab := sh.build(scenario)
+	var samples []holdings
+	tick := time.NewTicker(*soakTime / 101) // which no cycle divides
+	defer tick.Stop()
+	for end := time.Now().Add(*soakTime * 9 / 10); (<-tick.C).Before(end); {
+		samples = append(samples, sh.holdings(lab.Process.Pid))
+	}
+	if status := lab.wait(); status != 0 {
+		sh.Fatalf("exit status %d", status)
+	}
+	result := decode[testbed.Result](sh, lab.stdout.String())
+	sh.Logf("%d handoffs, %d tree changes; warnings: %q", len(result.Handoffs), result.Totals.TreeChanges, result.Warnings)
+	quarter := len(samples) / 4
+	sh.expectLevel(samples[quarter:2*quarter], samples[3*quarter:])
+	sh.expectReceiving()
+	for _, r := range result.Receivers {
+		if r.Duplicates > 0 {
+			sh.Errorf("got %+v", r)
+		}
+	}
+}
+
+// holdings are those of the routers that never crash. The descriptors include mhsim's, whose memory holds the run's log.
+type holdings struct{ kilobytes, descriptors, entries int }
+
+func (sh *shell) holdings(mhsim int) (h holdings) {
+	owner, err := procfs.NewProc(mhsim)
+	must(sh, err)
+	h.descriptors, err = owner.FileDescriptorsLen()
+	must(sh, err)
+	for _, node := range sh.nodes("soak") {
+		if node.Kind != "router" || node.Name == "r4" || node.Name == "r5" {
+			continue
+		}
+		daemon, err := procfs.NewProc(node.PID)
+		must(sh, err)
+		status, err := daemon.NewStatus()
+		must(sh, err)
+		descriptors, err := daemon.FileDescriptors()
+		must(sh, err)
+		h.kilobytes += int(status.RssAnon / 1024)
+		h.descriptors += len(descriptors)
+		for _, fd := range descriptors {
+			h.entries += mapEntries(node.PID, fd)
+		}
+	}
+	return h
+}
+
+// mapEntries counts the keys of a process's BPF hash map. Any other descriptor, or one that has just been closed, has none.
+func mapEntries(pid int, fd uintptr) (entries int) {
+	info, _ := os.ReadFile(fmt.Sprintf("/proc/%d/fdinfo/%d", pid, fd))
+	var id ebpf.MapID
+	if _, rest, isMap := strings.Cut(string(info), "map_id:"); isMap {
+		_, _ = fmt.Sscan(rest, &id)
+	}
+	m, err := ebpf.NewMapFromID(id)
+	if err != nil {
+		return 0
+	}
+	defer m.Close()
+	if !slices.Contains([]ebpf.MapType{ebpf.Hash, ebpf.LRUHash, ebpf.DevMapHash, ebpf.HashOfMaps}, m.Type()) {
+		return 0
+	}
+	for key, _ := m.NextKeyBytes(nil); key != nil; key, _ = m.NextKeyBytes(key) {
+		entries++
+	}
+	return entries
+}
+
+func (sh *shell) expectLevel(early, late []holdings) {
+	for what, of := range map[string]func(holdings) int{
+		"kB of memory": func(h holdings) int { return h.kilobytes },
+		"descriptors":  func(h holdings) int { return h.descriptors },
+		"map entries":  func(h holdings) int { return h.entries },
+	} {
+		mean := func(samples []holdings) (mean float64) {
+			for _, h := range samples {
+				mean += float64(of(h)) / float64(len(samples))
+			}
+			return mean
+		}
+		before, after := mean(early), mean(late)
+		if sh.Logf("%s: %.0f, then %.0f", what, before, after); before == 0 || after > before*growth {
+			sh.Errorf("%s: not level", what)
+		}
+	}
+}
+
+// expectReceiving looks at the last of the equal stretches into which the history divides the run.
+func (sh *shell) expectReceiving() {
+	unpacked, err := gzip.NewReader(strings.NewReader(sh.read("out", "history.json.gz")))
+	must(sh, err)
+	text, err := io.ReadAll(unpacked)
+	must(sh, err)
+	type receiver struct {
+		Host, Source string
+		Delivered    []int
+	}
+	receivers := decode[struct{ Receivers []receiver }](sh, string(text)).Receivers
+	deaf := slices.DeleteFunc(slices.Clone(receivers), func(r receiver) bool { return r.Delivered[len(r.Delivered)-1] > 0 })
+	if sh.Logf("%d of %d receivers are receiving at the end", len(receivers)-len(deaf), len(receivers)); len(receivers) == 0 || len(deaf) > 0 {
+		sh.Errorf("not receiving: %v", deaf)
+	}
+}
