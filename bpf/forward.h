@@ -131,6 +131,35 @@ static __always_inline enum verdict route_datagram(struct packet *p, struct tran
 	return why ? discard(why) : FORWARD;
 }
 
+#define VLAN_ID_BITS 0xfff
+
+struct vlan_tag {
+	__be16 control, ethertype;
+} __attribute__((aligned(4)));
+
+static __always_inline bool is_vlan(__be16 ethertype)
+{
+	return ethertype == bpf_htons(ETH_P_8021Q) || ethertype == bpf_htons(ETH_P_8021AD);
+}
+
+/*
+ * A tagged frame belongs to its VLAN's own interface. But VLAN 0 is none: the kernel
+ * strips any number of its tags, and would route a host's tunnel packet behind them.
+ */
+static __always_inline enum verdict admit_tagged(const struct packet *p, __u32 ifindex, struct vlan_tag tag, __u32 offset)
+{
+	const struct port *port = port_at(ifindex);
+	struct tunnel_header outer;
+
+	if (!port || !(port->flags & PORT_HOSTS) || tag.control & bpf_htons(VLAN_ID_BITS))
+		return PASS;
+
+	bool tunnel = tag.ethertype == bpf_htons(ETH_P_IP) && packet_load(p, offset, &outer) &&
+		      !IN_MULTICAST(bpf_ntohl(outer.ip.daddr)) && is_whole_udp(&outer) && is_tunnel(&outer);
+
+	return tunnel || is_vlan(tag.ethertype) ? discard(DROP_TUNNEL_FROM_HOST) : PASS;
+}
+
 /* Decapsulates a tunnel packet for this router. FORWARD means that it did. */
 static __always_inline enum verdict leave_tunnel(struct packet *p, struct transit *t, bool *is_v6)
 {
@@ -179,8 +208,13 @@ static __always_inline enum verdict admit(struct packet *p, struct transit *t)
 	__be16 ethertype = packet_ethertype(p);
 	bool is_v6 = ethertype == bpf_htons(ETH_P_IPV6);
 
-	if (!is_v6 && ethertype != bpf_htons(ETH_P_IP))
+	if (!is_v6 && ethertype != bpf_htons(ETH_P_IP)) {
+		struct vlan_tag tag; /* TC has it out of the frame already */
+
+		if (p->xdp && is_vlan(ethertype) && packet_load(p, 0, &tag))
+			return admit_tagged(p, t->ifindex, tag, sizeof(tag));
 		return PASS;
+	}
 	t->hops = 1;
 	if (!is_v6 && unicast_destination(p)) {
 		enum verdict verdict = leave_tunnel(p, t, &is_v6);

@@ -160,9 +160,13 @@ int tc_forward(struct __sk_buff *skb)
 	} else {
 		const struct port *port = port_at(t.ifindex);
 
-		/* A tagged frame belongs to its VLAN's own interface. */
-		if (!port || skb->vlan_present)
+		if (!port)
 			return TC_ACT_UNSPEC;
+		if (skb->vlan_present) {
+			struct vlan_tag tag = { bpf_htons(skb->vlan_tci), skb->protocol };
+
+			return admit_tagged(&p, t.ifindex, tag, 0) == PASS ? TC_ACT_UNSPEC : TC_ACT_SHOT;
+		}
 		if (port->flags & PORT_LAYER3)
 			p.link_header = 0;
 	}
