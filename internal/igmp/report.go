@@ -21,7 +21,8 @@ func Report(from protocol.Host, group netip.Addr, filter protocol.Filter, change
 	if change {
 		kind += 2
 	}
-	body := append([]byte{0, 0, 0, 0, 0, 0, 0, 1, kind, 0, 0, byte(len(filter.Sources))}, group.AsSlice()...)
+	body := append([]byte{0, 0, 0, 0, 0, 0, 0, 1, kind, 0, 0, 0}, group.AsSlice()...)
+	binary.BigEndian.PutUint16(body[10:], uint16(len(filter.Sources)))
 	for _, source := range filter.Sources {
 		body = append(body, source.AsSlice()...)
 	}
@@ -32,7 +33,9 @@ func Report(from protocol.Host, group netip.Addr, filter protocol.Filter, change
 }
 
 func igmpReport(from netip.Addr, body []byte) []byte {
-	header := slices.Concat([]byte{0x45, 0, 0, 0, 0, 0, 0, 0, 1, 2, 0, 0}, from.AsSlice(), []byte{224, 0, 0, 22})
+	const internetworkControl = 0xc0
+	routerAlert := []byte{0x94, 4, 0, 0}
+	header := slices.Concat([]byte{0x46, internetworkControl, 0, 0, 0, 0, 0, 0, 1, 2, 0, 0}, from.AsSlice(), []byte{224, 0, 0, 22}, routerAlert)
 	binary.BigEndian.PutUint16(header[2:], uint16(len(header)+len(body)))
 	body[0] = 0x22
 	putChecksum(header[10:], header, 0)

@@ -3,11 +3,12 @@ package membership
 // noteOlderHost restarts a Host Present timer on an older report, but not on a
 // leave (section 7.3.2; RFC 3810 section 8.3.2).
 func (g *group) noteOlderHost(v version, r record) {
+	until := g.now() + g.querier.olderHostInterval()
 	switch {
 	case v == v1:
-		g.v1Host = g.gmi()
+		g.v1Host = until
 	case v == v2 && r.joins():
-		g.v2Host = g.gmi()
+		g.v2Host = until
 	}
 }
 

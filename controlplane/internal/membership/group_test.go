@@ -19,7 +19,7 @@ func (b *bench) timerState() string {
 }
 
 // The rows of sections 6.4.1 and 6.4.2. The state is INCLUDE({a,b}) or
-// EXCLUDE({a,b},{c,d}) with 160 s left on every timer, and the record lists
+// EXCLUDE({a,b},{c,d}) with 170 s left on every timer, and the record lists
 // {b,c,e}, so that no intersection or difference is empty.
 func TestStateTables(t *testing.T) {
 	for _, row := range []struct {
@@ -28,18 +28,18 @@ func TestStateTables(t *testing.T) {
 		kind               recordType
 		timers, transcript string
 	}{
-		{"INCLUDE IS_IN", false, isInclude, "G=0 a=160 b=260 c=260 e=260", "100 IN(abce)"},
-		{"INCLUDE IS_EX", false, isExclude, "G=260 b=160 c=0 e=0", "100 EX(ce)"},
-		{"INCLUDE ALLOW", false, allow, "G=0 a=160 b=260 c=260 e=260", "100 IN(abce)"},
-		{"INCLUDE BLOCK", false, block, "G=0 a=160 b=2", "100 Q(b)"},
-		{"INCLUDE TO_EX", false, toExclude, "G=260 b=2 c=0 e=0", "100 EX(ce), 100 Q(b)"},
-		{"INCLUDE TO_IN", false, toInclude, "G=0 a=2 b=260 c=260 e=260", "100 IN(abce), 100 Q(a)"},
-		{"EXCLUDE IS_IN", true, isInclude, "G=160 a=160 b=260 c=260 d=0 e=260", "100 EX(d)"},
-		{"EXCLUDE IS_EX", true, isExclude, "G=260 b=160 c=0 e=260", "100 EX(c)"},
-		{"EXCLUDE ALLOW", true, allow, "G=160 a=160 b=260 c=260 d=0 e=260", "100 EX(d)"},
-		{"EXCLUDE BLOCK", true, block, "G=160 a=160 b=2 c=0 d=0 e=2", "100 Q(be)"},
-		{"EXCLUDE TO_EX", true, toExclude, "G=260 b=2 c=0 e=2", "100 EX(c), 100 Q(be)"},
-		{"EXCLUDE TO_IN", true, toInclude, "G=2 a=2 b=260 c=260 d=0 e=260", "100 EX(d), 100 Q(), 100 Q(a)"},
+		{"INCLUDE IS_IN", false, isInclude, "G=0 a=170 b=270 c=270 e=270", "100 IN(abce)"},
+		{"INCLUDE IS_EX", false, isExclude, "G=270 b=170 c=0 e=0", "100 EX(ce)"},
+		{"INCLUDE ALLOW", false, allow, "G=0 a=170 b=270 c=270 e=270", "100 IN(abce)"},
+		{"INCLUDE BLOCK", false, block, "G=0 a=170 b=2", "100 Q(b)"},
+		{"INCLUDE TO_EX", false, toExclude, "G=270 b=2 c=0 e=0", "100 EX(ce), 100 Q(b)"},
+		{"INCLUDE TO_IN", false, toInclude, "G=0 a=2 b=270 c=270 e=270", "100 IN(abce), 100 Q(a)"},
+		{"EXCLUDE IS_IN", true, isInclude, "G=170 a=170 b=270 c=270 d=0 e=270", "100 EX(d)"},
+		{"EXCLUDE IS_EX", true, isExclude, "G=270 b=170 c=0 e=270", "100 EX(c)"},
+		{"EXCLUDE ALLOW", true, allow, "G=170 a=170 b=270 c=270 d=0 e=270", "100 EX(d)"},
+		{"EXCLUDE BLOCK", true, block, "G=170 a=170 b=2 c=0 d=0 e=2", "100 Q(be)"},
+		{"EXCLUDE TO_EX", true, toExclude, "G=270 b=2 c=0 e=2", "100 EX(c), 100 Q(be)"},
+		{"EXCLUDE TO_IN", true, toInclude, "G=2 a=2 b=270 c=270 d=0 e=270", "100 EX(d), 100 Q(), 100 Q(a)"},
 	} {
 		t.Run(row.name, func(t *testing.T) {
 			bothFamilies(t, Config{}, func(b *bench) {
@@ -68,7 +68,7 @@ func TestTimersRunOut(t *testing.T) {
 		b.clock.Advance(20 * second)
 		b.report(12, allow, "d")
 		b.expectNoState()
-		b.expect("0 IN(ab), 10 EX(c), 260 EX(abc), 270 IN(d), 280 IN()")
+		b.expect("0 IN(ab), 10 EX(c), 270 EX(abc), 280 IN(d), 290 IN()")
 	})
 }
 
@@ -126,8 +126,8 @@ func TestOlderHostPresent(t *testing.T) {
 		b.report(10, block, "a")
 		b.report(10, toExclude, "b")
 		b.expectGroups(Group{b.group(1), Filter{Exclude: true}, names[0], gmi})
-		b.clock.Advance(gmi)
-		b.expectGroups(Group{b.group(1), Filter{Exclude: true}, names[1], 100 * second})
+		b.clock.Advance(olderHost)
+		b.expectGroups(Group{b.group(1), Filter{Exclude: true}, names[1], 110 * second})
 		b.report(10, block, "a")
 		b.clock.Advance(270 * second)
 		b.expect("0 EX(), 260 Q(a), 261 Q(a), 262 EX(a)")
@@ -142,8 +142,8 @@ func TestIGMPv1HostPresent(t *testing.T) {
 	b.olderLeave()
 	b.report(10, toInclude, "")
 	b.expectGroups(Group{b.group(1), Filter{Exclude: true}, "igmpv1", gmi})
-	b.clock.Advance(gmi)
-	b.expectGroups(Group{b.group(1), Filter{Exclude: true}, "igmpv2", 100 * second})
+	b.clock.Advance(olderHost)
+	b.expectGroups(Group{b.group(1), Filter{Exclude: true}, "igmpv2", 110 * second})
 	b.olderLeave()
 	b.expectNoState()
 	b.expect("0 EX(), 260 Q(), 261 Q(), 262 IN()")

@@ -16,8 +16,9 @@ import (
 )
 
 const (
-	second = time.Second
-	gmi    = 260 * second
+	second    = time.Second
+	gmi       = 270 * second
+	olderHost = 260 * second
 )
 
 // A family names addresses, so that one test body serves IGMP and MLD.

@@ -1,9 +1,10 @@
 // Package membership is the router side of IGMPv1/2/3 and MLDv1/2, as a pure
 // state machine for one link.
 //
-// MLDv2 (RFC 3810) is IGMPv3 (RFC 3376) with longer addresses, and MLDv1
+// MLDv2 (RFC 9777) is IGMPv3 (RFC 9776) with longer addresses, and MLDv1
 // (RFC 2710) is IGMPv2 (RFC 2236), so one machine serves both. It uses IGMP's
-// terms, and a bare section number refers to RFC 3376.
+// terms, and a bare section number refers to RFC 9776.
+// Those two replace RFC 3810 and RFC 3376.
 package membership
 
 import (
@@ -34,6 +35,8 @@ type Config struct {
 	// kept within what a query can announce: 1 s to 31,744 s.
 	QueryInterval time.Duration
 
+	// MaxGroups is how many groups it keeps, 32,768 if zero.
+	MaxGroups int
 	// Send transmits a whole IP packet, which it may keep.
 	Send func(packet []byte)
 
@@ -113,7 +116,7 @@ func (l *Link) receiveRecord(from netip.Addr, v version, r record) error {
 		if !r.joins() {
 			return nil
 		}
-		if len(l.groups) >= maxGroups {
+		if len(l.groups) >= cmp.Or(l.config.MaxGroups, maxGroups) {
 			return errGroupLimit
 		}
 		g = &group{link: l, querier: l.querierFor(r.group), address: r.group}

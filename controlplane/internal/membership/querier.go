@@ -29,8 +29,12 @@ type variables struct {
 	responseInterval time.Duration
 }
 
-// membershipInterval is GMI, and also the Older Host Present Interval.
+// membershipInterval is GMI, which RFC 9776 and RFC 9777 have lengthened by one response interval.
 func (v variables) membershipInterval() time.Duration {
+	return v.olderHostInterval() + v.responseInterval
+}
+
+func (v variables) olderHostInterval() time.Duration {
 	return time.Duration(v.robustness)*v.queryInterval + v.responseInterval
 }
 
@@ -90,9 +94,9 @@ func (q *querier) send(m query) {
 }
 
 // hear yields to a querier that outranks this one (section 6.6.2), and adopts
-// its variables (sections 4.1.6 and 4.1.7).
+// its variables (sections 4.1.6 and 4.1.7). In IGMP only a General Query counts.
 func (q *querier) hear(from netip.Addr, m query) {
-	if !outranks(from, q.address) {
+	if from.Is4() && !m.group.IsUnspecified() || !outranks(from, q.address) {
 		return
 	}
 	q.elected, q.startupLeft = false, 0

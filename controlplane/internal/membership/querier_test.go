@@ -41,15 +41,22 @@ func TestElection(t *testing.T) {
 		b.report(10, isExclude, "")
 		b.report(10, toInclude, "")
 		b.clock.Advance(1000 * second)
-		b.expect("30 EX(), 808 IN()") // 3×256 s + 10 s, and no query
+		b.expect("30 EX(), 818 IN()") // 3×256 s + 2×10 s, and no query
 		b.expectGeneral(0, 25*second, 803*second, 903*second)
 	})
+}
+
+func TestIGMPElectsByGeneralQueriesOnly(t *testing.T) {
+	b := newBench(t, igmp, Config{})
+	b.receive(query{group: b.group(1), maxResponse: second}.marshal(b.node(4)), nil)
+	b.clock.Advance(40 * second)
+	b.expectGeneral(0, 31250*time.Millisecond)
 }
 
 func TestOlderQuerierBringsTheDefaults(t *testing.T) {
 	bothFamilies(t, Config{QueryInterval: 10 * second}, func(b *bench) {
 		b.receive(wrap(b.node(4), olderBody(0x11, 130, 100, b.unspecified)), nil)
-		b.clock.Advance(gmi)
+		b.clock.Advance(260 * second)
 		b.expectGeneral(0, 255*second)
 	})
 }

@@ -51,7 +51,7 @@ func TestFastLeaveForgetsSilentHosts(t *testing.T) {
 		b.report(11, toExclude, "")
 		b.clock.Advance(gmi)
 		b.report(11, toInclude, "")
-		b.expect("0 EX(), 260 IN(), 260 Q()")
+		b.expect("0 EX(), 270 IN(), 270 Q()")
 	})
 }
 
