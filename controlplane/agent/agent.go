@@ -27,6 +27,9 @@ type Config struct {
 	Key    []byte // from Key
 	Boot   uint64 // the wall clock in nanoseconds, or anything else that rises across restarts
 	Timers *protocol.Timers
+	// Clock is the time since 1970, and by default counts on from Boot. One that
+	// is wrong by half a second costs a round trip at each router that is new to the host.
+	Clock func() time.Duration
 
 	// Querier learns the host's groups by IGMP and MLD, for a host with a kernel.
 	Querier bool
@@ -50,12 +53,15 @@ func Key(routers []byte, host protocol.Host) []byte { return wire.HostKey(router
 type Agent struct {
 	config  Config
 	serial  uint64
-	epoch   uint64 // 0 while the link is down
+	epoch   uint64     // 0 while the link is down
+	router  netip.Addr // of this cell, once it has spoken
+	proved  uint64     // the stamp of the last Proof
 	groups  map[netip.Addr]*group
 	heard   *group       // the last, which spares most packets the map
 	service wire.Service // as the last router stated it
 	windows windows      // under best effort
 	inboxes map[wire.Stream]*inbox
+	waiting int // packets, in all inboxes
 	// allowance is for a round trip to a sender. It doubles whenever it proves too short.
 	allowance time.Duration
 	querier   *membership.Link
@@ -68,6 +74,10 @@ type Agent struct {
 
 // New makes an agent whose link is down.
 func New(config Config) *Agent {
+	if config.Clock == nil {
+		zero := time.Duration(config.Boot) - config.Timers.Now()
+		config.Clock = func() time.Duration { return zero + config.Timers.Now() }
+	}
 	a := &Agent{
 		config: config, serial: config.Boot, allowance: 100 * time.Millisecond, groups: map[netip.Addr]*group{},
 		windows: windows{byStream: map[wire.Stream]*window{}}, inboxes: map[wire.Stream]*inbox{},
@@ -83,16 +93,25 @@ func New(config Config) *Agent {
 
 // LinkUp says that the host has arrived in a cell.
 func (a *Agent) LinkUp() {
+	a.router = netip.Addr{}
+	a.arrive()
+}
+
+func (a *Agent) arrive() {
 	a.epoch = a.stamp()
 	if len(a.groups) == 0 {
 		a.group(presence)
 	}
-	for _, address := range slices.SortedFunc(maps.Keys(a.groups), netip.Addr.Compare) {
-		a.groups[address].arrive()
+	for _, g := range a.sortedGroups() {
+		g.arrive()
 	}
 	for _, in := range a.sortedInboxes() {
 		in.arrive()
 	}
+}
+
+func (a *Agent) sortedGroups() []*group {
+	return slices.SortedFunc(maps.Values(a.groups), func(x, y *group) int { return x.address.Compare(y.address) })
 }
 
 // LinkDown says that it hears no router.
@@ -107,7 +126,7 @@ func (a *Agent) LinkDown() {
 // SetFilter says which of a group's sources the host wants. An empty filter leaves.
 // A group that may not leave its link is none of a router's business, and is ignored.
 func (a *Agent) SetFilter(address netip.Addr, filter protocol.Filter) {
-	if !datagram.Routable(address) || filter.Empty() && a.groups[address] == nil {
+	if !datagram.Routable(address) || filter.Empty() && a.groups[address] == nil || !a.hasRoomFor(address) {
 		return
 	}
 	filter.Sources = slices.Compact(slices.SortedFunc(slices.Values(filter.Sources), netip.Addr.Compare))
@@ -136,7 +155,7 @@ func (a *Agent) linked() bool { return a.epoch != 0 }
 
 func (a *Agent) now() time.Duration { return a.config.Timers.Now() }
 
-// Refused counts malformed packets, and messages that were forged or replayed.
+// Refused counts malformed packets, messages that were forged or replayed, and what there was no room for.
 func (a *Agent) Refused() uint64 { return a.refused }
 
 func (a *Agent) stamp() uint64 {

@@ -9,9 +9,8 @@ import (
 	"github.com/roamtree/roamtree/controlplane/protocol"
 )
 
-// maxSources keeps a Register within one packet. A longer filter is registered
-// as "any source", and applied by the agent.
-const maxSources = 32
+// maxGroups is what a router takes of one host.
+const maxGroups = 1 << 14
 
 // presence is the group that a host registers when it has no other.
 var presence netip.Addr
@@ -50,6 +49,15 @@ func (a *Agent) group(address netip.Addr) *group {
 	return g
 }
 
+// hasRoomFor counts a group too many as refused.
+func (a *Agent) hasRoomFor(address netip.Addr) bool {
+	room := len(a.groups) < maxGroups || a.groups[address] != nil
+	if !room {
+		a.refused++
+	}
+	return room
+}
+
 // register tells the router at once, if there is one.
 func (g *group) register() {
 	g.changed = g.agent.stamp()
@@ -61,7 +69,7 @@ func (g *group) register() {
 func (g *group) sendRegister() {
 	g.noticeSilence()
 	filter := g.filter
-	if len(filter.Sources) > maxSources {
+	if len(filter.Sources) > wire.MaxSources { // the agent applies it
 		filter = protocol.Filter{Exclude: true}
 	}
 	g.agent.tell(wire.Register{Epoch: g.agent.epoch, Group: g.address, Filter: filter, Sends: g.sends(), Holding: g.holding(), Ticket: g.ticket})

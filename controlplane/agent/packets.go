@@ -19,7 +19,9 @@ func (a *Agent) FromHost(packet []byte) {
 		return
 	}
 	if _, to := datagram.Addresses(packet); datagram.Routable(to) {
-		a.group(to).send(packet)
+		if a.hasRoomFor(to) {
+			a.group(to).send(packet)
+		}
 	} else if a.linked() {
 		a.config.Transmit(packet)
 	}

@@ -69,6 +69,7 @@ func (a *Agent) sortedInboxes() []*inbox {
 func (a *Agent) leaveUnwanted() {
 	for _, in := range a.sortedInboxes() {
 		if in.standing != wire.Left && !a.wants(in.stream.Source, in.stream.Group) {
+			in.setWaiting(nil)
 			in.leave()
 		}
 	}

@@ -39,6 +39,8 @@ type Member struct {
 
 	// Stamp orders all news of a mobile host, whichever router has it. It rises by 2 or more with each handoff.
 	Stamp uint64
+	// Epoch names its stay in this cell. A second router that has the same one has heard a copy.
+	Epoch uint64
 	// Moved is set for Leave if another router serves it now.
 	Moved bool
 

@@ -124,6 +124,17 @@ type Hop struct {
 // A Message is a struct that CBOR can encode. Its Kind names it on the wire.
 type Message interface{ Kind() string }
 
+// A Claimer is a Message that has its receiver keep state. A router holds only so many claims,
+// for a lease each, and refuses a message with a new one beyond that. So a protocol needs no limits
+// of its own, if its state lasts no longer than the messages that refresh it.
+type Claimer interface{ Claim() Claim }
+
+// A Claim names a piece of one sender's state. A message fills in what it has.
+type Claim struct {
+	Group, Source netip.Addr
+	For           netip.Addr // the host or router on whose behalf it asks
+}
+
 // A Delivery is a message as it arrived.
 type Delivery struct {
 	Message Message

@@ -26,3 +26,6 @@ func Now() time.Duration { return time.Since(origin) }
 
 // Of converts a time that time.Now returned.
 func Of(t time.Time) time.Duration { return t.Sub(origin) }
+
+// Wall is the time since 1970.
+func Wall() time.Duration { return time.Duration(time.Now().UnixNano()) }

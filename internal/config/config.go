@@ -24,6 +24,9 @@ type Router struct {
 	Ports    []Port     `json:"ports"`
 	Routes   []Route    `json:"routes,omitempty"`
 
+	// ChallengeArrivals has a host prove that it is in the cell before it is served.
+	ChallengeArrivals bool `json:"challenge_arrivals,omitempty"`
+
 	Pins    string         `json:"pins,omitempty"` // a folder, NoPins, or empty for the default
 	Metrics netip.AddrPort `json:"metrics,omitzero"`
 }

@@ -23,7 +23,7 @@ func Load(path string, protocols catalog.Catalog) (Router, error) {
 		return Router{}, err
 	}
 	root.OpenMapping().Format(format) // first, as a newer format's keys are not the mistake
-	top := root.Mapping("format", "name", "engine", "address", "key_file", "protocol", "lossless", "ports", "routes", "pins", "metrics")
+	top := root.Mapping("format", "name", "engine", "address", "key_file", "protocol", "lossless", "challenge_arrivals", "ports", "routes", "pins", "metrics")
 	hostname, _ := os.Hostname() // a router can do without a name
 	r := Router{
 		Name:    cmp.Or(top.Get("name").Text(), hostname),
@@ -33,6 +33,7 @@ func Load(path string, protocols catalog.Catalog) (Router, error) {
 		Pins:    readPins(top.Get("pins")),
 		Metrics: readMetrics(top.Get("metrics")),
 	}
+	r.ChallengeArrivals = top.Get("challenge_arrivals").Bool()
 	if r.Lossless = top.Get("lossless").Bool(); r.Lossless && !top.Get("protocol").Given() {
 		top.Get("lossless").Errorf("lossless handoff needs a `protocol`")
 	}

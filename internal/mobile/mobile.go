@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/roamtree/roamtree/controlplane/agent"
+	"github.com/roamtree/roamtree/internal/clock"
 	"github.com/roamtree/roamtree/internal/config"
 	"github.com/roamtree/roamtree/internal/eventloop"
 	"github.com/roamtree/roamtree/internal/incidents"
@@ -37,6 +38,7 @@ type host struct {
 	unanswered int // checks in a row
 	failures   int // since the last check
 	failure    error
+	refused    uint64 // by the agent, up to the last check
 }
 
 // Run serves the process's network namespace until the context ends. Each signal says that the host is in another cell.
@@ -61,7 +63,7 @@ func Run(ctx context.Context, c config.Host, moves <-chan os.Signal, log *slog.L
 
 	report := incidents.Logger(&h.loop.Timers, log)
 	h.agent = agent.New(agent.Config{
-		Host: c.Host, Key: key, Boot: uint64(time.Now().UnixNano()), Timers: &h.loop.Timers, Querier: true,
+		Host: c.Host, Key: key, Boot: uint64(clock.Wall()), Clock: clock.Wall, Timers: &h.loop.Timers, Querier: true,
 		Transmit: h.transmit, Deliver: h.deliver, Report: func(i agent.Incident) { report(c.Name, i) },
 		Listen: func(netip.Addr, bool) {}, // the radio hears every group
 	})
@@ -106,6 +108,10 @@ func (h *host) check() {
 	if h.failures > 0 {
 		h.log.Warn("packets could not be passed on", "packets", h.failures, "error", h.failure)
 		h.failures = 0
+	}
+	if refused := h.agent.Refused(); refused != h.refused {
+		h.log.Warn("packets were refused", "packets", refused-h.refused)
+		h.refused = refused
 	}
 	if h.radio.socket >= 0 && !h.agent.Registered() {
 		if h.unanswered++; h.unanswered == patience {

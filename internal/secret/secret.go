@@ -28,7 +28,13 @@ func Write(path string, key []byte) error {
 	if err := os.Remove(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	return os.WriteFile(path, []byte(hex.EncodeToString(key)+"\n"), 0o600)
+	// O_EXCL follows no link that someone has put there meanwhile.
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	if err != nil {
+		return err
+	}
+	_, err = file.WriteString(hex.EncodeToString(key) + "\n")
+	return errors.Join(err, file.Close())
 }
 
 // Read reads a key, and refuses a file that others could read too.
@@ -37,7 +43,9 @@ func Read(path string) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	if info, err := os.Stat(path); err == nil && info.Mode().Perm()&0o077 != 0 {
+	if info, err := os.Stat(path); err != nil {
+		return nil, usage.Errorf("%w", err)
+	} else if info.Mode().Perm()&0o077 != 0 {
 		return nil, usage.Errorf("%s: other users can get at this key; run `chmod 600` on it", path)
 	}
 	key, err := hex.DecodeString(strings.TrimSpace(text))

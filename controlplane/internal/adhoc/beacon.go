@@ -43,7 +43,7 @@ func (n *node) sendBeacon() {
 		}
 	}
 	n.forgetRequests()
-	b.Cached = n.cachedLeads()
+	b.Branches, b.Cached = withFewSources(b.Branches), n.cachedLeads()
 	n.broadcast(b)
 	n.beacon = n.router.Timers().After(n.query-n.jitter(n.least), n.sendBeacon)
 	n.quicken(n.now())
@@ -61,7 +61,7 @@ func (n *node) hearBeacon(from *neighbour, b beacon) {
 	}
 	for _, branch := range b.Branches {
 		if branch.parent() == n.self {
-			n.tree(branch.Group)
+			n.openTree(branch.Group)
 		}
 	}
 	for _, t := range n.trees {

@@ -153,7 +153,7 @@ func (n *node) hearRequest(m rreq) {
 		return
 	}
 	id := requestID{m.Record[0], m.ID}
-	if _, again := n.seen[id]; again {
+	if _, again := n.seen[id]; again || !n.hasRoom(len(n.seen), maxRequests) {
 		return
 	}
 	n.seen[id] = n.now()
@@ -205,7 +205,9 @@ func (n *node) takeOffer(group netip.Addr, r route, lifetime time.Duration) {
 	switch t := n.findTree(group); {
 	case !n.canReach(r):
 	case t == nil || len(t.Path) == 0:
-		n.cache[group] = cachedRoute{r, n.now() + lifetime}
+		if _, known := n.cache[group]; known || len(n.cache) < maxCached { // a miss costs only a search
+			n.cache[group] = cachedRoute{r, n.now() + lifetime}
+		}
 	case t.prefers(r.leader()):
 		t.graft(r)
 	case r.leader() == t.leader():

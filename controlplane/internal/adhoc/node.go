@@ -83,7 +83,7 @@ func (n *node) RadioUp() {
 }
 
 func (n *node) Receive(d protocol.Delivery) {
-	if d.Port != n.radio || !n.up {
+	if d.Port != n.radio || !n.up || n.neighbour(d.From) == nil && !n.hasRoom(len(n.neighbours), maxNeighbours) {
 		return
 	}
 	from := n.hear(d.From)

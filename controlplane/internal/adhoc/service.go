@@ -118,7 +118,7 @@ func (n *node) hearAttach(from *neighbour, m attach) {
 	if from.served = from.served || n.room() > 0; from.served {
 		from.wants = m.Wants
 		for _, w := range m.Wants {
-			n.tree(w.Group)
+			n.openTree(w.Group)
 		}
 	}
 	n.router.Send(from.address, attached{Serial: m.Serial, Refused: !from.served})

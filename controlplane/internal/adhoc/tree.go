@@ -77,6 +77,7 @@ func (t *tree) dependants() dependants {
 	}
 	slices.SortFunc(d.sources, netip.Addr.Compare)
 	d.sources = slices.Compact(d.sources)
+	d.sources = d.sources[:min(len(d.sources), maxSources)]
 	return d
 }
 
@@ -182,8 +183,8 @@ func (n *node) canReach(r route) bool {
 }
 
 func (n *node) hearActivation(from *neighbour, b branch) {
-	if b.parent() == n.self {
-		t, r := n.tree(b.Group), route{b.Seq, b.Path[:len(b.Path)-1]}
+	if b.parent() == n.self && n.openTree(b.Group) != nil {
+		t, r := n.findTree(b.Group), route{b.Seq, b.Path[:len(b.Path)-1]}
 		switch t.owesAnswer = true; {
 		case !t.prefers(r.leader()):
 		case len(r.Path) == 1:
@@ -204,6 +205,9 @@ func (n *node) hearError(from *neighbour, b branch) {
 }
 
 func (n *node) hearBranch(from *neighbour, b branch) {
+	if len(b.Path) > 0 && len(from.branch(b.Group).Path) == 0 && !n.hasRoom(len(from.Branches), maxBranches) {
+		return
+	}
 	from.setBranch(b)
 	if t := n.findTree(b.Group); t != nil {
 		t.hear(from, b)

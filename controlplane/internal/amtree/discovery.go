@@ -49,6 +49,8 @@ func (hopDiscovery) Kind() string { return "hop-discovery" }
 func (coreConnect) Kind() string  { return "core-connect" }
 func (release) Kind() string      { return "release" }
 
+func (m coreConnect) Claim() protocol.Claim { return m.Round.Contact.Claim(m.Round.Group) }
+
 var discoveryMessages = []protocol.Message{regCOF{}, hoUpdate{}, hopDiscovery{}, coreConnect{}, release{}}
 
 // A discovery is the soft state of Algorithm 1. It lasts as long as its session.

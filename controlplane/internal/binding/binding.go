@@ -37,6 +37,10 @@ func (bindingUpdate) Kind() string { return "binding-update" }
 func (bindingAck) Kind() string    { return "binding-ack" }
 func (stopForward) Kind() string   { return "stop-forward" }
 
+func (m bindingUpdate) Claim() protocol.Claim {
+	return protocol.Claim{Group: m.Group, Source: m.Contact.Source, For: m.CareOf}
+}
+
 // Messages are those that a protocol takes on with a Table.
 var Messages = []protocol.Message{bindingUpdate{}, bindingAck{}, stopForward{}}
 

@@ -6,9 +6,11 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/roamtree/roamtree/controlplane/internal/router"
 	"github.com/roamtree/roamtree/dataplane"
 	"github.com/roamtree/roamtree/internal/admin"
 	"github.com/roamtree/roamtree/internal/clock"
+	"github.com/roamtree/roamtree/internal/sockets"
 	"github.com/roamtree/roamtree/internal/usage"
 )
 
@@ -41,7 +43,7 @@ func (d *daemon) read(topic admin.Topic) (a admin.Answer, err error) {
 		a.Ports, err = d.engine.Ports()
 	case admin.Drops:
 		a.Drops, err = d.engine.Drops()
-		err = errors.Join(err, d.loop.Call(func() { a.Drops = append(a.Drops, d.router.Refusals()...) }))
+		err = errors.Join(err, d.loop.Call(func() { a.Drops = append(a.Drops, d.refusals()...) }))
 	case admin.Groups:
 		err = d.loop.Call(func() { a.Groups = d.router.Groups() })
 	case admin.Tunnels:
@@ -68,6 +70,21 @@ func (d *daemon) read(topic admin.Topic) (a admin.Answer, err error) {
 		err = usage.Errorf("this vrouter cannot show %q", topic)
 	}
 	return a, err
+}
+
+// refusals adds what the kernel has dropped for want of room in a socket.
+func (d *daemon) refusals() []dataplane.DropCount {
+	overflows := d.overflows
+	if d.control != nil {
+		overflows += sockets.Overflows(d.control.fd)
+	}
+	for _, p := range d.ports {
+		overflows += sockets.Overflows(p.socket)
+	}
+	if overflows == 0 {
+		return d.router.Refusals()
+	}
+	return append(d.router.Refusals(), dataplane.DropCount{Reason: router.QueueFull, Packets: overflows})
 }
 
 func (d *daemon) routes() ([]dataplane.RouteStatus, error) {

@@ -62,13 +62,14 @@ type daemon struct {
 	journal router.Journal
 	router  *router.Router
 
-	unicast  *unicastTable
-	control  *controlSocket
-	ports    map[dataplane.Port]*port
-	monitors map[*monitor]bool
-	notes    []admin.Note // nil until they are asked for
-	warned   time.Time
-	reader   sockets.Reader
+	unicast   *unicastTable
+	control   *controlSocket
+	ports     map[dataplane.Port]*port
+	monitors  map[*monitor]bool
+	notes     []admin.Note // nil until they are asked for
+	warned    time.Time
+	overflows uint64 // of the ports' sockets that have been closed
+	reader    sockets.Reader
 }
 
 // Run serves the process's network namespace until the context ends. That removes
@@ -162,7 +163,7 @@ func (d *daemon) open(definition protocol.Definition) (err error) {
 	}
 	d.journal = router.Journal{Table: d.engine, Now: clock.Now}
 	d.router, err = router.New(router.Config{
-		Router: d.config, Definition: definition, Key: d.key, Boot: uint64(time.Now().UnixNano()),
+		Router: d.config, Definition: definition, Key: d.key, Boot: uint64(clock.Wall()), Clock: clock.Wall,
 		Timers: &d.loop.Timers, World: d, Table: &d.journal, Inherited: inherited,
 	})
 	if err != nil {

@@ -5,6 +5,7 @@ import (
 
 	"github.com/roamtree/roamtree/controlplane/internal/soft"
 	"github.com/roamtree/roamtree/controlplane/internal/station"
+	"github.com/roamtree/roamtree/controlplane/protocol"
 	"github.com/roamtree/roamtree/dataplane"
 	"github.com/roamtree/roamtree/internal/overlay"
 )
@@ -35,6 +36,9 @@ type (
 func (deregister) Kind() string { return "deregister" }
 func (register) Kind() string   { return "station-register" }
 func (passed) Kind() string     { return "passed" }
+
+func (m deregister) Claim() protocol.Claim { return protocol.Claim{Group: m.Group, For: m.Host} }
+func (m passed) Claim() protocol.Claim     { return protocol.Claim{Group: m.Group, For: m.Host} }
 
 type hostGroup struct{ host, group netip.Addr }
 

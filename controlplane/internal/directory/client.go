@@ -132,13 +132,13 @@ func (c *Client) learn(listing Listing, stamp uint64) {
 	}
 }
 
-// merge returns a new list with the newer contact of each source.
+// merge returns a new list with the newer contact of each source. It has room for a whole Listing beside the last.
 func merge(known, news []Contact) []Contact {
 	contacts := slices.Clone(known)
 	for _, c := range news {
-		if i, found := find(contacts, c.Source); !found {
+		if i, found := find(contacts, c.Source); !found && len(contacts) < 2*maxSources {
 			contacts = slices.Insert(contacts, i, c)
-		} else if c.Epoch > contacts[i].Epoch {
+		} else if found && c.Epoch > contacts[i].Epoch {
 			contacts[i] = c
 		}
 	}

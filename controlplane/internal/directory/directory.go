@@ -20,6 +20,11 @@ type Contact struct {
 
 func (c Contact) String() string { return fmt.Sprintf("%s@%s", c.Source, c.Router) }
 
+// Claim is that of a message about the source's tree for a group.
+func (c Contact) Claim(group netip.Addr) protocol.Claim {
+	return protocol.Claim{Group: group, Source: c.Source}
+}
+
 type (
 	// publish is a source's router registering it, for a lease.
 	publish struct {
@@ -46,6 +51,9 @@ func (lookup) Kind() string    { return "lookup" }
 
 // Kind implements protocol.Message.
 func (Listing) Kind() string { return "listing" }
+
+func (m publish) Claim() protocol.Claim { return m.Contact.Claim(m.Group) }
+func (m lookup) Claim() protocol.Claim  { return protocol.Claim{Group: m.Group} }
 
 // Messages are those that a protocol takes on with the directory.
 var Messages = []protocol.Message{publish{}, published{}, lookup{}, Listing{}}

@@ -20,6 +20,10 @@ type (
 func (sendHome) Kind() string { return "send-home" }
 func (homeAck) Kind() string  { return "home-ack" }
 
+func (m sendHome) Claim() protocol.Claim {
+	return protocol.Claim{Group: m.Flow.Group, Source: m.Flow.Source}
+}
+
 // Messages are those that a protocol takes on with Sources.
 var Messages = []protocol.Message{sendHome{}, homeAck{}}
 

@@ -17,6 +17,7 @@ type (
 		Host  protocol.Host
 		Stamp uint64     // the host's, which orders the news of different FAs
 		MHA   netip.Addr // none if it has left the group
+		Epoch uint64     `cbor:",omitzero"` // of the host's stay at the FA
 	}
 	// bound is the MHA's answer.
 	bound struct {
@@ -49,6 +50,9 @@ func (designate) Kind() string  { return "designate" }
 func (designated) Kind() string { return "designated" }
 func (dismiss) Kind() string    { return "dismiss" }
 func (ticket) Kind() string     { return "ticket" }
+
+func (m bind) Claim() protocol.Claim      { return protocol.Claim{Group: m.Group, For: m.Host.IPv4} }
+func (m designate) Claim() protocol.Claim { return protocol.Claim{Group: m.Group} }
 
 // Messages are those of a protocol from New.
 var Messages = slices.Concat(tree.Messages, home.Messages, []protocol.Message{bind{}, bound{}, designate{}, designated{}, dismiss{}, ticket{}})

@@ -54,8 +54,10 @@ func (a *agent) receiveBind(m bind, d protocol.Delivery) {
 		}
 		m.Stamp = max(m.Stamp, old.Stamp)
 	}
+	// A host is in one cell for an epoch. A second FA can only have heard a replay.
+	rival := known && old.fa != d.From && m.Epoch != 0 && old.Epoch == m.Epoch
 	changed := func() { a.serviceChanged(m.Group) }
-	renewed := s.hosts.Renew(a.router.Timers(), m.Host.IPv4, m.Stamp, binding{m, d.From, d.Stamp}, changed)
+	renewed := !rival && s.hosts.Renew(a.router.Timers(), m.Host.IPv4, m.Stamp, binding{m, d.From, d.Stamp}, changed)
 	if renewed && (old.MHA == self || m.MHA == self) && (old.MHA != m.MHA || old.fa != d.From) {
 		changed()
 	}

@@ -106,7 +106,7 @@ func (v *visit) renew(h *visitor) {
 func (v *visit) inform(h *visitor, send func(netip.Addr, protocol.Message), routers ...netip.Addr) {
 	for _, router := range slices.Compact(routers) {
 		if router.IsValid() {
-			send(router, bind{v.group, h.Host, h.Stamp, h.mha})
+			send(router, bind{v.group, h.Host, h.Stamp, h.mha, h.Epoch})
 		}
 	}
 }

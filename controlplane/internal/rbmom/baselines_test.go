@@ -105,8 +105,9 @@ func TestADMSPThatNeverAnswers(t *testing.T) {
 
 // The FA binds the host by its second register, restarts, and then gets the first.
 // Its binds now bear an older stamp of the host's, and must still renew the lease.
+// The host's clock is ahead, or that register would be refused as older than the FA.
 func TestAnFARestartsBetweenTwoRegisters(t *testing.T) {
-	under(t, family, testnet.Config{Links: "s-home home-f"}, func(n network, _ string) {
+	under(t, family, testnet.Config{Links: "s-home home-f", Skew: map[string]time.Duration{"h": 65 * ms}}, func(n network, _ string) {
 		h := n.member("h", "home")
 		n.Delay("h>f register", 70*ms)
 		h.Move("f")

@@ -50,6 +50,9 @@ type (
 func (Fetch) Kind() string    { return "fetch" }
 func (replayed) Kind() string { return "replayed" }
 
+// Claim implements protocol.Claimer, as each asker may get a queue.
+func (f Fetch) Claim() protocol.Claim { return protocol.Claim{Group: f.Group, For: f.Host} }
+
 // Messages are those that routers exchange for replay.
 var Messages = []protocol.Message{Fetch{}, replayed{}, wire.Gone{}, locate{}, located{}}
 

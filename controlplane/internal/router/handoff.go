@@ -53,10 +53,14 @@ func (r *Router) accept(reg *registration) {
 }
 
 func (r *Router) tell(reg *registration, m protocol.Message) {
-	e := wire.Envelope{Router: r.Address(), Serial: r.Stamp(), Message: m}
-	packet, err := wire.HostPacket(wire.HostKey(r.config.Key, reg.Host), r.Address(), reg.Host.IPv4, e)
+	r.toHost(reg.Port, reg.Host, wire.Envelope{Epoch: reg.Epoch, Message: m})
+}
+
+func (r *Router) toHost(cell dataplane.Port, host protocol.Host, e wire.Envelope) {
+	e.Router, e.Serial = r.Address(), r.Stamp()
+	packet, err := wire.HostPacket(wire.HostKey(r.config.Key, host), r.Address(), host.IPv4, e)
 	if err == nil {
-		err = r.config.World.SendToHosts(reg.Port, packet)
+		err = r.config.World.SendToHosts(cell, packet)
 	}
 	r.countSend(err)
 }
@@ -70,7 +74,7 @@ func (r *Router) Reissue(address netip.Addr) {
 
 // Complete implements protocol.Router.
 func (r *Router) Complete(source protocol.Source) {
-	if reg := r.registration(source.Host.IPv4, source.Group); reg != nil && reg.epoch == source.Epoch {
+	if reg := r.registration(source.Host.IPv4, source.Group); reg != nil && reg.Epoch == source.Epoch {
 		if reg.complete = true; reg.holding {
 			r.acceptSoon(reg)
 		}
@@ -96,7 +100,7 @@ func (r *Router) acceptSoon(registrations ...*registration) {
 func (r *Router) Release(member protocol.Member) {
 	if reg := r.registration(member.Host.IPv4, member.Group); reg != nil && reg.unreleased {
 		reg.unreleased = false
-		r.Insist(reg.Previous, moved{reg.Host.IPv4, reg.Group, reg.epoch})
+		r.Insist(reg.Previous, moved{reg.Host.IPv4, reg.Group, reg.Epoch})
 	}
 }
 
@@ -104,7 +108,7 @@ func (r *Router) Release(member protocol.Member) {
 func (r *Router) greet(reg *registration) {
 	if r.station != nil && reg.Group.IsValid() {
 		reg.unreleased = false
-		r.station.Greet(station.Greeting{Host: reg.Host.IPv4, Group: reg.Group, Epoch: reg.epoch}, reg.Previous)
+		r.station.Greet(station.Greeting{Host: reg.Host.IPv4, Group: reg.Group, Epoch: reg.Epoch}, reg.Previous)
 	}
 }
 
@@ -120,7 +124,7 @@ func (r *Router) hostMoved(m moved) {
 	// It may also have registered while it had no group.
 	for _, address := range []netip.Addr{m.Group, {}} {
 		r.departures.Note(r.Timers(), hostGroup{m.Host, address}, m.Epoch)
-		if reg := r.registration(m.Host, address); reg != nil && reg.epoch < m.Epoch {
+		if reg := r.registration(m.Host, address); reg != nil && reg.Epoch < m.Epoch {
 			reg.Moved = true
 			r.deregister(reg, "it moved")
 		}

@@ -1,7 +1,6 @@
 package router
 
 import (
-	"errors"
 	"fmt"
 	"net/netip"
 	"strings"
@@ -31,7 +30,7 @@ func (hello) Kind() string { return "hello" }
 func (ack) Kind() string   { return "ack" }
 func (moved) Kind() string { return "moved" }
 
-var ownMessages = []protocol.Message{hello{}, ack{}, moved{}}
+var ownMessages = []protocol.Message{hello{}, ack{}, moved{}, wire.Challenge{}, wire.Proof{}}
 
 const (
 	sendFailed dataplane.Drop = "control_send_failed"
@@ -54,6 +53,11 @@ func (r *Router) Insist(to netip.Addr, m protocol.Message) {
 		r.Send(to, m)
 		return
 	}
+	if len(r.insisted) >= r.config.Limits.Insisted { // if it is lost, a lease will do its work
+		r.Refuse(insistLimit)
+		r.Send(to, m)
+		return
+	}
 	stamp := r.Stamp()
 	r.insisted[stamp] = soft.NewRequest(r.Timers(), func(int) {
 		if r.insisted[stamp].Lapsed() {
@@ -73,8 +77,7 @@ func (r *Router) desist(stamp uint64) {
 }
 
 func (r *Router) transmit(to netip.Addr, port dataplane.Port, e wire.Envelope) {
-	e.Router, e.Serial = r.Address(), r.Stamp()
-	payload, err := wire.Seal(r.config.Key, to, e)
+	payload, err := r.seal(to, e)
 	if err != nil {
 		r.config.World.Warn(err)
 		return
@@ -84,6 +87,11 @@ func (r *Router) transmit(to netip.Addr, port dataplane.Port, e wire.Envelope) {
 		r.aired[e.Message.Kind()]++
 	}
 	r.countSend(err)
+}
+
+func (r *Router) seal(to netip.Addr, e wire.Envelope) ([]byte, error) {
+	e.Router, e.Serial, e.Sent = r.Address(), r.Stamp(), r.config.Clock()
+	return wire.Seal(r.config.Key, to, e)
 }
 
 // countSend does not warn: a network that is cut in two is no fault of the router's.
@@ -115,37 +123,16 @@ func (r *Router) FromRouter(port dataplane.Port, to netip.Addr, payload []byte) 
 	if e.Router == r.Address() && !steered {
 		return // a broadcast of our own
 	}
-	if !r.admit(e.Router, e, err) {
+	if !r.admit(e, err, func(m protocol.Message) { r.Send(e.Router, m) }) {
 		return
 	}
-	r.config.World.Note("receive", "from %s: %s", e.Router, describe{e.Message})
-	r.dispatch(protocol.Delivery{Message: e.Message, From: e.Router, Port: port, Stamp: e.Stamp()})
-	if e.Insisted != 0 {
+	d := protocol.Delivery{Message: e.Message, From: e.Router, Port: port, Stamp: e.Stamp()}
+	if !r.hasRoomFor(d) {
+		return
+	}
+	if r.dispatch(d); e.Insisted != 0 {
 		r.Send(e.Router, ack{e.Insisted})
 	}
-}
-
-func (r *Router) routerKey(e wire.Envelope) []byte {
-	if e.Host != nil || !e.Router.Is4() {
-		return nil
-	}
-	return r.config.Key
-}
-
-// admit takes what wire.Codec.Open returned, and counts the message or its refusal.
-func (r *Router) admit(sender netip.Addr, e wire.Envelope, err error) bool {
-	if err == nil && e.Message == nil {
-		err = wire.ErrUnknown
-	}
-	if err == nil {
-		err = r.guard.Admit(sender, e.Serial, r.Timers().Now())
-	}
-	if refusal, ok := errors.AsType[wire.Refusal](err); ok {
-		r.Refuse(dataplane.Drop(refusal))
-		return false
-	}
-	r.received++
-	return true
 }
 
 func (r *Router) dispatch(d protocol.Delivery) {

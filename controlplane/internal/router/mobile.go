@@ -11,19 +11,12 @@ import (
 	"github.com/roamtree/roamtree/internal/datagram"
 )
 
-const (
-	maxRegistrations = 1 << 16
-
-	registrationLimit dataplane.Drop = "registration_limit"
-)
-
-var fromAgents = wire.NewCodec(wire.Register{}, wire.Request{}, wire.Gone{}, wire.HostAck{}, wire.Progress{}, wire.Admit{})
+var fromAgents = wire.NewCodec(wire.Register{}, wire.Request{}, wire.Gone{}, wire.HostAck{}, wire.Progress{}, wire.Admit{}, wire.Proof{})
 
 // A registration is what one mobile host wants of one group.
 type registration struct {
 	protocol.Member
 	lease soft.Lease
-	epoch uint64
 	// A source that is holding is told once its handoff is complete.
 	holding, complete, unanswered bool
 	// unreleased is set while Previous has not been told that the host is here.
@@ -35,7 +28,7 @@ type hostGroup struct{ host, group netip.Addr }
 
 func (reg *registration) source() protocol.Source {
 	flow := dataplane.Flow{Source: reg.Host.AddressFor(reg.Group), Group: reg.Group}
-	return protocol.Source{Flow: flow, Port: reg.Port, Epoch: reg.epoch, Host: reg.Host, Previous: reg.Previous, Ticket: reg.Ticket}
+	return protocol.Source{Flow: flow, Port: reg.Port, Epoch: reg.Epoch, Host: reg.Host, Previous: reg.Previous, Ticket: reg.Ticket}
 }
 
 func (r *Router) fromCell(port dataplane.Port, packet []byte) {
@@ -47,52 +40,53 @@ func (r *Router) fromCell(port dataplane.Port, packet []byte) {
 		r.passResent(udp.Payload)
 		return
 	}
-	e, err := fromAgents.Open(udp.Payload, wire.AllAgents, func(e wire.Envelope) []byte {
-		if e.Host == nil || !e.Host.IPv4.Is4() {
-			return nil
-		}
-		return wire.HostKey(r.config.Key, *e.Host)
-	})
-	var sender netip.Addr
-	if err == nil {
-		sender = e.Host.IPv4
-	}
-	if !r.admit(sender, e, err) {
+	e, err := fromAgents.Open(udp.Payload, wire.AllAgents, r.hostKey)
+	challenge := func(m protocol.Message) { r.toHost(port, *e.Host, wire.Envelope{Message: m}) }
+	if !r.admit(e, err, challenge) {
 		return
 	}
-	r.config.World.Note("receive", "from %s: %s", e.Host.Name, describe{e.Message})
 	m, registers := e.Message.(wire.Register)
 	if !registers {
 		r.fromAgent(*e.Host, e.Message)
 		return
 	}
-	if m.Group.IsValid() && !datagram.Routable(m.Group) || !m.Group.IsValid() && (m.Sends || !m.Filter.Empty()) {
+	if !isSound(m) {
 		r.Refuse(dataplane.Drop(wire.ErrMalformed))
 		return
 	}
 	// Without an address of the group's family, its flow would be (*,G).
 	m.Sends = m.Sends && e.Host.AddressFor(m.Group).IsValid()
-	if !r.departures.Overtook(hostGroup{sender, m.Group}, e.Serial) {
+	if !r.departures.Overtook(hostGroup{e.Host.IPv4, m.Group}, e.Serial) {
 		r.register(port, *e.Host, e.Serial, m)
 	}
 }
 
+// isSound reports whether an agent could have written a Register.
+func isSound(m wire.Register) bool {
+	if !m.Group.IsValid() {
+		return !m.Sends && m.Filter.Empty()
+	}
+	sources := m.Filter.Sources
+	return datagram.Routable(m.Group) && m.Group.Zone() == "" && len(sources) <= wire.MaxSources &&
+		slices.IsSortedFunc(sources, netip.Addr.Compare) && !slices.ContainsFunc(sources, func(s netip.Addr) bool { return s.Zone() != "" })
+}
+
 func (r *Router) register(port dataplane.Port, host protocol.Host, stamp uint64, m wire.Register) {
+	if !r.registrations.Claim(host.IPv4, m.Group, r.Timers().Now()) {
+		r.Refuse(registrationLimit)
+		return
+	}
 	reg := r.registration(host.IPv4, m.Group)
 	if reg == nil {
-		if r.registrations == maxRegistrations {
-			r.Refuse(registrationLimit)
-			return
-		}
 		reg = r.addRegistration(host, m.Group)
 	}
 	if !reg.lease.Renew(r.Timers(), stamp, func() { r.deregister(reg, "its lease ran out") }) {
 		return
 	}
-	arrived := m.Epoch != reg.epoch || port != reg.Port
+	arrived := m.Epoch != reg.Epoch || port != reg.Port
 	if arrived {
 		r.Release(reg.Member) // from an earlier visit
-		reg.Port, reg.epoch, reg.complete = port, m.Epoch, !r.config.Definition.HoldsSources
+		reg.Port, reg.Epoch, reg.complete = port, m.Epoch, !r.config.Definition.HoldsSources
 		r.readTicket(reg, m.Ticket)
 		r.greet(reg)
 	}
@@ -113,7 +107,6 @@ func (r *Router) addRegistration(host protocol.Host, address netip.Addr) *regist
 	g := r.group(address)
 	i, _ := g.find(host.IPv4)
 	g.mobiles = slices.Insert(g.mobiles, i, reg)
-	r.registrations++
 	return reg
 }
 
@@ -142,7 +135,6 @@ func (r *Router) deregister(reg *registration, why string) {
 	g := r.groups[reg.Group]
 	i, _ := g.find(reg.Host.IPv4)
 	g.mobiles = slices.Delete(g.mobiles, i, i+1)
-	r.registrations--
 	r.forgetIfEmpty(reg.Group)
 	r.setInterest(reg, protocol.Filter{}, false, false)
 }

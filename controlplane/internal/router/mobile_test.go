@@ -35,7 +35,7 @@ func streaming(t *testing.T) (*testnet.Net, *testnet.Host, *testnet.Stream) {
 	return n, h, stream
 }
 
-func expectHosts(t *testing.T, r *testnet.Router, want ...string) {
+func expectHosts(t testing.TB, r *testnet.Router, want ...string) {
 	t.Helper()
 	var got []string
 	for _, h := range r.Hosts() {

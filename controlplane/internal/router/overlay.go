@@ -32,7 +32,7 @@ func (r *Router) SendAlong(c overlay.Course, m protocol.Message) {
 		r.Send(next, m)
 		return
 	}
-	payload, err := wire.Seal(r.config.Key, r.addressee(c), wire.Envelope{Router: r.Address(), Serial: r.Stamp(), Message: m})
+	payload, err := r.seal(r.addressee(c), wire.Envelope{Message: m})
 	if err != nil {
 		r.config.World.Warn(err)
 		return

@@ -13,7 +13,7 @@ import (
 	"github.com/roamtree/roamtree/dataplane"
 )
 
-func expectRefused(t *testing.T, r *testnet.Router, reason dataplane.Drop) {
+func expectRefused(t testing.TB, r *testnet.Router, reason dataplane.Drop) {
 	t.Helper()
 	if r.Refused(reason) == 0 {
 		t.Errorf("refusals are %v, want %s", r.Refusals(), reason)
@@ -93,9 +93,10 @@ func TestBadRegisters(t *testing.T) {
 		reason   dataplane.Drop
 		routes   string
 	}{
-		"unicast group":    {wire.Register{Group: netip.MustParseAddr("10.1.1.1")}, "control_malformed", onlyA},
-		"link-local group": {wire.Register{Group: netip.MustParseAddr("224.0.0.5")}, "control_malformed", onlyA},
-		"no group":         {wire.Register{}, "control_malformed", onlyA},
+		"unicast group":     {wire.Register{Group: netip.MustParseAddr("10.1.1.1")}, "control_malformed", onlyA},
+		"link-local group":  {wire.Register{Group: netip.MustParseAddr("224.0.0.5")}, "control_malformed", onlyA},
+		"no group":          {wire.Register{}, "control_malformed", onlyA},
+		"group with a zone": {wire.Register{Group: testnet.Group6.WithZone("x")}, "control_malformed", onlyA},
 		"bad ticket": {
 			wire.Register{Group: testnet.Group, Ticket: wire.Ticket("home-made, and long enough")},
 			"registration_bad_ticket", "s: cell -> a b \n a: s -> cell \n b: s -> cell",

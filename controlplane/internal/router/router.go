@@ -4,8 +4,10 @@
 package router
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/roamtree/roamtree/controlplane/internal/membership"
 	"github.com/roamtree/roamtree/controlplane/internal/replay"
@@ -47,13 +49,15 @@ type Table interface {
 type Config struct {
 	config.Router
 	Definition protocol.Definition
-	Key        []byte // nil for plain IP multicast, which sends no message
-	Boot       uint64 // the wall clock in nanoseconds, or anything else that rises across restarts
+	Key        []byte               // nil for plain IP multicast, which sends no message
+	Boot       uint64               // the wall clock in nanoseconds, or anything else that rises across restarts
+	Clock      func() time.Duration // the wall clock, or one that all nodes of a simulation share
 
 	Timers *protocol.Timers
 	World  World
 	Table  Table
 
+	Limits    Limits                // zero, but in tests
 	Inherited dataplane.Inheritance // from the daemon before this one
 }
 
@@ -65,8 +69,10 @@ type Router struct {
 	roles    map[dataplane.Port]dataplane.Role
 
 	serial   uint64
+	started  time.Duration // by its timers
 	codec    wire.Codec
 	guard    wire.Guard
+	claims   *soft.Quota[protocol.Claim]
 	insisted map[uint64]*soft.Request // by stamp
 
 	static   map[dataplane.Flow]dataplane.Route
@@ -76,7 +82,7 @@ type Router struct {
 
 	lans          map[dataplane.Port]*membership.Link
 	groups        map[netip.Addr]*group
-	registrations int
+	registrations *soft.Quota[netip.Addr] // by group
 	departures    soft.Endings[hostGroup]
 	wiredSources  map[dataplane.Flow]bool
 
@@ -106,21 +112,24 @@ func New(c Config) (*Router, error) {
 	if RingSize(c.Router, c.Definition) > 0 {
 		replayMessages = replay.Messages
 	}
+	c.Limits = cmp.Or(c.Limits, defaultLimits(c.Definition.Network))
 	r := &Router{
-		Ring: c.Table, config: c, serial: c.Boot,
-		codec:        wire.NewCodec(slices.Concat(c.Definition.Messages, ownMessages, replayMessages)...),
-		roles:        map[dataplane.Port]dataplane.Role{},
-		insisted:     map[uint64]*soft.Request{},
-		static:       map[dataplane.Flow]dataplane.Route{},
-		routes:       map[dataplane.Flow]dataplane.Route{},
-		rewrites:     map[dataplane.Flow]*timers.Timer{},
-		lans:         map[dataplane.Port]*membership.Link{},
-		groups:       map[netip.Addr]*group{},
-		wiredSources: map[dataplane.Flow]bool{},
-		sources:      map[dataplane.Flow]protocol.Source{},
-		refusals:     map[dataplane.Drop]uint64{},
-		aired:        map[string]uint64{},
-		tallies:      map[protocol.Tally]uint64{},
+		Ring: c.Table, config: c, serial: c.Boot, started: c.Timers.Now(),
+		codec:         wire.NewCodec(slices.Concat(c.Definition.Messages, ownMessages, replayMessages)...),
+		registrations: soft.NewQuota[netip.Addr](c.Limits.HostRegistrations, c.Limits.Registrations),
+		claims:        soft.NewQuota[protocol.Claim](c.Limits.RouterClaims, c.Limits.Claims),
+		roles:         map[dataplane.Port]dataplane.Role{},
+		insisted:      map[uint64]*soft.Request{},
+		static:        map[dataplane.Flow]dataplane.Route{},
+		routes:        map[dataplane.Flow]dataplane.Route{},
+		rewrites:      map[dataplane.Flow]*timers.Timer{},
+		lans:          map[dataplane.Port]*membership.Link{},
+		groups:        map[netip.Addr]*group{},
+		wiredSources:  map[dataplane.Flow]bool{},
+		sources:       map[dataplane.Flow]protocol.Source{},
+		refusals:      map[dataplane.Drop]uint64{},
+		aired:         map[string]uint64{},
+		tallies:       map[protocol.Tally]uint64{},
 	}
 	for _, port := range c.Ports {
 		if r.roles[port.Name] = port.Role; port.Role == dataplane.Radio {

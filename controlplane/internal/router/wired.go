@@ -11,13 +11,7 @@ import (
 	"github.com/roamtree/roamtree/dataplane"
 )
 
-const (
-	maxWiredSources = 4096
-
-	sourceLimit     dataplane.Drop = "source_limit"
-	membershipLimit dataplane.Drop = "membership_limit"
-	membershipBad   dataplane.Drop = "membership_malformed"
-)
+const membershipBad dataplane.Drop = "membership_malformed"
 
 // FromHosts takes an IP packet from a cell or a LAN that may be for the router itself.
 func (r *Router) FromHosts(port dataplane.Port, packet []byte) {
@@ -41,7 +35,7 @@ func (r *Router) FromHosts(port dataplane.Port, packet []byte) {
 func (r *Router) openLAN(port dataplane.Port, ipv4, linkLocal netip.Addr) {
 	r.closeLAN(port)
 	r.lans[port] = membership.New(membership.Config{
-		Timers: r.Timers(), FastLeave: true,
+		Timers: r.Timers(), FastLeave: true, MaxGroups: r.config.Limits.LANGroups,
 		IPv4: ipv4, IPv6: cmp.Or(linkLocal, netip.MustParseAddr("fe80::1")), // hosts ignore a query from ::
 		Send:    func(packet []byte) { r.countSend(r.config.World.SendToHosts(port, packet)) },
 		Changed: func(address netip.Addr, filter protocol.Filter) { r.lanChanged(port, address, filter) },
@@ -80,7 +74,7 @@ func (r *Router) noticeSource(flow dataplane.Flow, port dataplane.Port) {
 	if r.isStatic(dataplane.Flow{Group: flow.Group}) { // it refused the packet, as its author meant it to
 		return
 	}
-	if len(r.wiredSources) == maxWiredSources {
+	if len(r.wiredSources) >= r.config.Limits.WiredSources {
 		r.Refuse(sourceLimit)
 		return
 	}

@@ -68,7 +68,7 @@ func (n *Net) Mobile(name, at string) *Host {
 // StartAgent gives the host an agent whose link is down. Any earlier one must be too.
 func (h *Host) StartAgent(key []byte) {
 	h.Agent = agent.New(agent.Config{
-		Host: h.Host, Key: key, Boot: h.net.boot(), Timers: &h.net.agents,
+		Host: h.Host, Key: key, Boot: h.net.boot(), Clock: h.net.clock(h.Name), Timers: &h.net.agents,
 		Transmit: h.transmit, Deliver: h.deliver,
 		Listen: func(netip.Addr, bool) {}, Filtered: func([]byte) { h.Filtered++ },
 		Report: func(i agent.Incident) { h.Incidents = append(h.Incidents, i) },
@@ -94,6 +94,9 @@ func (h *Host) MoveToCell(to string, cell dataplane.Port) {
 	h.router, h.port, h.moved, h.restored = h.net.Router(to), cell, h.net.now, -1
 	h.Agent.LinkUp()
 }
+
+// Slip is Move, without the agent's knowing.
+func (h *Host) Slip(to string) { h.router = h.net.Router(to) }
 
 // At names the host's router.
 func (h *Host) At() string { return h.router.name }

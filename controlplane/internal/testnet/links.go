@@ -2,6 +2,7 @@ package testnet
 
 import (
 	"cmp"
+	"iter"
 	"net/netip"
 	"time"
 
@@ -85,6 +86,17 @@ func (r *Router) across(neighbour *Router) (path, bool) {
 		return path{neighbour, r, l.delay, 1}, true
 	}
 	return path{}, false
+}
+
+// inRange is the neighbours whose links are up.
+func (r *Router) inRange() iter.Seq2[*Router, path] {
+	return func(yield func(*Router, path) bool) {
+		for _, to := range r.net.routers {
+			if p, up := r.across(to); up && !yield(to, p) {
+				return
+			}
+		}
+	}
 }
 
 // pathTo finds who has an address, and the way there.

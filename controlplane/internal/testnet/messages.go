@@ -1,6 +1,7 @@
 package testnet
 
 import (
+	"net/netip"
 	"slices"
 	"strings"
 	"time"
@@ -8,6 +9,7 @@ import (
 	"github.com/fxamacker/cbor/v2"
 
 	"github.com/roamtree/roamtree/controlplane/internal/wire"
+	"github.com/roamtree/roamtree/dataplane"
 	"github.com/roamtree/roamtree/internal/overlay"
 )
 
@@ -15,6 +17,9 @@ import (
 type Message struct {
 	From, To, Kind string
 	Bytes          []byte
+	// Between routers, it comes in by a Port, for an Address.
+	Port    dataplane.Port
+	Address netip.Addr
 	// Deliver hands these bytes, or others, to the receiver.
 	Deliver func([]byte)
 }

@@ -5,9 +5,11 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/roamtree/roamtree/controlplane/internal/plain"
 	"github.com/roamtree/roamtree/controlplane/internal/router"
+	"github.com/roamtree/roamtree/controlplane/internal/wire"
 	"github.com/roamtree/roamtree/controlplane/protocol"
 	"github.com/roamtree/roamtree/dataplane"
 	"github.com/roamtree/roamtree/internal/admin"
@@ -20,6 +22,8 @@ const (
 	Cell      dataplane.Port = "cell"
 	OtherCell dataplane.Port = "cell2"
 	LAN       dataplane.Port = "lan"
+	// Radio stands in for its links under an ad hoc protocol. They then say who hears whom.
+	Radio dataplane.Port = "radio"
 )
 
 var errUnreachable = errors.New("network is unreachable")
@@ -60,8 +64,9 @@ func (r *Router) start(inherited *table) {
 	r.hung, r.killed = false, false
 	c := router.Config{
 		Router:     config.Router{Name: r.name, Address: r.address, Ports: r.ports(), Routes: r.Static, Lossless: n.config.Lossless},
-		Definition: n.config.Protocol, Boot: n.boot(), Timers: r.timers, World: world{r},
+		Definition: n.config.Protocol, Boot: n.boot(), Clock: n.clock(r.name), Timers: r.timers, World: world{r}, Limits: n.config.Limits,
 	}
+	c.ChallengeArrivals = n.config.ChallengeArrivals
 	if c.Definition.Name != plain.Definition.Name {
 		settings := protocol.DefaultSettings()
 		settings.Labels = n.labels()
@@ -111,6 +116,9 @@ func (r *Router) ports() []config.Port {
 	}
 	if cells := r.net.config.Cells; cells != nil {
 		ports = append(slices.Clone(cells), ports[2])
+	}
+	if r.net.config.Protocol.Network == protocol.AdHoc {
+		return append(ports, config.Port{Name: Radio, Role: dataplane.Radio})
 	}
 	for _, neighbour := range r.net.routers {
 		if r.net.link(r, neighbour) != nil {
@@ -187,6 +195,14 @@ func (w world) Distance(address netip.Addr) (int, bool) {
 }
 
 func (w world) SendToRouter(address netip.Addr, port dataplane.Port, payload []byte) error {
+	if port == Radio {
+		for to, p := range w.inRange() {
+			if address == to.address || address == wire.AllNeighbours {
+				w.carry(to, Radio, address, payload, p.delay)
+			}
+		}
+		return nil
+	}
 	to, p, found := w.pathTo(address)
 	if port != "" {
 		to = w.net.Router(string(port))
@@ -195,18 +211,25 @@ func (w world) SendToRouter(address netip.Addr, port dataplane.Port, payload []b
 	if !found {
 		return errUnreachable
 	}
-	w.net.send(Message{
-		From: w.name, To: to.name, Kind: kindOf(payload), Bytes: payload,
-		Deliver: func(payload []byte) {
-			if !to.hung && !to.killed {
-				to.FromRouter(p.last.port(), address, payload)
-			}
-		},
-	}, p.delay)
+	w.carry(to, p.last.port(), address, payload, p.delay)
 	return nil
 }
 
+func (w world) carry(to *Router, in dataplane.Port, address netip.Addr, payload []byte, delay time.Duration) {
+	w.net.send(Message{
+		From: w.name, To: to.name, Kind: kindOf(payload), Bytes: payload, Port: in, Address: address,
+		Deliver: func(payload []byte) {
+			if !to.hung && !to.killed {
+				to.FromRouter(in, address, payload)
+			}
+		},
+	}, delay)
+}
+
 func (w world) SendToHosts(port dataplane.Port, packet []byte) error {
+	if port == Radio {
+		w.transmit(port, packet)
+	}
 	for _, h := range w.hostsOn(port) {
 		h.hearRouter(packet)
 	}
@@ -216,7 +239,7 @@ func (w world) SendToHosts(port dataplane.Port, packet []byte) error {
 func (world) Note(string, string, ...any) {}
 
 func (w world) Warn(err error) {
-	if w.WriteError == nil {
+	if w.WriteError == nil && !w.net.Misled {
 		w.net.t.Errorf("%s warns: %v", w.name, err)
 	}
 }

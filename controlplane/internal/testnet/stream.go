@@ -70,7 +70,7 @@ func (h *Host) deliver(received []byte) {
 		h.net.t.Fatalf("%s got a damaged packet: %x", h.Name, received)
 	}
 	d := datum{dataplane.Flow{Source: udp.From.Addr(), Group: udp.To.Addr()}, sentAt(received)}
-	if h.received[d] {
+	if h.received[d] && !h.net.Misled {
 		h.net.t.Errorf("%s got the packet of %s from %s twice", h.Name, d.Flow, d.sent)
 	}
 	if d.sent < h.latest[d.Flow] {

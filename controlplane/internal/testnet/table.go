@@ -104,6 +104,13 @@ func (r *Router) transmit(port dataplane.Port, packet []byte) {
 		}
 		return
 	}
+	if port == Radio {
+		for to, way := range r.inRange() {
+			heard := slices.Clone(packet)
+			r.net.after(way.delay, func() { to.table.receive(Radio, heard) })
+		}
+		return
+	}
 	to, packet := r.net.Router(string(port)), slices.Clone(packet)
 	if way, up := r.across(to); up {
 		r.net.carried[r.name+">"+to.name]++

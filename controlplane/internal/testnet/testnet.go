@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/roamtree/roamtree/controlplane/internal/router"
 	"github.com/roamtree/roamtree/controlplane/protocol"
 	"github.com/roamtree/roamtree/internal/admin"
 	"github.com/roamtree/roamtree/internal/config"
@@ -37,6 +38,10 @@ type Config struct {
 	Cells       []config.Port            // of each router, in place of Cell and OtherCell; their names begin with "cell"
 	UnicastOnly []string
 	Lossless    bool
+
+	ChallengeArrivals bool
+	Limits            router.Limits
+	Skew              map[string]time.Duration // of routers' and hosts' clocks, by name
 }
 
 // A Net is routers, their links and their hosts. The radio and the LANs take no time.
@@ -45,6 +50,8 @@ type Net struct {
 	Fate func(Message) []time.Duration
 	// Messages are all that were sent since Mark.
 	Messages []Message
+	// Misled says that nodes are told lies, so their warnings and doubled packets fail no test.
+	Misled bool
 
 	t       T
 	config  Config
@@ -164,3 +171,7 @@ func (n *Net) after(d time.Duration, fire func()) { n.flight.At(n.now+d, fire) }
 
 // boot rises across restarts, as a wall clock does.
 func (n *Net) boot() uint64 { return uint64(time.Hour + n.now) }
+
+func (n *Net) clock(name string) func() time.Duration {
+	return func() time.Duration { return time.Duration(n.boot()) + n.config.Skew[name] }
+}

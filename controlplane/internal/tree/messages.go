@@ -50,6 +50,9 @@ func (opDiscover) Kind() string  { return "op-discover" }
 func (graftAck) Kind() string    { return "graft-ack" }
 func (reroot) Kind() string      { return "reroot" }
 
+func (m joinRequest) Claim() protocol.Claim { return m.Contact.Claim(m.Group) }
+func (m opDiscover) Claim() protocol.Claim  { return m.Contact.Claim(m.Group) }
+
 var (
 	// Messages are those that a protocol takes on with a Forest.
 	Messages = []protocol.Message{joinRequest{}, joinAck{}, prune{}, flush{}}

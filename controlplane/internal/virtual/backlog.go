@@ -1,17 +1,13 @@
 package virtual
 
 import (
-	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/controlplane/internal/router"
 	"github.com/roamtree/roamtree/internal/fifo"
 	"github.com/roamtree/roamtree/internal/timers"
 )
 
-const (
-	// maxBacklog is about what a daemon's socket holds.
-	maxBacklog = 1 << 14
-
-	backlogFull dataplane.Drop = "control_queue_full"
-)
+// maxBacklog is about what a daemon's socket holds.
+const maxBacklog = 1 << 14
 
 // A backlog is the work that waits for the daemon. Its timer runs while there is any.
 type backlog struct {
@@ -22,7 +18,7 @@ type backlog struct {
 func (r *Router) enqueue(job func()) {
 	b := &r.backlog
 	if b.jobs.Len() == maxBacklog {
-		r.router.Refuse(backlogFull)
+		r.router.Refuse(router.QueueFull)
 		return
 	}
 	if b.jobs.Push(job); b.jobs.Len() == 1 {

@@ -59,7 +59,8 @@ func New(c simulated.Config, wrap func(router.Table) router.Table) (r *Router, e
 		r.journal.Table = wrap(r.forwarder)
 	}
 	r.router, err = router.New(router.Config{
-		Router: c.Router, Definition: c.Definition, Key: c.Key, Boot: c.Boot, Timers: r.timers, World: world{r}, Table: &r.journal,
+		Router: c.Router, Definition: c.Definition, Key: c.Key, Boot: c.Boot, Clock: r.timers.Now,
+		Timers: r.timers, World: world{r}, Table: &r.journal,
 	})
 	return r, err
 }

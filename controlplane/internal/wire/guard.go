@@ -13,6 +13,8 @@ const (
 	// memory is how long a silent sender is remembered. It also bounds how long
 	// one is shut out whose clock, and with it its serials, went back.
 	memory = 10 * time.Minute
+	// MaxSenders is how many are remembered at once.
+	MaxSenders = 1 << 17
 )
 
 // A Guard refuses a message that it has seen. A bitmap would not do, as a
@@ -25,21 +27,14 @@ type Guard struct {
 type history struct {
 	serials []uint64 // the highest, in order
 	heard   time.Duration
+	offset  time.Duration // from its clock to the receiver's, once it has sent a Proof
 }
 
-// Admit returns ErrReplayed, or remembers the serial of an authenticated message.
+// Admit returns a Refusal, or remembers the serial of an authenticated message.
 func (g *Guard) Admit(sender netip.Addr, serial uint64, now time.Duration) error {
-	if now-g.swept > memory {
-		g.swept = now
-		maps.DeleteFunc(g.senders, func(_ netip.Addr, h *history) bool { return now-h.heard > memory })
-	}
-	h := g.senders[sender]
+	h := g.history(sender, now)
 	if h == nil {
-		if g.senders == nil {
-			g.senders = map[netip.Addr]*history{}
-		}
-		h = &history{}
-		g.senders[sender] = h
+		return ErrSenders
 	}
 	i, seen := slices.BinarySearch(h.serials, serial)
 	full := len(h.serials) == remembered
@@ -52,3 +47,49 @@ func (g *Guard) Admit(sender netip.Addr, serial uint64, now time.Duration) error
 	}
 	return nil
 }
+
+// history is nil if there is no room for a new sender. To push another out would let its messages in again.
+func (g *Guard) history(sender netip.Addr, now time.Duration) *history {
+	if now-g.swept > memory {
+		g.swept = now
+		maps.DeleteFunc(g.senders, func(_ netip.Addr, h *history) bool { return now-h.heard > memory })
+	}
+	h := g.senders[sender]
+	if h == nil && len(g.senders) < MaxSenders {
+		if g.senders == nil {
+			g.senders = map[netip.Addr]*history{}
+		}
+		h = &history{}
+		g.senders[sender] = h
+	}
+	return h
+}
+
+// SentAt converts the Sent of a message that has just been admitted to the receiver's clock.
+func (g *Guard) SentAt(sender netip.Addr, sent time.Duration) time.Duration {
+	return sent + g.senders[sender].offset
+}
+
+// Calibrate takes a Proof that has just been admitted. To take it for sent at
+// the instant of its Challenge makes no message look younger than it is.
+func (g *Guard) Calibrate(sender netip.Addr, sent time.Duration, p Proof) {
+	g.senders[sender].offset = p.Asked - sent
+}
+
+// A Guard knows nothing of what was sent before a restart, or to another router. So a router also
+// refuses a message that looks old, and since the sender's clock may only be wrong, asks for it.
+type (
+	// A Challenge answers a message that was refused as ErrStale or ErrMisdirected.
+	Challenge struct {
+		Asked  time.Duration // by the router's clock
+		Serial uint64        // of that message
+	}
+	// A Proof shows that its sender is there now. Its envelope has that one's clock.
+	Proof struct{ Asked time.Duration }
+)
+
+// Kind implements protocol.Message.
+func (Challenge) Kind() string { return "challenge" }
+
+// Kind implements protocol.Message.
+func (Proof) Kind() string { return "proof" }

@@ -7,6 +7,9 @@ import (
 	"github.com/roamtree/roamtree/internal/datagram"
 )
 
+// MaxSources keeps a Register within one packet.
+const MaxSources = 32
+
 // Register states all that a mobile host wants of one group, so that no handoff
 // waits for a query or for the handoff before it. A host in no group registers
 // the zero Addr, to be known.

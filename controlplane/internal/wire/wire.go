@@ -10,6 +10,7 @@ import (
 	"reflect"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/fxamacker/cbor/v2"
 
@@ -40,13 +41,16 @@ type Refusal dataplane.Drop
 
 func (r Refusal) Error() string { return string(r) }
 
-// The reasons for which Open and Guard refuse.
+// The reasons for which a message is refused before it is read.
 const (
-	ErrMalformed Refusal = "control_malformed"
-	ErrVersion   Refusal = "control_version"
-	ErrKey       Refusal = "control_wrong_key"
-	ErrUnknown   Refusal = "control_unknown_kind"
-	ErrReplayed  Refusal = "control_replayed"
+	ErrMalformed   Refusal = "control_malformed"
+	ErrVersion     Refusal = "control_version"
+	ErrKey         Refusal = "control_wrong_key"
+	ErrUnknown     Refusal = "control_unknown_kind"
+	ErrReplayed    Refusal = "control_replayed"
+	ErrSenders     Refusal = "control_sender_limit"
+	ErrStale       Refusal = "control_stale"
+	ErrMisdirected Refusal = "control_misdirected"
 )
 
 // An Envelope is a message and who sent it.
@@ -57,7 +61,19 @@ type Envelope struct {
 	// Insisted is the Serial of the first copy of a message that wants an Ack.
 	Insisted uint64 `cbor:"4,keyasint,omitzero"`
 
+	Sent  time.Duration `cbor:"7,keyasint,omitzero"` // to a router: the sender's clock
+	For   netip.Addr    `cbor:"8,keyasint,omitzero"` // from a host: its router, once it has heard that
+	Epoch uint64        `cbor:"9,keyasint,omitzero"` // to a host: that of its registration
+
 	Message protocol.Message `cbor:"-"`
+}
+
+// Sender is the router's address, or the host's.
+func (e Envelope) Sender() netip.Addr {
+	if e.Host != nil {
+		return e.Host.IPv4
+	}
+	return e.Router
 }
 
 // Stamp orders the messages of one sender.

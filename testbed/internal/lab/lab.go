@@ -11,10 +11,10 @@ import (
 	"fmt"
 	"runtime"
 	"sync"
-	"time"
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/roamtree/roamtree/internal/clock"
 	"github.com/roamtree/roamtree/internal/eventloop"
 	"github.com/roamtree/roamtree/internal/pins"
 	"github.com/roamtree/roamtree/internal/secret"
@@ -83,7 +83,7 @@ func (l *Lab) build() (err error) {
 		return err
 	}
 	l.player = play.New(play.Config{
-		Plan: l.Plan, Network: l, Key: key, Boot: uint64(time.Now().UnixNano()), Timers: &l.loop.Timers, Clock: l.loop.Now,
+		Plan: l.Plan, Network: l, Key: key, Boot: uint64(clock.Wall()), Wall: clock.Wall, Timers: &l.loop.Timers, Clock: l.loop.Now,
 		Caching: l.caching, Reported: l.logIncidents(), Log: l.Log,
 	})
 	if err := l.steps(l.makeLinks, l.openCaptures, l.Claim.Save, l.rewire, l.startDaemons, l.Claim.Save, l.serve); err != nil {

@@ -45,7 +45,7 @@ func (p *Player) newHost(id scenario.HostID) *host {
 		h.stack = &lightStack{player: p, host: h}
 	}
 	h.agent = agent.New(agent.Config{
-		Host: identity, Key: agent.Key(c.Key, identity), Boot: c.Boot, Timers: c.Timers, Querier: !light,
+		Host: identity, Key: agent.Key(c.Key, identity), Boot: c.Boot, Clock: c.Wall, Timers: c.Timers, Querier: !light,
 		Transmit: func(packet []byte) {
 			now := c.Clock()
 			p.recorder.Signal(id, now) // an agent's first word in a cell is its registration

@@ -55,8 +55,9 @@ type Stack interface {
 type Config struct {
 	*plan.Plan
 	Network Network
-	Key     []byte // the routers'
-	Boot    uint64 // as for an agent
+	Key     []byte               // the routers'
+	Boot    uint64               // as for an agent
+	Wall    func() time.Duration // an agent's Clock
 	Timers  *timers.Queue
 	Clock   func() time.Duration // the time now, of which Timers may be behind
 

@@ -1,0 +1,11 @@
+package router
+
+import (
+	"slices"
+
+	"github.com/roamtree/roamtree/controlplane/internal/replay"
+	"github.com/roamtree/roamtree/controlplane/protocol"
+)
+
+// Messages are those that a router takes from another under any protocol, if it replays.
+var Messages = slices.Concat[[]protocol.Message](ownMessages, replay.Messages)

@@ -1,0 +1,173 @@
+package router_test
+
+import (
+	"net/netip"
+	"testing"
+	"time"
+
+	"github.com/roamtree/roamtree/controlplane"
+	"github.com/roamtree/roamtree/controlplane/internal/amtree"
+	"github.com/roamtree/roamtree/controlplane/internal/mma"
+	"github.com/roamtree/roamtree/controlplane/internal/router"
+	"github.com/roamtree/roamtree/controlplane/internal/sharedtree"
+	"github.com/roamtree/roamtree/controlplane/internal/soft"
+	"github.com/roamtree/roamtree/controlplane/internal/testnet"
+	"github.com/roamtree/roamtree/controlplane/protocol"
+	"github.com/roamtree/roamtree/dataplane"
+)
+
+const (
+	limit = 8
+	storm = 5 * limit
+)
+
+// roomy has no limit that a storm reaches, but for those that a test lowers.
+func roomy(lower func(*router.Limits)) testnet.Config {
+	const many = 100 * limit
+	l := router.Limits{HostRegistrations: many, Registrations: many, LANGroups: many, WiredSources: many, RouterClaims: many, Claims: many, Insisted: many}
+	lower(&l)
+	return testnet.Config{Limits: l}
+}
+
+func groups(count int) (list []netip.Addr) {
+	for i := range count {
+		list = append(list, netip.AddrFrom4([4]byte{239, 2, byte(i >> 8), byte(i)}))
+	}
+	return list
+}
+
+func joinAll(h *testnet.Host, count int, filter protocol.Filter) {
+	for _, group := range groups(count) {
+		h.SetFilter(group, filter)
+	}
+}
+
+// outlast checks that the stream goes on for longer than its leases, and that a router has refused something.
+func (n *network) outlast(at string, reason dataplane.Drop) {
+	n.t.Helper()
+	n.Run(2 * soft.Lifetime)
+	n.expectStream()
+	expectRefused(n.t, n.Router(at), reason)
+}
+
+func (n *network) expectMemberships(at string, want int) {
+	n.t.Helper()
+	if got := len(n.Router(at).Groups()); got != want {
+		n.t.Errorf("%s has %d memberships, want %d", at, got, want)
+	}
+}
+
+func TestAHostsStormOfJoinsLeavesRoomForOthers(t *testing.T) {
+	underEachProtocol(t, roomy(func(l *router.Limits) { l.HostRegistrations = limit }), func(n *network) {
+		n.Mark()
+		joinAll(n.Mobile("greedy", "a"), storm, testnet.AnySource)
+		n.Mobile("newcomer", "a").Join()
+		n.outlast("a", "registration_limit")
+		n.expectMemberships("a", limit+2)
+	})
+}
+
+func TestAFullRouterKeepsItsHostsAndTakesOthersOnceThereIsRoom(t *testing.T) {
+	c := roomy(func(l *router.Limits) { l.Registrations = limit })
+	c.Protocol = amtree.Definition
+	n := newNetwork(t, c)
+	n.Mark()
+	greedy := n.Mobile("greedy", "a")
+	joinAll(greedy, storm, testnet.AnySource)
+	n.outlast("a", "registration_limit")
+	newcomer := n.Mobile("newcomer", "a").Join()
+	n.expectStream()
+	if newcomer.Agent.Registered() {
+		t.Error("a full router has taken a newcomer")
+	}
+	greedy.Vanish()
+	n.Run(3 * soft.Lifetime)
+	n.expectMemberships("a", 2)
+}
+
+func TestALANsStormOfJoins(t *testing.T) {
+	underEachProtocol(t, roomy(func(l *router.Limits) { l.LANGroups = limit }), func(n *network) {
+		n.Mark()
+		joinAll(n.Wired("greedy", "a"), storm, testnet.AnySource)
+		n.outlast("a", "membership_limit")
+		n.expectMemberships("a", limit+1)
+	})
+}
+
+func TestAStormOfUnknownGroups(t *testing.T) {
+	underEachProtocol(t, roomy(func(l *router.Limits) { l.WiredSources = limit }), func(n *network) {
+		n.Mark()
+		h := n.Wired("noisy", "a")
+		for _, group := range groups(storm) {
+			h.SendTo(group, time.Second)
+		}
+		if n.protocol == "flood" { // which keeps nothing for a source
+			n.expectStream()
+			return
+		}
+		n.outlast("a", "source_limit")
+	})
+}
+
+// The storm is within the limits of its own router, which passes it on.
+func TestAStormFromAnotherRouter(t *testing.T) {
+	for _, lower := range []func(*router.Limits){func(l *router.Limits) { l.RouterClaims = limit }, func(l *router.Limits) { l.Claims = 2 * limit }} {
+		c := roomy(lower)
+		for _, c.Protocol = range controlplane.Protocols() {
+			if c.Protocol.Network != protocol.Infrastructure || c.Protocol.Lossless { // a join is no message, or claims nothing
+				continue
+			}
+			t.Run(c.Protocol.Name, func(t *testing.T) {
+				n := newNetwork(t, c)
+				n.Mark()
+				joinAll(n.Mobile("greedy", "a"), storm, testnet.AnySource)
+				n.outlast("hub", "control_state_limit")
+				routed := 0
+				for _, group := range groups(storm) {
+					if n.Router("hub").Routes(dataplane.Flow{Group: group}) {
+						routed++
+					}
+				}
+				if routed > 2*limit {
+					t.Errorf("the hub routes %d of the groups", routed)
+				}
+			})
+		}
+	}
+}
+
+func TestAStormOfLeavesIsSentOnceAndTakesEffect(t *testing.T) {
+	c := roomy(func(l *router.Limits) { l.Insisted = limit })
+	c.Protocol = sharedtree.Definition
+	n := newNetwork(t, c)
+	h := n.Mobile("greedy", "a")
+	joinAll(h, storm, testnet.AnySource)
+	n.Settle()
+	joinAll(h, storm, protocol.Filter{})
+	n.expectStream()
+	if got := n.Router("a").Refused("control_retry_limit"); got != storm-limit {
+		t.Errorf("%d prunes were sent only once, want %d", got, storm-limit)
+	}
+	if last := groups(storm)[storm-1]; n.Router("hub").Routes(dataplane.Flow{Group: last}) {
+		t.Errorf("the hub still routes %s", last)
+	}
+}
+
+// With the real limits. Three nodes ask the hub for more trees than it takes.
+func TestAnAdHocNodeTakesOnOnlySoManyTrees(t *testing.T) {
+	n := newNetwork(t, testnet.Config{Protocol: mma.Definition})
+	n.Mark()
+	all := groups(3 * 100)
+	for i, at := range routerNames[1:] {
+		h := n.Mobile("greedy-"+at, at)
+		for _, group := range all[100*i:][:100] {
+			h.SetFilter(group, testnet.AnySource)
+		}
+	}
+	n.Run(time.Second)
+	n.expectStream()
+	expectRefused(t, n.Router("hub"), "adhoc_limit")
+	if trees := len(n.Router("hub").Spine().Trees); trees != 256 {
+		t.Errorf("the hub is on %d trees, want 256", trees)
+	}
+}
