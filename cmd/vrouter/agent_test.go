@@ -36,6 +36,10 @@ func veth(near *rig, name string, index int, far *rig, peer string) {
 
 // station starts router n of two, which have a link between them.
 func (r *rig) station(n int) {
+	r.stationWith(n, "protocol: {name: amtree, directory: 10.1.0.1, ring: 1MiB, patience: 200ms}\nlossless: true")
+}
+
+func (r *rig) stationWith(n int, protocol string) {
 	address := netip.MustParseAddr(fmt.Sprint("10.1.0.", n))
 	must(r.T, r.ns.Do(func() error {
 		link, err := netlink.LinkByName("link")
@@ -45,9 +49,8 @@ func (r *rig) station(n int) {
 	r.run(fmt.Sprintf(`
 address: %s
 key_file: network.key
-protocol: {name: amtree, directory: 10.1.0.1, ring: 1MiB, patience: 200ms}
-lossless: true
-ports: [link, {name: cell, role: cell}, {name: lan, role: lan}]`, address))
+%s
+ports: [link, {name: cell, role: cell}, {name: lan, role: lan}]`, address, protocol))
 }
 
 // greet repeats a word until it has come through, as a new source's tree takes a moment. It returns once no more of them are on their way.

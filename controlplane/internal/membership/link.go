@@ -35,8 +35,8 @@ type Config struct {
 	// kept within what a query can announce: 1 s to 31,744 s.
 	QueryInterval time.Duration
 
-	// MaxGroups is how many groups it keeps, 32,768 if zero.
-	MaxGroups int
+	// HasRoom, if set, may refuse a new group. It is told how many there are.
+	HasRoom func(group netip.Addr, groups int) bool
 	// Send transmits a whole IP packet, which it may keep.
 	Send func(packet []byte)
 
@@ -116,7 +116,7 @@ func (l *Link) receiveRecord(from netip.Addr, v version, r record) error {
 		if !r.joins() {
 			return nil
 		}
-		if len(l.groups) >= cmp.Or(l.config.MaxGroups, maxGroups) {
+		if len(l.groups) >= maxGroups || l.config.HasRoom != nil && !l.config.HasRoom(r.group, len(l.groups)) {
 			return errGroupLimit
 		}
 		g = &group{link: l, querier: l.querierFor(r.group), address: r.group}

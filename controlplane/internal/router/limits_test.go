@@ -24,7 +24,7 @@ const (
 // roomy has no limit that a storm reaches, but for those that a test lowers.
 func roomy(lower func(*router.Limits)) testnet.Config {
 	const many = 100 * limit
-	l := router.Limits{HostRegistrations: many, Registrations: many, LANGroups: many, WiredSources: many, RouterClaims: many, Claims: many, Insisted: many}
+	l := router.Limits{HostRegistrations: many, Registrations: many, LANGroups: many, WiredSources: many, RouterClaims: many, Claims: many, Routes: many, Insisted: many}
 	lower(&l)
 	return testnet.Config{Limits: l}
 }
@@ -92,6 +92,19 @@ func TestALANsStormOfJoins(t *testing.T) {
 		n.outlast("a", "membership_limit")
 		n.expectMemberships("a", limit+1)
 	})
+}
+
+func TestAFullTableTakesNoNewGroupButMembersOfItsOwn(t *testing.T) {
+	c := roomy(func(l *router.Limits) { l.Routes = limit })
+	c.Protocol = sharedtree.Definition // with two routes for a group
+	n := newNetwork(t, c)
+	joinAll(n.Wired("greedy", "hub"), storm, testnet.AnySource)
+	n.Mobile("latecomer", "hub").SetFilter(testnet.Group6, testnet.AnySource)
+	n.member.Move("hub")
+	n.Settle()
+	n.outlast("hub", "membership_limit")
+	expectRefused(t, n.Router("hub"), "registration_limit")
+	n.expectMemberships("hub", limit/2)
 }
 
 func TestAStormOfUnknownGroups(t *testing.T) {

@@ -72,7 +72,7 @@ func isSound(m wire.Register) bool {
 }
 
 func (r *Router) register(port dataplane.Port, host protocol.Host, stamp uint64, m wire.Register) {
-	if !r.registrations.Claim(host.IPv4, m.Group, r.Timers().Now()) {
+	if !r.canRoute(m.Group) || !r.registrations.Claim(host.IPv4, m.Group, r.Timers().Now()) {
 		r.Refuse(registrationLimit)
 		return
 	}

@@ -77,6 +77,7 @@ type Router struct {
 
 	static   map[dataplane.Flow]dataplane.Route
 	routes   map[dataplane.Flow]dataplane.Route // the protocol's
+	routed   map[netip.Addr]int                 // how many of those each group has
 	rewrites map[dataplane.Flow]*timers.Timer   // after a write that failed
 	adopted  adoption
 
@@ -122,6 +123,7 @@ func New(c Config) (*Router, error) {
 		insisted:      map[uint64]*soft.Request{},
 		static:        map[dataplane.Flow]dataplane.Route{},
 		routes:        map[dataplane.Flow]dataplane.Route{},
+		routed:        map[netip.Addr]int{},
 		rewrites:      map[dataplane.Flow]*timers.Timer{},
 		lans:          map[dataplane.Port]*membership.Link{},
 		groups:        map[netip.Addr]*group{},

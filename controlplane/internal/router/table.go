@@ -28,7 +28,9 @@ func (r *Router) SetRoute(route dataplane.Route) {
 		r.rewriteLater(route.Flow, err, func() { r.SetRoute(route) })
 		return
 	}
-	r.routes[route.Flow] = route
+	if r.routes[route.Flow] = route; !stands {
+		r.routed[route.Group]++
+	}
 	r.adopted.written(route)
 	if !r.isStatic(route.Flow) {
 		r.countBranches(old, route)
@@ -48,6 +50,9 @@ func (r *Router) DeleteRoute(flow dataplane.Flow) {
 		return
 	}
 	delete(r.routes, flow)
+	if r.routed[flow.Group]--; r.routed[flow.Group] == 0 {
+		delete(r.routed, flow.Group)
+	}
 	if !r.isStatic(flow) {
 		r.countBranches(old, dataplane.Route{})
 		r.config.World.Note("route", "%s removed", flow)

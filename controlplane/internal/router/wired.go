@@ -35,7 +35,10 @@ func (r *Router) FromHosts(port dataplane.Port, packet []byte) {
 func (r *Router) openLAN(port dataplane.Port, ipv4, linkLocal netip.Addr) {
 	r.closeLAN(port)
 	r.lans[port] = membership.New(membership.Config{
-		Timers: r.Timers(), FastLeave: true, MaxGroups: r.config.Limits.LANGroups,
+		Timers: r.Timers(), FastLeave: true,
+		HasRoom: func(group netip.Addr, groups int) bool {
+			return groups < r.config.Limits.LANGroups && r.canRoute(group)
+		},
 		IPv4: ipv4, IPv6: cmp.Or(linkLocal, netip.MustParseAddr("fe80::1")), // hosts ignore a query from ::
 		Send:    func(packet []byte) { r.countSend(r.config.World.SendToHosts(port, packet)) },
 		Changed: func(address netip.Addr, filter protocol.Filter) { r.lanChanged(port, address, filter) },
@@ -74,7 +77,7 @@ func (r *Router) noticeSource(flow dataplane.Flow, port dataplane.Port) {
 	if r.isStatic(dataplane.Flow{Group: flow.Group}) { // it refused the packet, as its author meant it to
 		return
 	}
-	if len(r.wiredSources) >= r.config.Limits.WiredSources {
+	if len(r.wiredSources) >= r.config.Limits.WiredSources || !r.canRoute(flow.Group) {
 		r.Refuse(sourceLimit)
 		return
 	}
