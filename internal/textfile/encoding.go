@@ -40,6 +40,11 @@ func decode(path string, data []byte) (string, error) {
 	if err != nil {
 		return "", usage.Errorf("%s: %w", path, err)
 	}
+	// Decoders do not fail. A line that a program added in ASCII would pass for Chinese, but for its one-byte end.
+	if wide(data) != nil && (len(data)%2 == 1 || bytes.HasSuffix(data, []byte("\n")) && !bytes.HasSuffix(text, []byte("\n"))) {
+		return "", usage.Errorf("%s:%d: the file starts as UTF-16 or UTF-32, but is cut short or goes on in another encoding; save it as UTF-8",
+			path, Line(string(text), len(text)))
+	}
 	return string(text), nil
 }
 

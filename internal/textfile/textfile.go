@@ -9,6 +9,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"path/filepath"
 	"strings"
 
 	"github.com/roamtree/roamtree/internal/usage"
@@ -40,14 +41,53 @@ func Read(path string, limit int64) (string, error) {
 			return "", usage.Errorf("%s: %w", path, err)
 		}
 	}
+	if kind := otherKind(data); kind != "" {
+		return "", usage.Errorf("%s: this is %s; only plain text is read, gzipped or not", path, kind)
+	}
 	text, err := decode(path, data)
 	if err != nil {
 		return "", err
 	}
-	if strings.ContainsRune(text, 0) {
-		return "", usage.Errorf("%s: this is not a text file", path)
+	text = tidy(text)
+	if at := strings.IndexByte(text, 0); at >= 0 {
+		return "", usage.Errorf("%s: this is not a text file, or it mixes encodings: line %d has a NUL byte", path, Line(text, at))
 	}
-	return lineEnds.Replace(strings.TrimLeft(text, "\uFEFF")), nil
+	return text, nil
+}
+
+// tidy drops what no editor shows: the marks of each file that was joined into this one, and the Ctrl-Z with which DOS's copy ends it.
+func tidy(text string) string {
+	var tidied strings.Builder
+	tidied.Grow(len(text))
+	for line := range strings.Lines(lineEnds.Replace(strings.TrimRight(text, "\x1a"))) {
+		tidied.WriteString(strings.TrimLeft(line, "\uFEFF\u200B"))
+	}
+	return tidied.String()
+}
+
+// otherKinds are what people take for a text file, by how each starts.
+var otherKinds = map[string]string{
+	"PK\x03\x04": "a zip archive or an office document", "\xfd7zXZ": "packed by xz", "BZh91AY": "packed by bzip2",
+	"\x28\xb5\x2f\xfd": "packed by zstd", `{\rtf`: "rich text (RTF)",
+}
+
+func otherKind(data []byte) string {
+	for magic, kind := range otherKinds {
+		if bytes.HasPrefix(data, []byte(magic)) {
+			return kind
+		}
+	}
+	return ""
+}
+
+// Split parts a file's name from its extension, which it returns in lower case. A last ".gz" belongs to neither.
+func Split(path string) (stem, extension string) {
+	name := filepath.Base(path)
+	if extension = filepath.Ext(name); strings.EqualFold(extension, ".gz") {
+		name = strings.TrimSuffix(name, extension)
+	}
+	extension = filepath.Ext(name)
+	return strings.TrimSuffix(name, extension), strings.ToLower(extension)
 }
 
 // readAtMost does not trust the file's size, which a pipe does not have.

@@ -14,13 +14,16 @@ const metresPerDegree = 6_371_009 * math.Pi / 180 // on a sphere of the earth's 
 var (
 	longitudeKeys = []string{"longitude", "lon", "lng"}
 	latitudeKeys  = []string{"latitude", "lat"}
+
+	// Degrees have no thousands, so a comma is a decimal one. The minus sign comes from web pages.
+	plainDegrees = strings.NewReplacer(",", ".", "−", "-", "°", "")
 )
 
 // onEarth reads a node's longitude as X and its latitude as Y. It returns nil unless it has both, in degrees.
 func onEarth(attribute func(key string) string) *space.Point {
 	degrees := func(keys []string, limit float64) (float64, bool) {
 		for _, key := range keys {
-			if value, err := strconv.ParseFloat(strings.TrimSpace(attribute(key)), 64); err == nil && math.Abs(value) <= limit {
+			if value, err := strconv.ParseFloat(plainDegrees.Replace(strings.TrimSpace(attribute(key))), 64); err == nil && math.Abs(value) <= limit {
 				return value, true
 			}
 		}

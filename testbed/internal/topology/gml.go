@@ -45,7 +45,10 @@ func gmlLabel(node *element) string {
 	return ""
 }
 
-var gmlKey = regexp.MustCompile(`^[\pL_][^"]*$`)
+var (
+	gmlKey       = regexp.MustCompile(`^[\pL_][^"]*$`)
+	escapedQuote = regexp.MustCompile(`^\\"[^\s\]]`) // a string may end in a backslash, but not in mid-word
+)
 
 // parseGML reads keys, each followed by a word, a string or a [ block ] of more keys.
 func parseGML(d *draft, text string) (*element, error) {
@@ -58,6 +61,8 @@ func parseGML(d *draft, text string) (*element, error) {
 			return nil, d.errorf(key.line, "not valid GML: found %.40q where a key belongs", key.text)
 		} else if err := o.gmlPair(key, s.next()); err != nil {
 			return nil, err
+		} else if escapedQuote.MatchString(text[max(0, len(text)-len(s.rest)-2):]) {
+			return nil, d.errorf(s.line, `not valid GML: \" ends a string like any other quote; write &quot;`)
 		}
 	}
 	last := o.innermost()

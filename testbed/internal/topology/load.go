@@ -1,7 +1,6 @@
 package topology
 
 import (
-	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -14,7 +13,7 @@ const maxFileSize = 16 * textfile.MiB
 
 type format struct {
 	extensions []string
-	signature  *regexp.Regexp // what gives it away under any other extension
+	signature  *regexp.Regexp // what gives it away under another extension
 	read       func(d *draft, text string) error
 }
 
@@ -39,10 +38,12 @@ func parse(path, text string) (*Graph, error) {
 	if strings.TrimSpace(text) == "" {
 		return nil, usage.Errorf("%s: the file is empty", path)
 	}
-	extension := strings.ToLower(filepath.Ext(path))
+	_, extension := textfile.Split(path)
 	i := slices.IndexFunc(formats, func(f format) bool { return slices.Contains(f.extensions, extension) })
-	if i < 0 {
-		i = slices.IndexFunc(formats, func(f format) bool { return f.signature.MatchString(text) })
+	if i < 0 || !formats[i].signature.MatchString(text) {
+		if shown := slices.IndexFunc(formats, func(f format) bool { return f.signature.MatchString(text) }); shown >= 0 {
+			i = shown
+		}
 	}
 	if i < 0 {
 		return nil, usage.Errorf("%s: this is not a GraphML, GML or containerlab file", path)

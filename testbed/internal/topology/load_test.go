@@ -49,6 +49,7 @@ func TestFormats(t *testing.T) {
 			}
 			expectEqual(t, got, want)
 			expectGraph(t, "by content.txt", fixture(t, path), want)
+			expectGraph(t, "misnamed.GML.gz", fixture(t, path), want)
 		})
 	}
 }
@@ -62,6 +63,15 @@ func TestGraphMLOfEditors(t *testing.T) {
   </node>
   <edge source="n0::n0" target="n0"/>
 </graph></graphml>`, named([]string{"Core", "Inner"}, [2]int{1, 0}))
+}
+
+func TestDegreesAsTyped(t *testing.T) {
+	const text = `graph [ path "C:\" node [ id 1 lat %s lon %s ] node [ id 2 lat 0 lon 0 ] ]`
+	want, err := parse("f.gml", fmt.Sprintf(text, "40.5", "-74.25"))
+	if err != nil || want.Positions[0] == nil {
+		t.Fatal(want, err)
+	}
+	expectGraph(t, "f.gml", fmt.Sprintf(text, "40,5", `"−74.25°"`), want)
 }
 
 func TestNames(t *testing.T) {
@@ -100,6 +110,7 @@ func TestRefusals(t *testing.T) {
 		{"graph [ ]\n]", `f.gml:2: not valid GML: found "]" where a key belongs`},
 		{"graph [ note \"a\nb\"\n node [ id ] ]", `f.gml:3: not valid GML: "id" has no value`},
 		{"graph [\n label \"open ]", "f.gml:2: not valid GML: this string has no closing quote"},
+		{`graph [ label "a \"b\"" ]`, `f.gml:1: not valid GML: \" ends a string`},
 		{"graph [\n node [ label \"a\" ] ]", `f.gml:2: "id" is missing`},
 		{"graph [ node [ id 1 ]\n node [ id 1 ] ]", `f.gml:2: the node "1" is declared twice, first on line 1`},
 		{"graph [ node [ id 1 ]\n edge [ source 1 ] ]", `f.gml:2: "target" is missing`},

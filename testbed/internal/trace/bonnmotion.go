@@ -1,16 +1,20 @@
 package trace
 
 import (
+	"regexp"
 	"strings"
 
 	"github.com/roamtree/roamtree/testbed/internal/mobility"
 	"github.com/roamtree/roamtree/testbed/internal/space"
 )
 
+// threeDimensions finds the mark "#3D" among the opening comments.
+var threeDimensions = regexp.MustCompile(`^\s*(?:#3D|(?:#.*\n\s*)*#[ \t]*3[dD][ \t]*\n)`)
+
 // readBonnMotion reads a line of waypoints for each node.
 func readBonnMotion(r *reader) (nodes []Node) {
 	fields := []string{"time", "x", "y"}
-	if strings.HasPrefix(strings.TrimSpace(r.text), "#3D") {
+	if threeDimensions.MatchString(r.text) {
 		fields = append(fields, "z")
 	}
 	for line := range r.lines() {

@@ -1,7 +1,9 @@
 package trace
 
 import (
+	"iter"
 	"maps"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -14,13 +16,14 @@ import (
 // readNS2 picks the commands that move nodes out of a Tcl script, which it does not run.
 func readNS2(r *reader) (nodes []Node) {
 	scripts := map[int][]command{}
-	for line := range r.lines() {
-		for statement := range strings.SplitSeq(line, ";") {
-			if node, c, ok := r.statement(statement); ok {
-				scripts[node] = append(scripts[node], c)
-				r.count(len(scripts))
-			}
+	var within block
+	for statement := range r.statements() {
+		words := tclWords(statement)
+		if node, c, ok := r.statement(statement, words, within); ok {
+			scripts[node] = append(scripts[node], c)
+			r.count(len(scripts))
 		}
+		within.follow(statement, words)
 	}
 	for _, number := range slices.Sorted(maps.Keys(scripts)) {
 		nodes = append(nodes, Node{number, r.perform(number, scripts[number])})
@@ -28,11 +31,52 @@ func readNS2(r *reader) (nodes []Node) {
 	return nodes
 }
 
+// statements parts lines at semicolons, and joins one that ends in a backslash to the next.
+func (r *reader) statements() iter.Seq[string] {
+	return func(yield func(string) bool) {
+		var start []byte
+		for line := range r.lines() {
+			if head, continued := strings.CutSuffix(line, `\`); continued {
+				start = append(append(start, head...), ' ')
+				continue
+			}
+			for statement := range strings.SplitSeq(string(start)+line, ";") {
+				if !yield(statement) {
+					return
+				}
+			}
+			start = start[:0]
+		}
+		if len(start) > 0 {
+			yield(string(start))
+		}
+	}
+}
+
+// A block is the braces of `$ns_ at TIME {`, which may hold several statements.
+type block struct {
+	time  string
+	depth int // 0 outside
+}
+
+func (b *block) follow(statement string, words []string) {
+	if b.depth == 0 && isTimed(words) {
+		b.time = words[2]
+	} else if b.depth == 0 {
+		return
+	}
+	b.depth = max(0, b.depth+strings.Count(statement, "{")-strings.Count(statement, "}"))
+}
+
+func isTimed(words []string) bool { return len(words) > 2 && words[1] == "at" }
+
+// nearJump finds what was meant to be `$node_(0) set X_ 1`.
+var nearJump = regexp.MustCompile(`\$node_?\s*\(.*\)\s+(?i:set\s+[xy]_?)\s+[-+.\d]`)
+
 // statement reads `$node_(0) COMMAND` or `$ns_ at TIME "$node_(0) COMMAND"`. It reports false for other Tcl.
-func (r *reader) statement(text string) (node int, c command, ok bool) {
-	words := tclWords(text)
+func (r *reader) statement(text string, words []string, within block) (node int, c command, ok bool) {
 	c = command{line: r.line, time: untimed}
-	timed := len(words) > 2 && words[1] == "at"
+	timed := isTimed(words)
 	rest := words
 	if timed {
 		rest = words[3:]
@@ -44,11 +88,15 @@ func (r *reader) statement(text string) (node int, c command, ok bool) {
 	if !moves {
 		if slices.Contains(words, "setdest") && strings.Contains(text, "$node") {
 			r.errorf(`this is not of the form $ns_ at TIME "$node_(0) setdest X Y SPEED"`)
+		} else if nearJump.MatchString(text) {
+			r.errorf(`this is not of the form $node_(0) set X_ 150, alone or within $ns_ at TIME "…"`)
 		}
 		return 0, c, false
 	}
 	if timed {
 		c.time = r.time(words[2])
+	} else if within.depth > 0 {
+		c.time = r.time(within.time)
 	}
 	return r.nodeNumber(rest[0]), c, true
 }
@@ -57,7 +105,7 @@ func (r *reader) statement(text string) (node int, c command, ok bool) {
 func tclWords(text string) []string {
 	const enough = 9
 	words := make([]string, 0, enough)
-	for word := range strings.FieldsFuncSeq(text, func(c rune) bool { return unicode.IsSpace(c) || c == '"' || c == '{' || c == '}' }) {
+	for word := range strings.FieldsFuncSeq(text, func(c rune) bool { return unicode.IsSpace(c) || c == '"' || c == '{' || c == '}' || c == '\\' }) {
 		if words = append(words, word); len(words) == enough {
 			break
 		}

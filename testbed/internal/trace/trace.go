@@ -47,10 +47,10 @@ func parse(path, text string) ([]Node, error) {
 		break
 	}
 	nodes := read(r)
-	switch {
+	switch _, extension := textfile.Split(path); {
 	case r.err != nil:
 		return nil, r.err
-	case len(nodes) == 0 && strings.HasSuffix(path, ".params"):
+	case len(nodes) == 0 && extension == ".params":
 		return nil, usage.Errorf("%s: these are BonnMotion's parameters; its trace is the .movements.gz file", path)
 	case len(nodes) == 0:
 		return nil, usage.Errorf(`%s: no node is in this file; a trace has ns-2 lines such as "$node_(0) set X_ 150", or BonnMotion lines of "time x y …"`, path)

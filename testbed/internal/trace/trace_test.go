@@ -33,8 +33,11 @@ for {set i 0} {$i < 2} {incr i} {
 }
 $ns_ at 9 "puts done; $ns_ halt"`, "0 [0, 0] [0, 0] [0, 0] [0, 0]",
 		},
-		"BonnMotion, with a late first waypoint": {"# two nodes\n0 1 1\n\n8 10 20\t12 30 2e1 \n", "1 [10, 20] [10, 20] [20, 20] [30, 20]"},
-		"BonnMotion in three dimensions":         {"#3D\n0 0 0 7 20 40 20 9", "0 [0, 0] [10, 5] [20, 10] [40, 20]"},
+		"BonnMotion, with a late first waypoint":          {"# two nodes\n0 1 1\n\n8 10 20\t12 30 2e1 \n", "1 [10, 20] [10, 20] [20, 20] [30, 20]"},
+		"BonnMotion in three dimensions, under a comment": {"# mine\n# 3d\n0 0 0 7 20 40 20 9", "0 [0, 0] [10, 5] [20, 10] [40, 20]"},
+		"a continued line":                                {start + "$ns_ at 5 \\\n" + `  "\$node_(0) setdest 99 0 1"`, "0 [0, 0] [0, 0] [5, 0] [15, 0]"},
+		"a timed block":                                   {"$ns_ at 5 {\n$node_(0) set X_ 1; $node_(0) setdest 99 0 1\n}\n" + start, "0 [0, 0] [1, 0] [6, 0] [16, 0]"},
+		"BonnMotion in three dimensions":                  {"#3D\n0 0 0 7 20 40 20 9", "0 [0, 0] [10, 5] [20, 10] [40, 20]"},
 	} {
 		nodes, err := parse("f", c.text)
 		if err != nil {
@@ -68,6 +71,8 @@ func TestRefusals(t *testing.T) {
 		start + `$ns_ at 1 "$node_(0) setdest 1 2 -3"`:  "f:3: a speed needs a number from 0",
 		start + `$ns_ at 1 "$node_(0) setdest NaN 2 3"`: "f:3: a coordinate needs a number",
 		start + `$ns_ at -1 "$node_(0) setdest 1 2 3"`:  "f:3: a time needs a number from 0",
+		start + `$ns_ at 1 “$node_(0) set X_ 1”`:        "f:3: this is not of the form $node_(0) set X_",
+		start + `$ns_ at 1 "$node_(0) set x_ 1"`:        "f:3: this is not of the form $node_(0) set X_",
 		start + `$ns_ 1 "$node_(0) setdest 1 2 3"`:      "f:3: this is not of the form",
 	} {
 		if _, err := parse("f", text); !usage.Is(err) || !strings.HasPrefix(err.Error(), want) {
