@@ -39,7 +39,7 @@ var (
 
 func options(c *cli.Context) (testbed.Options, error) {
 	o := testbed.Options{
-		Protocol: c.String("protocol"), Engine: c.String("engine"), Lossless: c.Bool("lossless"),
+		Protocol: c.String("protocol"), Engine: strings.ToLower(c.String("engine")), Lossless: c.Bool("lossless"),
 		Captures: c.StringSlice("pcap"), CaptureDir: c.String("pcap-dir"), Out: outFlag.Get(c), Force: forceFlag.Get(c), Progress: os.Stderr,
 	}
 	if c.IsSet("seed") {

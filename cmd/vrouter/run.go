@@ -32,7 +32,7 @@ var runCommand = &cli.Command{
 
 func run(c *cli.Context, log *slog.Logger) error {
 	return controlplane.RunWith(c.Context, c.String("config"), controlplane.Options{
-		Engine: c.String("engine"), Replace: c.Bool("replace"), Signals: hangUpsAnd(syscall.SIGUSR2), Log: log,
+		Engine: strings.ToLower(c.String("engine")), Replace: c.Bool("replace"), Signals: hangUpsAnd(syscall.SIGUSR2), Log: log,
 	})
 }
 

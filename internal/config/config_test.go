@@ -155,3 +155,11 @@ func TestARefusalNamesFileLineAndCause(t *testing.T) {
 		}
 	}
 }
+
+// A host's key is derived from its name.
+func TestAnAccentIsTheSameHoweverItWasTyped(t *testing.T) {
+	_, path, _ := load(t, "{name: Zoe\u0308, ipv4: 10.9.0.2, key_file: k, radio: wlan0}")
+	if host, err := LoadHost(path); err != nil || host.Name != "Zo\u00eb" {
+		t.Errorf("got %+q, %v", host.Name, err)
+	}
+}

@@ -29,7 +29,7 @@ func LoadHost(path string) (Host, error) {
 	top := root.Mapping("format", "name", "ipv4", "ipv6", "home", "key_file", "radio", "interface")
 	h := Host{
 		Host: protocol.Host{
-			Name: top.Require("name").Text(), Home: routerAddress(top.Get("home")),
+			Name: top.Require("name").Name(), Home: routerAddress(top.Get("home")),
 			IPv4: hostAddress(top.Require("ipv4"), netip.Addr.Is4), IPv6: hostAddress(top.Get("ipv6"), netip.Addr.Is6),
 		},
 		KeyFile: besideFile(path, top.Require("key_file").Text()),

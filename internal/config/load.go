@@ -26,7 +26,7 @@ func Load(path string, protocols catalog.Catalog) (Router, error) {
 	top := root.Mapping("format", "name", "engine", "address", "key_file", "protocol", "lossless", "challenge_arrivals", "ports", "routes", "pins", "metrics")
 	hostname, _ := os.Hostname() // a router can do without a name
 	r := Router{
-		Name:    cmp.Or(top.Get("name").Text(), hostname),
+		Name:    cmp.Or(top.Get("name").Name(), hostname),
 		Engine:  top.Get("engine").OneOf(Engines...),
 		Address: routerAddress(top.Get("address")),
 		KeyFile: besideFile(path, top.Get("key_file").Text()),
@@ -127,7 +127,7 @@ func (r *Router) readPorts(list yamlfile.Node) {
 		}
 		switch text := name.Text(); {
 		case !list.IsList() && strings.Contains(text, ","):
-			name.Errorf("a list needs brackets: write `ports: [%s]`", text)
+			list.Errorf("a list needs brackets: write `ports: [%s]`", text)
 		case slices.Contains(r.portNames(), text):
 			name.Errorf("the port %q is given twice", text)
 		case len(r.Ports) == dataplane.MaxPorts:

@@ -30,6 +30,7 @@ type value struct {
 	entries []entry
 	size    int // values below this one, were aliases written out
 	depth   int
+	slips   []slip // that its place makes likely
 }
 
 type entry struct{ key, value *value }
@@ -73,6 +74,7 @@ func (b *builder) build(node ast.Node) *value {
 	default:
 		b.errorf(v.position, "unexpected %s", node.Type().YAMLName())
 	}
+	v.size = max(v.size, len(v.text)/valueSize)
 	return v
 }
 

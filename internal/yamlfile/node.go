@@ -18,7 +18,12 @@ type Node struct {
 func (n Node) Err() error { return n.file.err }
 
 // Errorf records a mistake at this node, unless the file has an earlier one.
-func (n Node) Errorf(format string, args ...any) { n.file.errorf(n.value.position, format, args...) }
+// It adds advice if the node's text shows a common slip.
+func (n Node) Errorf(format string, args ...any) {
+	if n.file.err == nil {
+		n.file.errorf(n.value.position, format+"%s", append(args, advice(n.value.text, slices.Concat(valueSlips, n.value.slips)))...)
+	}
+}
 
 // Key is the key that the node, or the list that holds it, stands under.
 func (n Node) Key() string { return n.key }
@@ -39,7 +44,7 @@ func (n Node) IsList() bool { return n.value.shape == list }
 // absent or blank node is a list of none.
 func (n Node) List() []Node {
 	if n.value.shape == scalar || n.value.shape == mapping {
-		return []Node{n}
+		return []Node{n.proneTo(listSlips)}
 	}
 	items := make([]Node, len(n.value.items))
 	for i, item := range n.value.items {
@@ -48,13 +53,23 @@ func (n Node) List() []Node {
 	return items
 }
 
+func (n Node) proneTo(slips []slip) Node {
+	n.value = new(*n.value)
+	n.value.slips = slips
+	return n
+}
+
 // Mapping reads a mapping that has no keys but the valid ones. An absent or
 // blank node is an empty mapping.
 func (n Node) Mapping(valid ...string) Mapping {
 	m := n.OpenMapping()
 	for _, key := range m.Keys() {
 		if word := key.Text(); !slices.Contains(valid, word) {
+			if m.Get(word).value.shape == blank {
+				key = key.proneTo(keySlips)
+			}
 			key.Errorf("%w", spelling.Unknown{What: "key", Word: word, Valid: valid})
+			break
 		}
 	}
 	return m
@@ -63,7 +78,7 @@ func (n Node) Mapping(valid ...string) Mapping {
 // OpenMapping reads a mapping with any keys: names, or another program's settings.
 func (n Node) OpenMapping() Mapping {
 	if n.value.shape == scalar || n.value.shape == list {
-		n.expected("keys with values (key: value)")
+		n.proneTo(mappingSlips).expected("keys with values (key: value)")
 	}
 	return Mapping{n}
 }

@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"strings"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/roamtree/roamtree/internal/spelling"
 )
 
@@ -28,6 +30,9 @@ func (n Node) Text() string {
 	text, _ := n.scalar("a single value")
 	return text
 }
+
+// Name is Text in the one form that makes an accent the same however it was typed.
+func (n Node) Name() string { return norm.NFC.String(n.Text()) }
 
 // OneOf reads one of the choices in any letter case, and returns it as the caller spells it.
 func (n Node) OneOf(choices ...string) string {

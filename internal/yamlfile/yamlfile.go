@@ -30,11 +30,8 @@ import (
 	"github.com/roamtree/roamtree/internal/usage"
 )
 
-const (
-	maxSize    = 8 * textfile.MiB
-	maxDepth   = 64
-	maxAliased = 1_000_000 // values that aliases may add to a file
-)
+// maxQuoted is how many bytes of a value a message repeats.
+const maxQuoted = 1000
 
 type file struct {
 	path string
@@ -51,9 +48,17 @@ func positionOf(t *token.Token) position {
 }
 
 func (f *file) errorf(at position, format string, args ...any) {
-	if f.err == nil {
-		f.err = usage.Errorf("%s:%d:%d: "+format, append([]any{f.path, at.line, at.column}, args...)...)
+	if f.err != nil {
+		return
 	}
+	all := []any{f.path, at.line, at.column}
+	for _, arg := range args {
+		if text, ok := arg.(string); ok && len(text) > maxQuoted {
+			arg = strings.ToValidUTF8(text[:maxQuoted], "") + "…"
+		}
+		all = append(all, arg)
+	}
+	f.err = usage.Errorf("%s:%d:%d: "+format, all...)
 }
 
 // Load reads a file of one YAML document. Every error is a usage error.
@@ -77,23 +82,33 @@ func Parse(path, text string) (Node, error) {
 }
 
 func (f *file) parse(text string) ast.Node {
-	// Text copied from a web page has no-break spaces, which YAML takes for letters.
-	text = strings.ReplaceAll(text, "\u00a0", " ")
-	tokens := rejoinColons(lexer.Tokenize(text))
-	if t := tooDeep(tokens); t != nil {
-		f.errorf(positionOf(t), nestingMessage, maxDepth)
+	text = plainSpaces(text)
+	tokens := f.tokenize(text)
+	if f.err != nil {
 		return nil
 	}
 	// The builder finds repeated keys, in mappings of either style.
 	tree, err := parser.Parse(tokens, 0, parser.AllowDuplicateMapKey())
 	if syntax, ok := errors.AsType[yaml.Error](err); ok {
-		f.errorf(positionOf(syntax.GetToken()), "not valid YAML: %s", syntax.GetMessage())
+		at := positionOf(syntax.GetToken())
+		f.errorf(at, "not valid YAML: %s%s", syntax.GetMessage(), syntaxAdvice(text, at, syntax.GetMessage()))
 		return nil
 	} else if err != nil {
 		f.errorf(positionOf(nil), "not valid YAML: %w", err)
 		return nil
 	}
 	return f.onlyDocument(tree)
+}
+
+// tokenize tries the start of a large file first, to be quick to refuse it.
+func (f *file) tokenize(text string) (tokens token.Tokens) {
+	for size := 32 << 10; f.err == nil; size *= 16 {
+		tokens = rejoinColons(lexer.Tokenize(text[:min(size, len(text))]))
+		if f.checkLimits(tokens); size >= len(text) {
+			break
+		}
+	}
+	return tokens
 }
 
 func (f *file) onlyDocument(tree *ast.File) ast.Node {
@@ -111,29 +126,4 @@ func (f *file) onlyDocument(tree *ast.File) ast.Node {
 		f.errorf(positionOf(nil), "the file is empty")
 	}
 	return body
-}
-
-const nestingMessage = "values are nested more than %d deep"
-
-// tooDeep finds the nesting that costs a file only a byte or two a level, as in
-// "[[[" and "- - -", before the parser spends quadratic memory on it.
-func tooDeep(tokens token.Tokens) *token.Token {
-	brackets, dashes, line := 0, 0, 0
-	for _, t := range tokens {
-		if t.Position.Line != line {
-			dashes, line = 0, t.Position.Line
-		}
-		switch t.Type {
-		case token.SequenceStartType, token.MappingStartType:
-			brackets++
-		case token.SequenceEndType, token.MappingEndType:
-			brackets--
-		case token.SequenceEntryType:
-			dashes++
-		}
-		if brackets+dashes > maxDepth {
-			return t
-		}
-	}
-	return nil
 }

@@ -57,6 +57,10 @@ func TestValues(t *testing.T) {
 		"{name: a, mode: SAFE, wait: 0}":             {Name: "a", Mode: "safe"},
 		"{name: a, wait: 1.5 ms}":                    {Name: "a", Wait: 1500 * time.Microsecond},
 		"{name: a, wait: 200 \u03bcs}":               {Name: "a", Wait: 200 * time.Microsecond},
+		"{name: a, wait: 1 min 30 Seconds}":          {Name: "a", Wait: 90 * time.Second},
+		"{name: a, wait: 1e3msec}":                   {Name: "a", Wait: time.Second},
+		"name:\ta\n\t\n\t# c\nports:\n-\tb":          {Name: "a", Ports: []string{"b"}},
+		"{\tname: a,\tcount: 2}":                     {Name: "a", Count: 2},
 		"{name: a, wait: 1m30s}":                     {Name: "a", Wait: 90 * time.Second},
 		"name:\u00a0a\nports:\n\u00a0\u00a0-\u00a0b": {Name: "a", Ports: []string{"b"}},
 		"{name: a, addr: FF3E::1}":                   {Name: "a", Addr: netip.MustParseAddr("ff3e::1")},
@@ -90,7 +94,7 @@ func TestMistakes(t *testing.T) {
 		"name: a\ncount: 1.000":      `f:2:8: count needs a whole number from 1 to 1000, but has "1.000"`,
 		"name: a\non: maybe":         `f:2:5: on needs true or false, but has "maybe"`,
 		"name: a\nwait: 5":           `f:2:7: wait needs a unit, as in 5ms or 2s, but has "5"`,
-		"name: a\nwait: 1,5s":        `f:2:7: wait needs a value such as 5ms or 2s, but has "1,5s"`,
+		"name: a\nwait: 1,5s":        `f:2:7: wait needs a value such as 5ms or 2s, but has "1,5s"; write decimals with a point, and thousands with no separator`,
 		"name: a\nwait: 5 mss":       `f:2:7: unknown unit "mss" in "5 mss" (did you mean "ms"?)`,
 		"name: a\nwait: -5ms":        `f:2:7: wait may not be negative, but is -5ms`,
 		"name: a\nwait: 1e9h":        `f:2:7: wait is too large: 1e9h`,
@@ -109,6 +113,44 @@ func TestMistakes(t *testing.T) {
 	}
 }
 
+func TestSlipsAreNamed(t *testing.T) {
+	for text, want := range map[string]string{
+		"ports:\n\t- b":      "indent with spaces, not tabs",
+		"```":                "remove the ``` of Markdown",
+		"// note\ncount: 1":  "a comment starts with #",
+		"count:1\non: no":    `a key ends with ":" and a plain space`,
+		"count = 1":          `a key ends with ":" and a plain space`,
+		"count：1":            `a key ends with ":" and a plain space`,
+		"mode: *\non: no":    `a * needs quotes: "*"`,
+		"on: no\n  count: 1": `quote a value that holds ": "`,
+		"mode: “fast”":       "curly quotes are not quotes to YAML",
+		"count: 1 000":       "thousands with no separator",
+		"addr: 10.0.0.1/32":  "leave out the prefix length",
+		"<<: {wait: 1,5s}":   "a comma ends a value: write decimals with a point, and a list in brackets",
+		"wait: 1 h 2 weeks":  "more)",
+	} {
+		if _, err := read("name: a\n" + text); !usage.Is(err) || !strings.HasSuffix(err.Error(), want) {
+			t.Errorf("%q: got %v, want it to end with %s", text, err, want)
+		}
+	}
+}
+
+func numbered(format string, n int) string {
+	var text strings.Builder
+	for i := range n {
+		fmt.Fprintf(&text, format, i)
+	}
+	return text.String()
+}
+
+func TestLongFilesAreWithinLimits(t *testing.T) {
+	for _, item := range []string{"- a: %d\n  b:\n  - c\n", "- {a: %d, b: [c, d]}\n", "-\n  a: # c\n    b: %d\n"} {
+		if _, err := read("name: a\nspare:\n" + numbered(item, 10_001)); err != nil {
+			t.Errorf("%q: %v", item, err)
+		}
+	}
+}
+
 func TestLimits(t *testing.T) {
 	bomb, indented := "a0: &a0 [x, x]\n", ""
 	for i := range 40 {
@@ -118,7 +160,14 @@ func TestLimits(t *testing.T) {
 		indented += strings.Repeat(" ", i) + "a:\n"
 	}
 	for text, want := range map[string]string{
-		bomb:                          "aliases expand to more than 1000000 values",
+		bomb:                                          "aliases expand to more than 1000000 values",
+		strings.Repeat("? ", 100_000):                 "nested more than 64 deep",
+		numbered("k%d: 1\n", 10_001):                  "f:10001:7: this mapping has more than the limit of 10000 keys",
+		numbered("- k%d:\n", 10_002):                  "10000 keys and items without a value",
+		"{" + numbered("k%d, ", 10_001):               "10000 keys and items without a value",
+		strings.Repeat("k", 1025) + ": 1":             "a key is longer than the limit of 1024 bytes",
+		"name: a\nwait: " + strings.Repeat("k", 9999): "kkk…",
+		"- &w " + strings.Repeat("w", 100_000) + strings.Repeat("\n- *w", 1001): "aliases expand to more than 1000000 values",
 		indented:                      "nested more than 64 deep",
 		strings.Repeat("[", 100_000):  "nested more than 64 deep",
 		strings.Repeat("- ", 100_000): "nested more than 64 deep",

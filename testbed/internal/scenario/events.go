@@ -23,6 +23,12 @@ func (r *reader) readEvents(list yamlfile.Node) {
 		for _, event := range r.readEvent(item) {
 			script = append(script, scripted{event, item})
 		}
+		if len(script) > maxEvents {
+			item.Errorf("the scenario has more than the limit of %d events", maxEvents)
+		}
+	}
+	if list.Err() != nil {
+		return
 	}
 	slices.SortStableFunc(script, func(a, b scripted) int { return cmp.Compare(a.At, b.At) })
 	play := newRehearsal(r.Scenario)

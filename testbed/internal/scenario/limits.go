@@ -11,6 +11,7 @@ const (
 
 	maxCells      = 65536
 	maxJoins      = 1_000_000 // of all hosts at time 0
+	maxEvents     = 1_000_000 // a join or leave is one for each of its groups
 	maxNameLength = 255       // characters
 
 	maxTime  = 365 * 24 * time.Hour // a duration, a dwell, the time of an event

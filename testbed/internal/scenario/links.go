@@ -13,6 +13,9 @@ func (r *reader) readInline(m yamlfile.Mapping) {
 	r.readRouters(m.Get("routers"))
 	defaults := quality(m, topology.Quality{})
 	for link := range items(m.Get("links")) {
+		if !link.IsList() && !link.IsMapping() { // [a-b, b-c] must not pass for one link
+			link.Errorf("a link is a list of two routers, and links is a list of those, as in [[r1, r2]]")
+		}
 		r.readLink(link, defaults)
 	}
 	if len(r.Graph.Routers) == 0 {

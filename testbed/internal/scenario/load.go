@@ -6,9 +6,11 @@ import (
 	"net/netip"
 	"path/filepath"
 	"strconv"
-	"strings"
+
+	"golang.org/x/text/unicode/norm"
 
 	"github.com/roamtree/roamtree/internal/catalog"
+	"github.com/roamtree/roamtree/internal/textfile"
 	"github.com/roamtree/roamtree/internal/yamlfile"
 	"github.com/roamtree/roamtree/testbed/internal/space"
 	"github.com/roamtree/roamtree/testbed/internal/topology"
@@ -116,8 +118,8 @@ func labName(n yamlfile.Node, path string) string {
 	if n.Given() {
 		return name(n)
 	}
-	base := filepath.Base(path)
-	return cmp.Or(strings.TrimSuffix(base, filepath.Ext(base)), base)
+	stem, _ := textfile.Split(path)
+	return norm.NFC.String(cmp.Or(stem, filepath.Base(path)))
 }
 
 func seed(n yamlfile.Node, override *uint64) uint64 {

@@ -4,16 +4,14 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"golang.org/x/text/unicode/norm"
-
 	"github.com/roamtree/roamtree/internal/spelling"
 	"github.com/roamtree/roamtree/internal/yamlfile"
 	"github.com/roamtree/roamtree/testbed/internal/topology"
 )
 
-// name reads free text, in the one form that makes an accent the same however it was typed.
+// name reads any printable text.
 func name(n yamlfile.Node) string {
-	text := norm.NFC.String(n.Text())
+	text := n.Name()
 	if length := utf8.RuneCountInString(text); length > maxNameLength {
 		n.Errorf("this name has %d characters, and the limit is %d", length, maxNameLength)
 		return ""

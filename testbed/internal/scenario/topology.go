@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/roamtree/roamtree/internal/spelling"
 	"github.com/roamtree/roamtree/internal/yamlfile"
@@ -55,12 +56,18 @@ func findFile(n yamlfile.Node, dir string) string {
 		path = filepath.Join(dir, path)
 	}
 	if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
-		n.Errorf("the file %s does not exist%s", path, nearestFile(path))
+		n.Errorf("the file %s does not exist%s", path, fileHint(n.Text(), path))
 	}
 	return path
 }
 
-func nearestFile(path string) string {
+func fileHint(typed, path string) string {
+	switch {
+	case strings.Contains(typed, `\`):
+		return "; write / between folders"
+	case strings.HasPrefix(typed, "~"):
+		return "; only a shell knows ~, so write the path out"
+	}
 	entries, _ := os.ReadDir(filepath.Dir(path)) // no folder, no hint
 	names := make([]string, len(entries))
 	for i, entry := range entries {
