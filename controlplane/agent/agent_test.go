@@ -29,9 +29,10 @@ var (
 // A rig is an agent, and a record of all that it does.
 type rig struct {
 	*agent.Agent
-	t      *testing.T
-	timers protocol.Timers
-	serial uint64
+	t       *testing.T
+	timers  protocol.Timers
+	serial  uint64
+	service wire.Service // that its router states
 
 	registers       []wire.Envelope
 	sent, delivered [][]byte
@@ -77,7 +78,7 @@ func (r *rig) last() wire.Register { return r.registers[len(r.registers)-1].Mess
 // answer is a router's Accept of the last Register.
 func (r *rig) answer(key []byte, ticket string) []byte {
 	r.serial++
-	accept := wire.Accept{Group: r.last().Group, Stamp: r.registers[len(r.registers)-1].Serial, Ticket: wire.Ticket(ticket)}
+	accept := wire.Accept{Group: r.last().Group, Stamp: r.registers[len(r.registers)-1].Serial, Ticket: wire.Ticket(ticket), Service: r.service}
 	packet, err := wire.HostPacket(key, router, host.IPv4, wire.Envelope{Router: router, Serial: r.serial, Message: accept})
 	if err != nil {
 		r.t.Fatal(err)
@@ -294,5 +295,37 @@ func TestQuerierLearnsTheKernelsGroups(t *testing.T) {
 				t.Errorf("registered %+v and sent %x, want %s of %s and no report on the radio", got, r.sent, filter, group)
 			}
 		}
+	}
+}
+
+func TestAHostHasOnlySoManyGroups(t *testing.T) {
+	const limit = 1 << 14
+	r, next := newRig(t, false), group
+	for range limit + 1 {
+		r.SetFilter(next, testnet.AnySource)
+		next = next.Next()
+	}
+	r.FromHost(testnet.UDP(host.IPv4, next, nil))
+	if len(r.listening) != limit || r.Refused() != 2 {
+		t.Errorf("%d groups and %d refusals, want %d and 2", len(r.listening), r.Refused(), limit)
+	}
+}
+
+// Anyone in the cell can make up streams, each with a gap.
+func TestOnlySoManyPacketsAreHeldBackInAll(t *testing.T) {
+	const limit, streams = 1 << 17, 8
+	r := member(t)
+	r.service = wire.Service{Queue: 1 << 15, Patience: time.Minute}
+	r.FromRadio(r.answer(key, ""))
+	for sequence := range uint32(limit/streams + 2) {
+		if sequence == limit/streams+1 && len(r.delivered) != streams {
+			t.Fatalf("%d packets were delivered, want the first of each stream", len(r.delivered))
+		}
+		for incarnation := range uint32(streams) {
+			r.hear(source, incarnation, sequence+min(sequence, 1))
+		}
+	}
+	if len(r.delivered) == streams {
+		t.Error("no gap was given up")
 	}
 }

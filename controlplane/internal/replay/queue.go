@@ -134,7 +134,7 @@ func (s *Service) send(to wire.Asker, group netip.Addr, batch packets) {
 
 // Resent passes on a packet from the agent of one of this router's sources, which has paced it.
 func (s *Service) Resent(r wire.Resent) {
-	if packet := slices.Clone(r.Packet); s.addHops(packet, 1) {
+	if packet := slices.Clone(r.Packet); s.hasAsked(r.Asker) && s.addHops(packet, 1) {
 		_, group := datagram.Addresses(packet)
 		if s.retransmit != nil && r.Router != s.router.Address() {
 			s.air(packet)

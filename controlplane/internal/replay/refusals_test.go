@@ -54,6 +54,21 @@ func TestOnlyTheSourceResends(t *testing.T) {
 	r.expectRefused("a", "control_wrong_key")
 }
 
+// As when its answer is recorded and played later, or names an address of its own choice.
+func TestASourceAnswersOnlyThoseWhoHaveAsked(t *testing.T) {
+	r := newRig(t, remotesub.Definition, nil)
+	packet, err := tunnels.AddHeader(nil, testnet.UDP(r.source.IPv4, testnet.Group, make([]byte, 8)), tunnels.Header{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	r.Router("a").FromHosts(testnet.Cell, wire.Resent{Asker: r.asker(), Packet: packet}.HostPacket(agent.Key(testnet.Key, r.source.Host), r.source.IPv4))
+	r.expectRefused("a", "replay_unasked")
+
+	r = newRig(t, remotesub.Definition, nil)
+	r.say(r.source, "a", wire.Gone{Stream: wire.Stream{Source: r.source.IPv4, Group: testnet.Group}, Asker: r.asker()})
+	r.expectRefused("a", "replay_unasked")
+}
+
 func TestAcknowledgementsNeedAProtocolThatTakesThem(t *testing.T) {
 	r := newRig(t, remotesub.Definition, nil)
 	r.say(r.Mobile("x", "c"), "c", wire.HostAck{})

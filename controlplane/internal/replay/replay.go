@@ -6,6 +6,7 @@ package replay
 import (
 	"net/netip"
 
+	"github.com/roamtree/roamtree/controlplane/internal/soft"
 	"github.com/roamtree/roamtree/controlplane/internal/wire"
 	"github.com/roamtree/roamtree/controlplane/protocol"
 	"github.com/roamtree/roamtree/dataplane"
@@ -17,6 +18,14 @@ const maxReferrals = 8
 
 // maxReferralsOnAir is higher, as there each is one hop.
 const maxReferralsOnAir = 64
+
+const (
+	// maxAskers may be waiting for this router's sources at once.
+	maxAskers = 1 << 16
+
+	askerLimit dataplane.Drop = "replay_asker_limit"
+	unasked    dataplane.Drop = "replay_unasked"
+)
 
 // A Router is what replay needs beyond what any protocol has.
 type Router interface {
@@ -63,6 +72,7 @@ type Service struct {
 	referrals  uint8                  // at most
 	retransmit func(multicast.Packet) // nil unless the network is ad hoc
 	queues     map[destination]*queue
+	askers     *soft.Quota[netip.Addr] // the hosts, by their routers, whose requests have gone to a source here
 	counts     Counts
 	buffer     []byte
 }
@@ -75,7 +85,10 @@ type Counts struct {
 
 // New takes the way upstream: refer sends a Fetch to the next router to ask.
 func New(router Router, refer func(Fetch)) *Service {
-	return &Service{router: router, refer: refer, referrals: maxReferrals, queues: map[destination]*queue{}}
+	return &Service{
+		router: router, refer: refer, referrals: maxReferrals,
+		queues: map[destination]*queue{}, askers: soft.NewQuota[netip.Addr](maxAskers, maxAskers),
+	}
 }
 
 // NewOnAir is New for an ad hoc network. What another router asks for is put on the air again, and
@@ -118,7 +131,7 @@ func (s *Service) fetch(f Fetch) {
 	source, here := s.router.Source(f.Flow())
 	switch {
 	case here && source.Host.IPv4.IsValid():
-		s.router.Tell(source.Host.IPv4, f.Group, wire.Resend{Request: f.Request, Asker: f.Asker})
+		s.askSource(source.Host.IPv4, f)
 	case here && f.Ranges[0].First != f.Ranges[0].End: // a wired source keeps nothing
 		s.router.Send(f.Router, wire.Gone{Stream: f.Stream, Range: f.Ranges[0], Asker: f.Asker})
 	}
@@ -126,6 +139,30 @@ func (s *Service) fetch(f Fetch) {
 	if (!here || f.Try > 0) && f.Referrals < s.referrals {
 		f.Referrals++
 		s.refer(f)
+	}
+}
+
+func (s *Service) askSource(host netip.Addr, f Fetch) {
+	if s.askers.Claim(f.Router, f.Host, s.router.Timers().Now()) {
+		s.router.Tell(host, f.Group, wire.Resend{Request: f.Request, Asker: f.Asker})
+	} else {
+		s.router.Refuse(askerLimit)
+	}
+}
+
+// hasAsked keeps a source from having its router send to whatever address it likes.
+func (s *Service) hasAsked(a wire.Asker) bool {
+	asked := s.askers.Stands(a.Router, a.Host, s.router.Timers().Now())
+	if !asked {
+		s.router.Refuse(unasked)
+	}
+	return asked
+}
+
+// Gone passes on the answer of one of this router's sources.
+func (s *Service) Gone(m wire.Gone) {
+	if s.hasAsked(m.Asker) {
+		s.router.Send(m.Router, m)
 	}
 }
 

@@ -54,7 +54,7 @@ func (r *Router) fromAgent(host protocol.Host, message protocol.Message) {
 		}
 	case wire.Gone:
 		if r.offers(replays) && r.sends(host, m.Stream) {
-			r.Send(m.Router, m)
+			r.replay.Gone(m)
 		}
 	case wire.HostAck:
 		if m.Asker = (wire.Asker{Host: host.IPv4, Router: r.Address()}); r.offers(acknowledges) {

@@ -40,3 +40,15 @@ func TestGuardForgetsOnlySilentSenders(t *testing.T) {
 	expectAdmit(t, &g, here, 1, memory+time.Second, true)
 	expectAdmit(t, &g, there, 1, memory+time.Second, false)
 }
+
+func TestAFullGuardKeepsItsSenders(t *testing.T) {
+	var g Guard
+	sender := here
+	for range MaxSenders {
+		expectAdmit(t, &g, sender, 1, 0, true)
+		sender = sender.Next()
+	}
+	expectAdmit(t, &g, sender, 1, 0, false)
+	expectAdmit(t, &g, here, 1, 0, false)
+	expectAdmit(t, &g, here, 2, 0, true)
+}

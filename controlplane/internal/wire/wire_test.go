@@ -98,3 +98,26 @@ func TestEveryCopyHasTheStampOfTheFirst(t *testing.T) {
 		t.Errorf("stamps are %d and %d, want 9 and 4", once, repeated)
 	}
 }
+
+// FuzzOpen also signs each text, as a host can, so that it reaches the decoder of messages.
+func FuzzOpen(f *testing.F) {
+	for _, m := range []protocol.Message{envelope.Message, Request{Ranges: []Range{{1, 2}}}, HostAck{}, Proof{1}} {
+		payload, _ := Seal(key, here, Envelope{Host: &host, Serial: 1, Message: m})
+		f.Add(payload[:len(payload)-macSize])
+	}
+	codec := NewCodec(Register{}, Request{}, Gone{}, HostAck{}, Progress{}, Admit{}, Proof{})
+	f.Fuzz(func(t *testing.T, text []byte) {
+		if _, err := codec.Open(text, here, func(Envelope) []byte { return []byte("secret") }); err == nil {
+			t.Fatal("accepted without the key")
+		}
+		e, err := codec.Open(slices.Concat(text, sign(key, here, text)), here, theKey)
+		if _, refusal := errors.AsType[Refusal](err); refusal {
+			return
+		}
+		sealed := seal(t, key, e)
+		again, errAgain := codec.Open(sealed, here, theKey)
+		if err != nil || errAgain != nil || !bytes.Equal(seal(t, key, again), sealed) {
+			t.Errorf("%+v (%v) comes back as %+v (%v)", e, err, again, errAgain)
+		}
+	})
+}
