@@ -6,7 +6,7 @@ PREFIX ?= /usr/local
 VERSION := $(shell packaging/version)
 ARCHS ?= amd64 arm64
 
-.PHONY: build install uninstall package demo test soak soak-labs lint generate clean
+.PHONY: build install uninstall package demo test soak soak-labs fuzz lint generate clean
 
 GO_BUILD = CGO_ENABLED=0 $(GO) build -trimpath -ldflags '-X github.com/roamtree/roamtree/internal/version.stamp=$(VERSION) $(STRIP_FLAG)'
 build:
@@ -45,6 +45,19 @@ SOAK ?= 30m
 soak-labs: TESTFLAGS := -tags soak -timeout 0 -parallel 16 -v -run '^TestLabSoak$$'
 soak-labs: build
 	cd cmd/mhsim && ROAMTREE_BIN="$(CURDIR)/bin" $(GO_TEST) -args -soak $(SOAK)
+
+# Every fuzz target in turn, or those that FUZZ matches. The one of the BPF programs runs as root, with a cache of its own.
+FUZZ ?= Fuzz
+FUZZTIME ?= 20s
+GO_FUZZ = $(GO) test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 20x $(TESTFLAGS) "./$$(dirname $$file)"
+fuzz:
+	@grep -rHoE --include='*_test.go' '^func Fuzz\w+' . | sed 's/:func / /' | grep -E '$(FUZZ)' | sort | while read -r file target; do \
+		echo "$$target in $$file"; \
+		if [ $$target = FuzzDifferential ]; then \
+			cache=$$(mktemp -d); trap '$(SUDO) rm -r "$$cache"' EXIT; \
+			$(GO_FUZZ) $(if $(SUDO),-exec 'sudo -E') -args -test.fuzzcachedir="$$cache"; \
+		else $(GO_FUZZ); fi || exit; \
+	done
 
 lint:
 	golangci-lint run ./...

@@ -27,7 +27,7 @@ func (in input) String() string {
 // randomInput draws until the packet can reach its port.
 func (g *generator) randomInput() input {
 	for {
-		if in := g.aimAt(oneOf(g, g.table.routes...)); g.canArrive(in) {
+		if in := g.spoil(g.aimAt(oneOf(g, g.table.routes...))); g.canArrive(in) {
 			g.earlier = append(g.earlier, in.packet)
 			return in
 		}

@@ -68,6 +68,7 @@ type generator struct {
 	table    table
 	sequence uint32
 	earlier  [][]byte // packets that went in or came out
+	damage   []byte   // a fuzzer's
 }
 
 func oneOf[T any](g *generator, choices ...T) T { return choices[g.IntN(len(choices))] }

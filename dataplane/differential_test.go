@@ -37,7 +37,7 @@ func TestDifferential(t *testing.T) {
 	kerneltest.NeedRoot(t)
 	reached := coverage{drops: tally{}, fields: map[string]bool{}}
 	for seed := *firstSeed; seed < *firstSeed+*seedCount; seed++ {
-		if !t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) { compareEngines(t, seed, &reached) }) {
+		if !t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) { compareEngines(t, seed, nil, tablesPerSeed, &reached) }) {
 			return
 		}
 	}
@@ -48,8 +48,8 @@ func TestDifferential(t *testing.T) {
 	}
 }
 
-func compareEngines(t *testing.T, seed uint64, reached *coverage) {
-	g := &generator{Rand: rand.New(rand.NewPCG(seed, 0))}
+func compareEngines(t *testing.T, seed uint64, damage []byte, tables int, reached *coverage) {
+	g := &generator{Rand: rand.New(rand.NewPCG(seed, 0)), damage: damage}
 	var in input
 	defer func() {
 		if t.Failed() {
@@ -57,7 +57,7 @@ func compareEngines(t *testing.T, seed uint64, reached *coverage) {
 		}
 	}()
 	kernel, user := newTwins(t, twinRing*min(int(seed%4), 1))
-	for range tablesPerSeed {
+	for range tables {
 		g.table = g.randomTable()
 		kernel.install(g.table)
 		user.install(g.table)

@@ -66,11 +66,13 @@ func (r *rig) transmit(packet []byte) {
 		r.sent = append(r.sent, slices.Clone(packet))
 		return
 	}
-	e, err := wire.NewCodec(wire.Register{}).Open(udp.Payload, wire.AllAgents, func(wire.Envelope) []byte { return key })
+	e, err := wire.NewCodec(wire.Register{}, wire.Request{}).Open(udp.Payload, wire.AllAgents, func(wire.Envelope) []byte { return key })
 	if err != nil {
 		r.t.Fatal(err)
 	}
-	r.registers = append(r.registers, e)
+	if _, registers := e.Message.(wire.Register); registers {
+		r.registers = append(r.registers, e)
+	}
 }
 
 func (r *rig) last() wire.Register { return r.registers[len(r.registers)-1].Message.(wire.Register) }

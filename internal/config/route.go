@@ -44,7 +44,7 @@ func checkGroup(group netip.Addr) error {
 
 func checkSource(source, group netip.Addr) error {
 	switch {
-	case source.Is4() != group.Is4() || !source.IsGlobalUnicast() && !source.IsLinkLocalUnicast():
+	case source.Is4() != group.Is4() || source.Is4In6() || source.Zone() != "" || !source.IsGlobalUnicast() && !source.IsLinkLocalUnicast():
 		return fmt.Errorf("%s cannot send to %s: a source is a unicast address of the group's family", source, group)
 	case source.Is6() && source.IsLinkLocalUnicast():
 		return fmt.Errorf("%s is link-local, so routers do not forward its packets", source)

@@ -26,7 +26,7 @@ func Routable(group netip.Addr) bool {
 	if group.Is4() {
 		return group.IsMulticast() && !group.IsLinkLocalMulticast()
 	}
-	return group.IsMulticast() && !group.Is4In6() && group.As16()[1]&0x0f > linkLocalScope
+	return group.IsMulticast() && !group.Is4In6() && group.Zone() == "" && group.As16()[1]&0x0f > linkLocalScope
 }
 
 // Addresses returns those of an IP packet, or zero Addrs for anything else.

@@ -67,7 +67,7 @@ func isSound(m wire.Register) bool {
 		return !m.Sends && m.Filter.Empty()
 	}
 	sources := m.Filter.Sources
-	return datagram.Routable(m.Group) && m.Group.Zone() == "" && len(sources) <= wire.MaxSources &&
+	return datagram.Routable(m.Group) && len(sources) <= wire.MaxSources &&
 		slices.IsSortedFunc(sources, netip.Addr.Compare) && !slices.ContainsFunc(sources, func(s netip.Addr) bool { return s.Zone() != "" })
 }
 

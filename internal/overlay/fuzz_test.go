@@ -1,0 +1,44 @@
+package overlay
+
+import (
+	"bytes"
+	"net/netip"
+	"testing"
+)
+
+func nobody(Label) bool { return false }
+
+func FuzzCourse(f *testing.F) {
+	f.Add(append(Course{Type: Forth, Label: 1, Target: 6}.Append(nil), "message"...))
+	f.Add(Course{Type: Back, Counter: 1, Source: netip.MustParseAddr("10.0.0.1"), Group: netip.MustParseAddr("ff05::1")}.Append(nil))
+	g := Graph{Bits: 1, Digits: 3}
+	f.Fuzz(func(t *testing.T, payload []byte) {
+		c, message, ok := g.Cut(payload)
+		if ok && (!bytes.Equal(append(c.Append(nil), message...), payload) || int(g.Advance(c, nobody).Label) >= g.Labels()) {
+			t.Errorf("%x gives %+v", payload, c)
+		}
+	})
+}
+
+// FuzzStage wants the branches of any stage that fits to share its destinations out.
+func FuzzStage(f *testing.F) {
+	g := Graph{Bits: 2, Digits: 3}
+	header := Stage{Graph: g, Label: 5, Root: 5, Destinations: Set{0xf00f}}.Header()
+	f.Add(header[:])
+	f.Fuzz(func(t *testing.T, header []byte) {
+		s, ok := ReadStage(header)
+		if !ok || !s.Fits(g) || s.Counter == g.Digits {
+			return
+		}
+		left := s.Destinations
+		for branch := range s.Branches(nobody) {
+			if !branch.Fits(g) || branch.Destinations.Without(left) != (Set{}) {
+				t.Errorf("%+v has the branch %+v", s, branch)
+			}
+			left = left.Without(branch.Destinations)
+		}
+		if left != (Set{}) {
+			t.Errorf("no branch of %+v leads to %v", s, left)
+		}
+	})
+}

@@ -1,0 +1,5 @@
+package topology
+
+import "testing"
+
+func FuzzContainerlab(f *testing.F) { fuzzFormat(f, "testdata/rack.clab.yml") }
