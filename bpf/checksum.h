@@ -22,13 +22,13 @@ static long add_chunk(__u32 index, struct summing *s)
 {
 	__u32 chunk[SUM_CHUNK / 4] = {};
 	__u32 done = index * SUM_CHUNK;
-	__u64 take = s->size - done;
+	__u64 last = s->size - done - 1; /* and not the count: Linux 6.1 learns no bound from "not zero" */
 
-	barrier_var(take);
-	if (take >= SUM_CHUNK)
-		take = SUM_CHUNK;
-	barrier_var(take);
-	if (!take || bpf_xdp_load_bytes(s->frame, s->offset + done, chunk, take)) {
+	barrier_var(last);
+	if (last >= SUM_CHUNK)
+		last = SUM_CHUNK - 1;
+	barrier_var(last);
+	if (bpf_xdp_load_bytes(s->frame, s->offset + done, chunk, last + 1)) {
 		s->failed = true;
 		return 1;
 	}

@@ -125,7 +125,7 @@ static __always_inline void make_copy(struct __sk_buff *skb, struct copying *c, 
 static long copy_one(__u32 round __attribute__((unused)), const struct copier *copier)
 {
 	struct copying *c = copier->copying;
-	const struct copy *copy = bpf_map_lookup_elem(&copies, &c->next);
+	const struct copy *copy = bpf_map_lookup_elem(&copies, on_stack(&c->next));
 
 	if (copy && copy->kind == COPY_LAN && c->until_lans)
 		return 1;

@@ -69,6 +69,7 @@ __noinline enum drop number(const struct flow *flow, struct mobility_header *h)
 {
 	if (!flow || !h)
 		return DROP_MALFORMED;
+	flow = on_stack(flow);
 
 	struct origin *origin = bpf_map_lookup_elem(&origins, flow);
 

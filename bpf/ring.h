@@ -107,11 +107,8 @@ static __always_inline bool same_name(const struct packet_name *a, const struct 
 		 (a->flow.group[0] ^ b->flow.group[0]) | (a->flow.group[1] ^ b->flow.group[1]));
 }
 
-/*
- * Is the packet kept, or forgotten? Writers that race for a bucket can hide one
- * another. The packet is then kept twice, or a request for it goes on.
- */
-__noinline bool ring_knows(const struct packet_name *name, __u64 now)
+/* Writers that race for a bucket can hide one another. The packet is then kept twice, or a request for it goes on. */
+__noinline bool is_kept(const struct packet_name *name, __u64 now)
 {
 	volatile __u64 *head = ring_word(RING_HEAD), *bucket = name ? bucket_of(name) : NULL;
 
@@ -131,10 +128,20 @@ __noinline bool ring_knows(const struct packet_name *name, __u64 now)
 			break;
 		position -= kept->back;
 	}
+	return false;
+}
 
-	const struct mark *mark = bpf_map_lookup_elem(&ring_marks, name);
+/* A function of its own, as the two together would overflow the stack on Linux 6.1. */
+__noinline bool is_forgotten(const struct packet_name *name, __u64 now)
+{
+	const struct mark *mark = name ? bpf_map_lookup_elem(&ring_marks, on_stack(name)) : NULL;
 
 	return mark && now < mark->expires && (__s32)(name->sequence - mark->below) < 0; /* RFC 1982 */
+}
+
+static __always_inline bool ring_knows(const struct packet_name *name, __u64 now)
+{
+	return is_kept(name, now) || is_forgotten(name, now);
 }
 
 /* Returns the size that the packet is to be kept at; 0 if it is too short. */
@@ -168,7 +175,7 @@ static __always_inline bool put_ip_header(void *to, const struct packet *p, bool
 static __always_inline bool fill(void *to, const struct packet *p, __u64 size, __u32 skipped)
 {
 	barrier_var(size);
-	if (!size || size > MAX_KEPT_SIZE)
+	if (size < sizeof(struct iphdr) || size > MAX_KEPT_SIZE)
 		return false;
 	if (p->xdp ? bpf_xdp_load_bytes(p->frame, ETH_HLEN + skipped, to, size) :
 		     bpf_skb_load_bytes(p->skb, ETH_HLEN + skipped, to, size))

@@ -7,6 +7,9 @@
 #include <bpf/bpf_endian.h>
 #include <bpf/bpf_helpers.h>
 
+/* For a map's key that a global function was given: Linux 6.1 takes none from such memory. */
+#define on_stack(key) ((typeof(*(key))[]){ *(key) })
+
 #define MAX_PORTS 256
 #define MAX_ROUTES 16384
 /* Room for routes that were replaced while packets in flight still use them. */

@@ -63,6 +63,7 @@ __noinline enum drop check_window(const struct window_key *key, __u32 sequence)
 {
 	if (!key)
 		return DROP_MALFORMED;
+	key = on_stack(key);
 
 	struct window *window = bpf_map_lookup_elem(&windows, key);
 

@@ -5,10 +5,10 @@ import (
 	"fmt"
 
 	"github.com/cilium/ebpf"
-	"github.com/cilium/ebpf/link"
 	"golang.org/x/sys/unix"
 
 	"github.com/roamtree/roamtree/dataplane/internal/netdev"
+	"github.com/roamtree/roamtree/internal/hook"
 )
 
 // attach puts the best program that it can on a port's interface. It is called
@@ -42,11 +42,11 @@ func (e *ebpfEngine) attachAnew(p *port) error {
 		}
 	}
 	if p.hook == nil {
-		hook, err := attachTC(e.objects.TcForward, p.device.Index)
+		attached, err := attachTC(e.objects.TcForward, p.device.Index, e.noTCX)
 		if err != nil {
 			return errors.Join(err, e.detach(p))
 		}
-		p.hook, p.ingress = hook, TC
+		p.hook, p.ingress = attached, TC
 	}
 	return e.devices.HearAllMulticast(p.device, true)
 }
@@ -80,13 +80,13 @@ func (e *ebpfEngine) tryXDP(p *port) error {
 	if p.whyIngress = p.whyNoXDPIngress(); p.whyIngress != "" {
 		return nil
 	}
-	hook, err := attachXDP(e.objects.XdpForward, p.device.Index)
+	attached, err := hook.XDP(e.objects.XdpForward, p.device.Index)
 	if err != nil {
 		p.whyIngress = explainRefusal(err)
 		return nil
 	}
 	old := p.hook
-	p.hook, p.ingress = hook, XDP
+	p.hook, p.ingress = attached, XDP
 	return errors.Join(e.pins.keep(p), unhook(old))
 }
 
@@ -104,16 +104,29 @@ func (e *ebpfEngine) detach(p *port) (err error) {
 	return errors.Join(err, e.devices.HearAllMulticast(p.device, false), e.objects.Ports.Delete(uint32(p.device.Index)))
 }
 
-// isOrphan reports whether a hook's interface has been deleted.
-func isOrphan(hook link.Link) bool {
-	if hook == nil {
-		return false
+// isOrphan reports whether a port's hook has lost its place.
+func isOrphan(h hook.Hook) bool { return h != nil && h.Orphaned() }
+
+func unhook(h hook.Hook) error {
+	if h == nil {
+		return nil
 	}
-	info, err := hook.Info()
-	if err != nil {
-		return true
+	return h.Remove()
+}
+
+func attachTC(program *ebpf.Program, index int, noTCX bool) (hook.Hook, error) {
+	if noTCX {
+		return hook.Clsact(program, index)
 	}
-	return info.XDP() != nil && info.XDP().Ifindex == 0 || info.TCX() != nil && info.TCX().Ifindex == 0
+	return hook.TC(program, index)
+}
+
+// sweepFilters removes the idle filters that dead engines leave where there is no TCX.
+func (e *ebpfEngine) sweepFilters() error {
+	if !e.noTCX || e.leaving || e.pins.hasPredecessor() && !e.pins.committed {
+		return nil
+	}
+	return e.ns.Do(hook.Sweep)
 }
 
 func explainRefusal(err error) string {

@@ -54,6 +54,7 @@ func TestJumboFrames(t *testing.T) {
 		r := newRouter(t)
 		in, link, lan := r.plug("in", tcVeth, Link), r.plug("link", tcVeth, Link), r.plug("lan", tcVeth, LAN)
 		configure(t, r.outside, "lan", setFeature("rx-gro", true))
+		configure(t, r.ns, "lan", vouch(true))
 		r.awaitEgress("lan", XDP)
 		r.set(Route{Flow: flow, From: ports(in), To: ports(link, lan), Number: true})
 

@@ -25,6 +25,11 @@ type Config struct {
 	Ring int
 	// NoXDP leaves all of the eBPF engine's work to TC, to measure that path or to avoid a driver's fault.
 	NoXDP bool
+	// NoTCX attaches through clsact, as the engine does by itself before Linux 6.6.
+	NoTCX bool
+	// SendsXDP says whether a port can send XDP frames, where the kernel does not tell, as before Linux 6.3.
+	// Without it TC sends through them all. A wrong yes loses the port's copies, uncounted.
+	SendsXDP func(Port) bool
 	// Log hears of ports' paths, and of failures that no call can return. It may be nil.
 	Log *slog.Logger
 }

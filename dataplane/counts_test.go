@@ -74,10 +74,13 @@ func TestPathsAndTheirReasons(t *testing.T) {
 	}
 	must(t, r.engine.AddPort("absent", Link))
 	const (
-		noGRO  = "its peer has neither GRO nor an XDP program (GRO counts if turned on while the peer is up)"
 		layer3 = "it is a layer-3 interface, and XDP needs Ethernet"
 		jumbo  = "its peer's MTU is too large for XDP"
 	)
+	noGRO := "its peer has neither GRO nor an XDP program (GRO counts if turned on while the peer is up)"
+	if !kernelTells() {
+		noGRO = "this kernel does not tell whether XDP can send through it"
+	}
 	for name, want := range map[Port][4]string{
 		"xdp":    {"veth", "xdp", "xdp", ""},
 		"bare":   {"veth", "xdp", "tc", noGRO},

@@ -1,6 +1,10 @@
 package dataplane
 
-import "time"
+import (
+	"time"
+
+	"github.com/roamtree/roamtree/internal/hook"
+)
 
 // ebpfEngine keeps the kernel's tables, which bpf/tables.h describes, in step
 // with the routes that it is given and the interfaces that it finds.
@@ -8,6 +12,8 @@ type ebpfEngine struct {
 	*chassis
 	lockedRing
 	noXDP    bool
+	noTCX    bool
+	sendsXDP func(Port) bool // may be nil
 	settings bpfSettings
 	objects  *bpfObjects
 	devmaps  *devmapPool
@@ -47,6 +53,8 @@ func newEBPFEngine(config Config) *ebpfEngine {
 	e := &ebpfEngine{
 		chassis:    newChassis(config),
 		noXDP:      config.NoXDP,
+		noTCX:      config.NoTCX || !hook.HasTCX(),
+		sendsXDP:   config.SendsXDP,
 		retirement: newDoorbell(),
 		routed:     newDoorbell(),
 		portNamed:  map[Port]*port{},
@@ -63,12 +71,16 @@ func (e *ebpfEngine) load(keepFor time.Duration) (err error) {
 	if e.helper, err = newHelper(e.pins.hasPredecessor()); err != nil {
 		return err
 	}
+	e.onClose(e.sweepFilters)
 	e.onClose(func() error {
 		if e.leaving {
 			return e.helper.close()
 		}
 		return e.ns.Do(e.helper.remove)
 	})
+	if err := e.sweepFilters(); err != nil {
+		return err
+	}
 
 	e.settings = e.helper.settings(e.address).withRing(e.ringSize, keepFor)
 	spec, err := loadBpf()
@@ -87,7 +99,7 @@ func (e *ebpfEngine) load(keepFor time.Duration) (err error) {
 	if err := e.kept.open(e.objects, e.settings); err != nil {
 		return err
 	}
-	if err := e.helper.start(e.objects); err != nil {
+	if err := e.helper.start(e.objects, e.noTCX); err != nil {
 		return err
 	}
 

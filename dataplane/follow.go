@@ -49,6 +49,7 @@ func (e *ebpfEngine) update(p *port, device netdev.Device, removed bool) (err er
 		err = e.detach(p)
 	}
 	p.device = device
+	p.vouched = !device.XDP.Known && e.sendsXDP != nil && e.sendsXDP(p.name)
 	if device.Index != 0 {
 		if attachErr := e.attach(p); attachErr != nil {
 			p.whyIngress = attachErr.Error()

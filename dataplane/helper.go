@@ -10,11 +10,13 @@ import (
 	"strings"
 
 	"github.com/cilium/ebpf"
+	"github.com/cilium/ebpf/asm"
 	"github.com/cilium/ebpf/link"
 	"github.com/safchain/ethtool"
 	"github.com/vishvananda/netlink"
 
 	"github.com/roamtree/roamtree/dataplane/internal/netdev"
+	"github.com/roamtree/roamtree/internal/hook"
 )
 
 const (
@@ -28,7 +30,7 @@ const (
 type helper struct {
 	xdpName, tcName string
 	xdpEnd, tcEnd   int
-	hooks           []link.Link
+	hooks           []hook.Hook
 }
 
 // newHelper puts a number on its names while a predecessor's helper has the plain ones.
@@ -78,11 +80,11 @@ func removeAbandonedHelpers() (inUse []string, err error) {
 		if old.Type() != "veth" {
 			return nil, fmt.Errorf("another interface has the name %s, which the engine needs", name)
 		}
-		attached, err := link.QueryPrograms(link.QueryOptions{Target: old.Attrs().Index, Attach: ebpf.AttachTCXIngress})
+		held, err := isHeld(old, all)
 		if err != nil {
 			return nil, fmt.Errorf("list the programs on %s: %w", name, err)
 		}
-		if len(attached.Programs) > 0 {
+		if held {
 			inUse = append(inUse, name)
 		} else if err := netlink.LinkDel(old); err != nil {
 			return nil, fmt.Errorf("remove the abandoned %s: %w", name, err)
@@ -91,20 +93,54 @@ func removeAbandonedHelpers() (inUse []string, err error) {
 	return inUse, nil
 }
 
+// isHeld reports whether a process or a pin holds the programs of the helper with that TC end.
+func isHeld(tcEnd netlink.Link, all []netlink.Link) (bool, error) {
+	hasLifeSign := slices.ContainsFunc(all, func(xdpEnd netlink.Link) bool {
+		attrs := xdpEnd.Attrs()
+		return attrs.Index == tcEnd.Attrs().ParentIndex && attrs.Xdp != nil && attrs.Xdp.Attached
+	})
+	if hasLifeSign || !hook.HasTCX() {
+		return hasLifeSign, nil
+	}
+	attached, err := link.QueryPrograms(link.QueryOptions{Target: tcEnd.Attrs().Index, Attach: ebpf.AttachTCXIngress})
+	return err == nil && len(attached.Programs) > 0, err
+}
+
+// addLifeSign is for a helper without TCX. An idle filter looks like a live one to all
+// but CAP_SYS_ADMIN, so an XDP program that passes everything comes and goes with them.
+func (h *helper) addLifeSign() error {
+	const pass = 2 // XDP_PASS
+	program, err := ebpf.NewProgram(&ebpf.ProgramSpec{Name: "life_sign", Type: ebpf.XDP, Instructions: asm.Instructions{asm.Mov.Imm(asm.R0, pass), asm.Return()}})
+	if err != nil {
+		return err
+	}
+	defer program.Close()
+	attached, err := hook.GenericXDP(program, h.xdpEnd)
+	if err == nil {
+		h.hooks = append(h.hooks, attached)
+	}
+	return err
+}
+
 func (h *helper) settings(address netip.Addr) bpfSettings {
 	return bpfSettings{Address: kernelAddress(address), HelperXdpEnd: uint32(h.xdpEnd), HelperTcEnd: uint32(h.tcEnd), Mac: newSourceMAC()}
 }
 
-func (h *helper) start(objects *bpfObjects) error {
+func (h *helper) start(objects *bpfObjects, noTCX bool) error {
 	if err := errors.Join(h.setSysctls(), h.setOffloads()); err != nil {
 		return fmt.Errorf("set up %s: %w", h.tcName, err)
 	}
-	for index, program := range map[int]*ebpf.Program{h.tcEnd: objects.TcCopy, h.xdpEnd: objects.TcForward} {
-		hook, err := attachTC(program, index)
-		if err != nil {
-			return err
+	if noTCX {
+		if err := h.addLifeSign(); err != nil {
+			return fmt.Errorf("attach to %s: %w", h.xdpName, err)
 		}
-		h.hooks = append(h.hooks, hook)
+	}
+	for index, program := range map[int]*ebpf.Program{h.tcEnd: objects.TcCopy, h.xdpEnd: objects.TcForward} {
+		attached, err := attachTC(program, index, noTCX)
+		if err != nil {
+			return fmt.Errorf("attach to %s: %w", h.tcName, err)
+		}
+		h.hooks = append(h.hooks, attached)
 		if err := netlink.LinkSetUp(linkAt(index)); err != nil {
 			return fmt.Errorf("bring %s up: %w", h.tcName, err)
 		}

@@ -35,22 +35,24 @@ func TestMain(m *testing.M) {
 }
 
 func runVictim() error {
-	engine, err := NewEBPF(Config{})
+	engine, err := NewEBPF(Config{NoTCX: os.Getenv(victimVariable) == "true"})
 	if err != nil {
 		return err
 	}
-	return engine.AddPort("in", Link)
+	return errors.Join(engine.AddPort("in", Link), engine.AddPort("dropped", Link))
 }
 
 func TestAnEngineStartsWhereOneWasKilled(t *testing.T) {
 	t.Parallel()
 	ns := quietNamespace(t)
-	in := (&router{T: t, ns: ns, outside: quietNamespace(t)}).lay("in", xdpVeth)
+	site := &router{T: t, ns: ns, outside: quietNamespace(t)}
+	in := site.lay("in", xdpVeth)
+	site.lay("dropped", tun)
 
 	self, err := os.Executable()
 	must(t, err)
 	victim := exec.CommandContext(t.Context(), self)
-	victim.Env = append(os.Environ(), victimVariable+"=1")
+	victim.Env = append(os.Environ(), fmt.Sprint(victimVariable, "=", byClsact(t)))
 	_, inErr := victim.StdinPipe()
 	output, outErr := victim.StdoutPipe()
 	must(t, errors.Join(inErr, outErr, ns.Do(victim.Start)))
@@ -70,6 +72,7 @@ func TestAnEngineStartsWhereOneWasKilled(t *testing.T) {
 	r.set(Route{Flow: flow4, From: ports(in), To: ports(out)})
 	r.relays(in, flow4, out)
 	same(t, "the ingress", r.port("in").Ingress, XDP)
+	same(t, "what is left on an interface that is no port now", trafficControl(t, ns, "dropped"), nil)
 }
 
 // kernelObjects returns, for each map and program, a function that tells whether it still exists.
@@ -108,7 +111,7 @@ func TestCloseLeavesNothing(t *testing.T) {
 	defer debug.SetGCPercent(debug.SetGCPercent(-1)) // or the collector could do Close's work
 	descriptors := openDescriptors(t)
 
-	engine, err := startEngine(r.ns, NewEBPF, Config{Address: here, Ring: testRing})
+	engine, err := startEngine(r.ns, NewEBPF, Config{Address: here, Ring: testRing, NoTCX: byClsact(t)})
 	must(t, err)
 	r.engine = engine
 	must(t, errors.Join(engine.AddPort("in", Link), engine.AddPort("lan", LAN), engine.AddPort("cell", Cell)))
@@ -124,6 +127,7 @@ func TestCloseLeavesNothing(t *testing.T) {
 	must(t, engine.Close())
 	must(t, engine.Close())
 	same(t, "open descriptors", openDescriptors(t), descriptors)
+	same(t, "what is left on the TUN", trafficControl(t, r.ns, "cell"), nil)
 	for _, exists := range objects {
 		kerneltest.Eventually(t, "every map and program is gone", func() bool { return !exists() })
 	}

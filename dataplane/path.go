@@ -28,12 +28,14 @@ func (p *port) whyNoXDPIngress() string {
 	return why
 }
 
-// chooseEgress trusts XDP only on the driver's word: a devmap takes any
-// interface, and says nothing when it cannot send there.
+// chooseEgress trusts XDP only on the driver's word, or else the caller's: a devmap
+// takes any interface, and says nothing when it cannot send there.
 func (p *port) chooseEgress() (Path, string) {
 	switch d, why := p.device, p.whyNoXDP(); {
 	case why != "":
 		return TC, why
+	case p.vouched:
+		return XDP, ""
 	case !d.XDP.Known:
 		return TC, "this kernel does not tell whether XDP can send through it"
 	case d.XDP.Transmit:

@@ -11,9 +11,7 @@ import (
 	"testing"
 
 	"github.com/cilium/ebpf"
-	"github.com/cilium/ebpf/asm"
 	"github.com/cilium/ebpf/btf"
-	"github.com/cilium/ebpf/link"
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
@@ -37,7 +35,7 @@ func newDynasty(t *testing.T) dynasty {
 // next starts an engine with these links, and does not take over.
 func (d dynasty) next(links ...Port) Inheritance {
 	d.Helper()
-	engine, err := startEngine(d.ns, func(c Config) (Engine, error) { return NewPinned(c, d.root) }, Config{Address: here, Ring: testRing})
+	engine, err := startEngine(d.ns, func(c Config) (Engine, error) { return NewPinned(c, d.root) }, Config{Address: here, Ring: testRing, NoTCX: byClsact(d)})
 	must(d, err)
 	d.Cleanup(func() { must(d, engine.Close()) })
 	d.engine = engine
@@ -210,19 +208,7 @@ func TestTheLayoutFollowsTheTypes(t *testing.T) {
 func TestASuccessionLeavesOtherProgramsAlone(t *testing.T) {
 	d := newDynasty(t)
 	in, out := d.lay("in", xdpVeth), d.plug("out", tun, Link)
-	index := attrsOf(t, d.ns, "in").Index
-	var others []link.Link
-	for kind, verdict := range map[ebpf.ProgramType]int32{ebpf.XDP: 2 /* XDP_PASS */, ebpf.SchedCLS: -1 /* TCX_NEXT */} {
-		program, err := ebpf.NewProgram(&ebpf.ProgramSpec{Type: kind, Instructions: asm.Instructions{asm.Mov.Imm(asm.R0, verdict), asm.Return()}})
-		must(t, err)
-		defer program.Close()
-		must(t, d.ns.Do(func() error {
-			hook, err := map[ebpf.ProgramType]func(*ebpf.Program, int) (link.Link, error){ebpf.XDP: attachXDP, ebpf.SchedCLS: attachTC}[kind](program, index)
-			others = append(others, hook)
-			return err
-		}))
-		defer others[len(others)-1].Close()
-	}
+	present := attachOthers(t, d.ns, "in")
 	route := Route{Flow: flow4, From: ports(in), To: ports(out)}
 	must(t, d.engine.AddPort("in", Link))
 	d.pinAndLeave()
@@ -232,7 +218,7 @@ func TestASuccessionLeavesOtherProgramsAlone(t *testing.T) {
 	d.relays(in, flow4, out)
 	same(t, "the reason for TC", d.port("in").Why, "another XDP program is on it")
 	must(t, d.engine.Close())
-	same(t, "another's program was detached", slices.ContainsFunc(others, isOrphan), false)
+	same(t, "whether their programs are still there", present(), true)
 }
 
 // A macvlan filters multicast as a NIC does.

@@ -9,18 +9,18 @@ import (
 	"slices"
 
 	"github.com/cilium/ebpf"
-	"github.com/cilium/ebpf/link"
 
 	"github.com/roamtree/roamtree/dataplane/internal/netdev"
+	"github.com/roamtree/roamtree/internal/hook"
 	"github.com/roamtree/roamtree/internal/namespace"
 	"github.com/roamtree/roamtree/internal/pins"
 )
 
 // A namespace's folder has these entries. Every version must understand their names.
 //
-//	hook-IFINDEX-PATH      a port's link, which passes from engine to engine
+//	hook-IFINDEX-PATH      a port's hook, which passes from engine to engine
 //	allmulti-IFINDEX/      says that an engine turned that flag on
-//	engine-SERIAL-LAYOUT/  an engine's maps, and its helper's links
+//	engine-SERIAL-LAYOUT/  an engine's maps, and its helper's hooks
 //	staging/               the same, until it is whole
 const (
 	hookPin     = "hook-%d-%s"
@@ -38,7 +38,7 @@ type pinSet struct {
 	layout  string
 
 	older     []generation // oldest first
-	unclaimed map[hookSite]link.Link
+	unclaimed map[hookSite]hook.Hook
 	inherited map[string]*ebpf.Map // the latest generation's, if it has this layout
 
 	committed bool
@@ -64,7 +64,7 @@ func openPins(root string, ns *namespace.Namespace, devices *netdev.Devices) (*p
 	if err != nil {
 		return nil, err
 	}
-	s := &pinSet{folder: folder, devices: devices, unclaimed: map[hookSite]link.Link{}}
+	s := &pinSet{folder: folder, devices: devices, unclaimed: map[hookSite]hook.Hook{}}
 	if err := errors.Join(pins.Remove(s.path(stagingPin)), s.read()); err != nil {
 		return nil, errors.Join(fmt.Errorf("read the pins in %s: %w", folder, err), s.close())
 	}
@@ -86,11 +86,11 @@ func (s *pinSet) read() error {
 		if _, other := fmt.Sscanf(entry.Name(), enginePin, &g.serial, &g.layout); other == nil {
 			s.older = append(s.older, g)
 		} else if _, other := fmt.Sscanf(entry.Name(), hookPin, &site.index, &site.ingress); other == nil {
-			hook, err := link.LoadPinnedLink(filepath.Join(s.folder, entry.Name()), nil)
+			pinned, err := hook.Load(filepath.Join(s.folder, entry.Name()), site.index)
 			if err != nil {
 				return err
 			}
-			s.unclaimed[site] = hook
+			s.unclaimed[site] = pinned
 		}
 	}
 	slices.SortFunc(s.older, func(a, b generation) int { return a.serial - b.serial })

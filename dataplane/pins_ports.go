@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-
-	"github.com/cilium/ebpf/link"
 )
 
 // claim gives a port the predecessor's hook on its interface, if that will do. It runs the predecessor's program until TakeOver.
@@ -69,12 +67,4 @@ func (s *pinSet) closeFilter(index int) error {
 		return err
 	}
 	return s.devices.SetAllMulticast(index, false)
-}
-
-// unhook detaches outright, as the kernel lets go of a removed pin only some time later.
-func unhook(hook link.Link) error {
-	if hook == nil {
-		return nil
-	}
-	return errors.Join(hook.Unpin(), hook.Detach(), hook.Close())
 }

@@ -6,9 +6,9 @@ import (
 	"slices"
 
 	"github.com/cilium/ebpf"
-	"github.com/cilium/ebpf/link"
 
 	"github.com/roamtree/roamtree/dataplane/internal/netdev"
+	"github.com/roamtree/roamtree/internal/hook"
 )
 
 // A port outlives its interfaces, and keeps its id and counts.
@@ -18,8 +18,10 @@ type port struct {
 	id     uint8
 	noXDP  bool
 	device netdev.Device
+	// vouched is the word of Config.SendsXDP for the device.
+	vouched bool
 
-	hook       link.Link // nil unless attached
+	hook       hook.Hook // nil unless attached
 	inherited  bool      // the hook still runs a predecessor's program
 	ingress    Path
 	whyIngress string

@@ -1,14 +1,15 @@
 package dataplane
 
 import (
+	"slices"
 	"testing"
 
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/asm"
-	"github.com/cilium/ebpf/link"
 	"github.com/vishvananda/netlink"
 
 	"github.com/roamtree/roamtree/dataplane/internal/netdev"
+	"github.com/roamtree/roamtree/internal/hook"
 	"github.com/roamtree/roamtree/internal/namespace"
 )
 
@@ -45,6 +46,9 @@ func TestAPortComesAndGoes(t *testing.T) {
 			arrives := func() {
 				t.Helper()
 				r.announces(PortUp, "fickle")
+				if kind != tun { // the far end starts its queue in its own time
+					awaitUp(t, r.outside, "fickle")
+				}
 				r.relays(in, flow4, fickle, steady)
 				r.relays(fickle, flow6, steady)
 			}
@@ -97,6 +101,8 @@ func TestAnInterfaceVisitsAnotherNamespace(t *testing.T) {
 	r.relays(in, flow4, out)
 }
 
+const xdpPass, tcNext = 2, -1
+
 func constantProgram(t testing.TB, kind ebpf.ProgramType, verdict int32) *ebpf.Program {
 	program, err := ebpf.NewProgram(&ebpf.ProgramSpec{
 		Type: kind, License: "MIT", Instructions: asm.Instructions{asm.Mov.Imm(asm.R0, verdict), asm.Return()},
@@ -106,18 +112,29 @@ func constantProgram(t testing.TB, kind ebpf.ProgramType, verdict int32) *ebpf.P
 	return program
 }
 
-func attachForeign(t testing.TB, ns *namespace.Namespace, name Port, kind ebpf.ProgramType) (hook link.Link) {
-	const xdpPass, tcxNext = 2, -1
+func attachForeign(t testing.TB, ns *namespace.Namespace, name Port, kind ebpf.ProgramType) (attached hook.Hook) {
+	attach, verdict := hook.TC, tcNext
+	if kind == ebpf.XDP {
+		attach, verdict = hook.XDP, xdpPass
+	}
 	configure(t, ns, name, func(l netlink.Link) (err error) {
-		if kind == ebpf.XDP {
-			hook, err = attachXDP(constantProgram(t, kind, xdpPass), l.Attrs().Index)
-		} else {
-			hook, err = attachTC(constantProgram(t, kind, tcxNext), l.Attrs().Index)
-		}
+		attached, err = attach(constantProgram(t, kind, int32(verdict)), l.Attrs().Index)
 		return err
 	})
-	t.Cleanup(func() { hook.Close() })
-	return hook
+	t.Cleanup(func() { attached.Close() })
+	return attached
+}
+
+// attachOthers puts a program on an interface in every way that the kernel has. It returns a check that all are still there.
+func attachOthers(t testing.TB, ns *namespace.Namespace, name Port) (present func() bool) {
+	hooks := []hook.Hook{attachForeign(t, ns, name, ebpf.XDP)}
+	if hook.HasTCX() {
+		hooks = append(hooks, attachForeign(t, ns, name, ebpf.SchedCLS))
+	}
+	configure(t, ns, name, addQdisc("clsact"), addFilter(t, netlink.HANDLE_MIN_INGRESS))
+	return func() bool {
+		return !slices.ContainsFunc(hooks, isOrphan) && slices.Equal(trafficControl(t, ns, name), []string{"clsact", "theirs"})
+	}
 }
 
 func TestAVethFollowsItsPeer(t *testing.T) {
@@ -127,6 +144,7 @@ func TestAVethFollowsItsPeer(t *testing.T) {
 	r.set(Route{Flow: flow4, From: ports(in), To: ports(out)})
 	goesBy := func(path Path, counts ...uint64) {
 		t.Helper()
+		configure(t, r.ns, "out", vouch(path == XDP))
 		r.awaitEgress("out", path)
 		r.relays(in, flow4, out)
 		r.copied(flow4, func(s RouteStatus) []uint64 { return []uint64{s.XDPCopies, s.TCCopies} }, counts...)
@@ -136,9 +154,9 @@ func TestAVethFollowsItsPeer(t *testing.T) {
 	goesBy(XDP, 1, 1)
 	configure(t, r.outside, "out", setFeature("rx-gro", false))
 	goesBy(TC, 1, 2)
-	hook := attachForeign(t, r.outside, "out", ebpf.XDP)
+	foreign := attachForeign(t, r.outside, "out", ebpf.XDP)
 	goesBy(XDP, 2, 2)
-	must(t, hook.Close())
+	must(t, foreign.Close())
 	goesBy(TC, 2, 3)
 
 	configure(t, r.outside, "out", netlink.LinkSetDown)
@@ -167,7 +185,7 @@ func TestOtherProgramsAreLeftAlone(t *testing.T) {
 	t.Parallel()
 	r := newRouter(t)
 	in, out := r.lay("in", xdpVeth), r.plug("out", xdpVeth, Link)
-	hooks := []link.Link{attachForeign(t, r.ns, "in", ebpf.XDP), attachForeign(t, r.ns, "in", ebpf.SchedCLS)}
+	present := attachOthers(t, r.ns, "in")
 	before := attrsOf(t, r.ns, "in").Xdp.ProgId
 
 	must(t, r.engine.AddPort("in", Link))
@@ -177,9 +195,7 @@ func TestOtherProgramsAreLeftAlone(t *testing.T) {
 
 	must(t, r.engine.Close())
 	same(t, "the XDP program", attrsOf(t, r.ns, "in").Xdp.ProgId, before)
-	for _, hook := range hooks {
-		same(t, "whether a program was detached", isOrphan(hook), false)
-	}
+	same(t, "whether their programs are still there", present(), true)
 }
 
 // A macvlan filters multicast by address, as a NIC does.

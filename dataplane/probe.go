@@ -5,19 +5,20 @@ import (
 	"fmt"
 
 	"github.com/cilium/ebpf"
-	"github.com/cilium/ebpf/link"
 	"github.com/vishvananda/netlink"
 
 	"github.com/roamtree/roamtree/dataplane/internal/netdev"
+	"github.com/roamtree/roamtree/internal/hook"
 	"github.com/roamtree/roamtree/internal/namespace"
 )
 
 // A Feature is something that an engine needs, and why it is missing if it is.
 type Feature struct {
-	Name    string
-	Err     error
-	Fix     string // what to do about Err
-	ForEBPF bool   // the userspace engine does without it
+	Name     string
+	Err      error
+	Fix      string // what to do about Err
+	ForEBPF  bool   // the userspace engine does without it
+	Optional bool   // any engine does, but more slowly
 }
 
 // The features that others build on.
@@ -29,7 +30,7 @@ const (
 
 const (
 	probeVeth   = "probe"
-	newerKernel = "use Linux 6.6 or later"
+	newerKernel = "use Linux 6.1 or later"
 )
 
 // Probe tries what the engines need, in a namespace that it throws away.
@@ -49,9 +50,15 @@ func Probe() []Feature {
 	if p.objects != nil {
 		defer p.objects.Close()
 	}
-	p.try("XDP on veth", newerKernel, func() error { return p.attach(attachXDP, p.objects.XdpForward) }, featureVeth, featurePrograms)
-	p.try("TCX", newerKernel+" with CONFIG_NET_XGRESS", func() error { return p.attach(attachTC, p.objects.TcForward) }, featureVeth, featurePrograms)
-	p.try("XDP feature reports", newerKernel, askXDPFeatures, featureVeth)
+	p.try("XDP on veth", newerKernel, func() error { return p.attach(hook.XDP, p.objects.XdpForward) }, featureVeth, featurePrograms)
+	tc := "TCX"
+	if !hook.HasTCX() {
+		tc = "clsact, as there is no TCX"
+	}
+	p.try(tc, "run `sudo modprobe -a sch_ingress cls_bpf`", func() error { return p.attach(hook.TC, p.objects.TcForward) }, featureVeth, featurePrograms)
+	p.optional = true
+	p.try("XDP feature reports", "use Linux 6.3 or later", askXDPFeatures, featureVeth)
+	p.optional = false
 	p.try("eBPF engine", "mend anything above first", startAndStop(NewEBPF), featureVeth, featurePrograms)
 	return p.features
 }
@@ -62,18 +69,19 @@ type prober struct {
 	objects  *bpfObjects
 	veth     int
 	forEBPF  bool // what is tried from now on
+	optional bool // likewise
 }
 
 func (p *prober) try(name, fix string, test func() error, needs ...string) {
 	for _, need := range needs {
 		for _, earlier := range p.features {
 			if earlier.Name == need && earlier.Err != nil {
-				p.features = append(p.features, Feature{name, fmt.Errorf("not tried without %s: %w", need, earlier.Err), earlier.Fix, p.forEBPF})
+				p.features = append(p.features, Feature{name, fmt.Errorf("not tried without %s: %w", need, earlier.Err), earlier.Fix, p.forEBPF, p.optional})
 				return
 			}
 		}
 	}
-	p.features = append(p.features, Feature{name, p.ns.Do(test), fix, p.forEBPF})
+	p.features = append(p.features, Feature{name, p.ns.Do(test), fix, p.forEBPF, p.optional})
 }
 
 func (p *prober) makeVeth() error {
@@ -90,16 +98,19 @@ func (p *prober) load() (err error) {
 	if err != nil {
 		return err
 	}
-	p.objects, err = loadPrograms(spec, bpfSettings{Address: 1, HelperXdpEnd: 1, HelperTcEnd: 1}, nil)
-	return err
+	settings := bpfSettings{Address: 1, HelperXdpEnd: 1, HelperTcEnd: 1}.withRing(1<<20, keepFor)
+	if p.objects, err = loadPrograms(spec, settings, nil); err != nil {
+		return err
+	}
+	return loadOverlayPrograms(p.objects, settings)
 }
 
-func (p *prober) attach(how func(*ebpf.Program, int) (link.Link, error), program *ebpf.Program) error {
-	hook, err := how(program, p.veth)
+func (p *prober) attach(how func(*ebpf.Program, int) (hook.Hook, error), program *ebpf.Program) error {
+	attached, err := how(program, p.veth)
 	if err != nil {
 		return err
 	}
-	return hook.Close()
+	return attached.Remove()
 }
 
 func askXDPFeatures() error {
@@ -110,7 +121,7 @@ func askXDPFeatures() error {
 	defer devices.Close()
 	device, err := devices.Get(probeVeth)
 	if err == nil && !device.XDP.Known {
-		return errors.New("the netdev netlink family is missing; it came with Linux 6.3")
+		return errors.New("the kernel does not tell which interfaces can send by XDP, so TC makes all copies")
 	}
 	return err
 }

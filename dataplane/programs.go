@@ -7,7 +7,6 @@ import (
 	"reflect"
 
 	"github.com/cilium/ebpf"
-	"github.com/cilium/ebpf/link"
 	"golang.org/x/sys/unix"
 
 	"github.com/roamtree/roamtree/internal/multicast"
@@ -69,21 +68,6 @@ func loadInto[T any](objects *T, spec *ebpf.CollectionSpec, settings bpfSettings
 // mapMemory maps by hand, as the library's mapping would keep the map until it is garbage-collected.
 func mapMemory(m *ebpf.Map, protection int) ([]byte, error) {
 	return unix.Mmap(m.FD(), 0, int(m.MaxEntries())*int(m.ValueSize()), protection, unix.MAP_SHARED)
-}
-
-// attachXDP never settles for generic mode, whose broadcast lets one copy's
-// edits show in another. Like attachTC, it works in the calling thread's namespace.
-func attachXDP(program *ebpf.Program, index int) (link.Link, error) {
-	return link.AttachXDP(link.XDPOptions{Program: program, Interface: index, Flags: link.XDPDriverMode})
-}
-
-// attachTC goes behind the programs that are there already.
-func attachTC(program *ebpf.Program, index int) (link.Link, error) {
-	hook, err := link.AttachTCX(link.TCXOptions{Program: program, Interface: index, Attach: ebpf.AttachTCXIngress})
-	if err != nil {
-		return nil, fmt.Errorf("attach by TCX, which needs Linux 6.6: %w", err)
-	}
-	return hook, nil
 }
 
 // kernelAddress is a __be32, and 0 for the zero Addr.

@@ -63,6 +63,7 @@ func quietNamespace(t testing.TB) *namespace.Namespace {
 }
 
 func startEngine(ns *namespace.Namespace, start func(Config) (Engine, error), config Config) (engine Engine, err error) {
+	config.SendsXDP = func(name Port) bool { return isVouchedFor(ns, name) }
 	err = ns.Do(func() error {
 		engine, err = start(config)
 		return err
@@ -80,6 +81,7 @@ func newRouterIn(t *testing.T, ns *namespace.Namespace, address netip.Addr) *rou
 
 func newRouterOf(t *testing.T, start func(Config) (Engine, error), ns *namespace.Namespace, config Config) *router {
 	t.Helper()
+	config.NoTCX = byClsact(t)
 	engine, err := startEngine(ns, start, config)
 	must(t, err)
 	t.Cleanup(func() { must(t, engine.Close()) })

@@ -24,7 +24,7 @@ func inUserspace(t testing.TB) bool { return strings.HasPrefix(t.Name(), "TestUs
 // These tests hold for any engine.
 func TestUserspace(t *testing.T) {
 	t.Parallel()
-	for _, test := range []func(*testing.T){
+	runEach(t,
 		TestEveryOutputGetsItsCopy, TestOnlyLANsLoseTheHeader, TestPaddingCostsNoCopyThatFits, TestNumbering,
 		TestOnlyACellHearsItsOwnPackets, TestAll256Ports, TestEventsAboutPackets, TestMissesAreRateLimited,
 		TestEachBadPacketHasItsReason, TestAFailedCopyCostsNoOther, TestTheRoutersOwnTrafficReachesItsStack,
@@ -35,7 +35,12 @@ func TestUserspace(t *testing.T) {
 		TestAPortComesAndGoes, TestAnInterfaceVisitsAnotherNamespace, TestAMulticastFilterIsOpenedWhileItIsAPort, TestRemovePort,
 		TestRouteChangesUnderTraffic, TestRacingFeedsGiveOneCopy, TestBadCallsChangeNothing, TestTheDocsListEveryDrop,
 		TestWhatARelayRefuses, TestWithoutARingNothingIsKept,
-	} {
+	)
+}
+
+// runEach runs other tests under this one's name.
+func runEach(t *testing.T, tests ...func(*testing.T)) {
+	for _, test := range tests {
 		name := path.Ext(runtime.FuncForPC(reflect.ValueOf(test).Pointer()).Name())
 		t.Run(strings.TrimPrefix(name, ".Test"), test)
 	}

@@ -6,6 +6,8 @@ import (
 	"net/netip"
 	"os"
 	"slices"
+	"strconv"
+	"sync"
 	"testing"
 	"time"
 
@@ -13,6 +15,7 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
+	"github.com/roamtree/roamtree/dataplane/internal/netdev"
 	"github.com/roamtree/roamtree/internal/kerneltest"
 	"github.com/roamtree/roamtree/internal/namespace"
 )
@@ -68,10 +71,41 @@ func join(t testing.TB, near, far *namespace.Namespace, name Port, mtu int, farG
 	pair.PeerName, pair.PeerNamespace = string(name), netlink.NsFd(far.FD())
 	must(t, near.Do(func() error { return netlink.LinkAdd(pair) }))
 	configure(t, far, name, setFeature("rx-gro", farGRO), netlink.LinkSetUp)
-	configure(t, near, name, netlink.LinkSetUp)
-	for _, ns := range []*namespace.Namespace{near, far} {
-		kerneltest.Eventually(t, "the veth is up", func() bool { return attrsOf(t, ns, name).OperState == netlink.OperUp })
+	configure(t, near, name, vouch(farGRO), netlink.LinkSetUp)
+	awaitUp(t, near, name)
+	awaitUp(t, far, name)
+}
+
+func awaitUp(t testing.TB, ns *namespace.Namespace, name Port) {
+	t.Helper()
+	kerneltest.Eventually(t, "the veth is up", func() bool { return attrsOf(t, ns, name).OperState == netlink.OperUp })
+}
+
+// kernelTells which interfaces can send by XDP, from Linux 6.3 on.
+var kernelTells = sync.OnceValue(func() bool {
+	devices, err := netdev.Open()
+	if err != nil {
+		return false
 	}
+	defer devices.Close()
+	loopback, _ := devices.Get("lo")
+	return loopback.XDP.Known
+})
+
+// vouch tells it in an older kernel's place, by the alias, whose change the engine notices.
+func vouch(sendsXDP bool) func(netlink.Link) error {
+	return func(link netlink.Link) error {
+		if kernelTells() {
+			return nil
+		}
+		return netlink.LinkSetAlias(link, strconv.FormatBool(sendsXDP))
+	}
+}
+
+func isVouchedFor(ns *namespace.Namespace, name Port) bool {
+	var link netlink.Link
+	err := ns.Do(func() (err error) { link, err = netlink.LinkByName(string(name)); return err })
+	return err == nil && link.Attrs().Alias == "true"
 }
 
 func configure(t testing.TB, ns *namespace.Namespace, name Port, steps ...func(netlink.Link) error) {

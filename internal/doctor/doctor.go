@@ -25,10 +25,11 @@ type Report struct {
 
 // A Check is one thing that labs need.
 type Check struct {
-	Name    string `json:"name"`
-	OK      bool   `json:"ok"`
-	Problem string `json:"problem,omitempty"`
-	Fix     string `json:"fix,omitempty"`
+	Name     string `json:"name"`
+	OK       bool   `json:"ok"`
+	Optional bool   `json:"optional,omitempty"` // labs run without it, but more slowly
+	Problem  string `json:"problem,omitempty"`
+	Fix      string `json:"fix,omitempty"`
 }
 
 // Examine tries everything, in namespaces that it throws away.
@@ -47,10 +48,7 @@ func Examine() Report {
 	}
 	r.add("privileges", nil, "")
 	for _, feature := range dataplane.Probe() {
-		userspace := r.Userspace
-		if r.add(feature.Name, feature.Err, feature.Fix); feature.ForEBPF {
-			r.Userspace = userspace
-		}
+		r.addFeature(feature)
 	}
 	r.add("namespaces' own settings", setOwnSysctl(), "make /proc/sys writable; start a container with --privileged")
 	return r
@@ -62,6 +60,17 @@ func (r *Report) add(name string, err error, fix string) {
 		check.Problem, check.Fix, r.Ready, r.Userspace = err.Error(), fix, false, false
 	}
 	r.Checks = append(r.Checks, check)
+}
+
+func (r *Report) addFeature(feature dataplane.Feature) {
+	before := *r
+	r.add(feature.Name, feature.Err, feature.Fix)
+	if feature.ForEBPF {
+		r.Userspace = before.Userspace
+	}
+	if feature.Optional {
+		r.Ready, r.Checks[len(r.Checks)-1].Optional = before.Ready, true
+	}
 }
 
 func exists(path string) error {
@@ -83,9 +92,12 @@ func (r Report) Print(w io.Writer) error {
 	var text strings.Builder
 	fmt.Fprintf(&text, "Linux %s\n", r.Kernel)
 	for _, c := range r.Checks {
-		if c.OK {
+		switch {
+		case c.OK:
 			fmt.Fprintf(&text, "  ok       %s\n", c.Name)
-		} else {
+		case c.Optional:
+			fmt.Fprintf(&text, "  without  %s: %s\n           for more speed, %s\n", c.Name, c.Problem, c.Fix)
+		default:
 			fmt.Fprintf(&text, "  MISSING  %s: %s\n           to mend it, %s\n", c.Name, c.Problem, c.Fix)
 		}
 	}

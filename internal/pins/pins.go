@@ -8,9 +8,9 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/cilium/ebpf/link"
 	"golang.org/x/sys/unix"
 
+	"github.com/roamtree/roamtree/internal/hook"
 	"github.com/roamtree/roamtree/internal/namespace"
 )
 
@@ -42,10 +42,7 @@ func Remove(folder string) error {
 		if err != nil || entry.IsDir() {
 			return err
 		}
-		if hook, notALink := link.LoadPinnedLink(path, nil); notALink == nil {
-			return errors.Join(hook.Detach(), hook.Close())
-		}
-		return nil
+		return hook.Disarm(path)
 	})
 	if errors.Is(err, fs.ErrNotExist) {
 		err = nil

@@ -31,7 +31,7 @@ func Ceiling(in node.Interface, outputs []node.Interface) (io.Closer, error) {
 		}
 		return err
 	})
-	if err = errors.Join(err, p.attach(loaded.Program, in, ebpf.AttachXDP)); err != nil {
+	if err = errors.Join(err, p.attach(loaded.Program, in)); err != nil {
 		return nil, errors.Join(fmt.Errorf("attach the ceiling: %w", err), p.Close())
 	}
 	return p, nil

@@ -6,8 +6,8 @@ import (
 	"io"
 
 	"github.com/cilium/ebpf"
-	"github.com/cilium/ebpf/link"
 
+	"github.com/roamtree/roamtree/internal/hook"
 	"github.com/roamtree/roamtree/testbed/internal/node"
 )
 
@@ -19,15 +19,14 @@ type probe struct{ parts []io.Closer }
 
 func (p *probe) keep(parts ...io.Closer) { p.parts = append(p.parts, parts...) }
 
-// attach puts a program on an interface, by XDP in the driver or by TCX.
-func (p *probe) attach(program *ebpf.Program, at node.Interface, hook ebpf.AttachType) error {
-	return at.Node.Do(func() (err error) {
-		var attached link.Link
-		if hook == ebpf.AttachXDP {
-			attached, err = link.AttachXDP(link.XDPOptions{Program: program, Interface: at.Index, Flags: link.XDPDriverMode})
-		} else {
-			attached, err = link.AttachTCX(link.TCXOptions{Program: program, Interface: at.Index, Attach: hook})
-		}
+// attach puts a program on an interface's ingress, by XDP or TC as its type has it.
+func (p *probe) attach(program *ebpf.Program, at node.Interface) error {
+	how := hook.TC
+	if program.Type() == ebpf.XDP {
+		how = hook.XDP
+	}
+	return at.Node.Do(func() error {
+		attached, err := how(program, at.Index)
 		if err == nil {
 			p.keep(attached)
 		}

@@ -59,12 +59,12 @@ func NewSinks(at []node.Interface, xdp, watch bool) (s *Sinks, err error) {
 	if s.ring, err = ringbuf.NewReader(loaded.Sightings); err == nil {
 		s.keep(s.ring)
 	}
-	program, hook := loaded.TC, ebpf.AttachTCXIngress
+	program := loaded.TC
 	if xdp {
-		program, hook = loaded.XDP, ebpf.AttachXDP
+		program = loaded.XDP
 	}
 	for i := 0; i < len(at) && err == nil; i++ {
-		err = s.attach(program, at[i], hook)
+		err = s.attach(program, at[i])
 	}
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("attach the sinks: %w", err), s.Close())

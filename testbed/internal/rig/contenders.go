@@ -114,7 +114,8 @@ func (r *Router) startEngine(c Contender) error {
 	if c == Userspace {
 		start = dataplane.NewUserspace
 	}
-	config := dataplane.Config{Address: routerAddress, NoXDP: c == RoamtreeTC}
+	farEndHasXDP := func(dataplane.Port) bool { return true }
+	config := dataplane.Config{Address: routerAddress, NoXDP: c == RoamtreeTC, SendsXDP: farEndHasXDP}
 	if c.keeps() {
 		config.Ring = ringSize
 	}

@@ -1,0 +1,107 @@
+package hook
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/cilium/ebpf"
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+)
+
+// A filter's name tells whoever removes it, perhaps in a later process, whether the qdisc is ours too.
+const (
+	guestName = "roamtree"
+	ownerName = "roamtree+clsact"
+)
+
+// A qdisc is the clsact or ingress qdisc of an interface, which other programs may share.
+type qdisc struct {
+	kernel *netlink.Handle
+	index  int
+}
+
+func (q qdisc) clsact() netlink.Qdisc {
+	return &netlink.Clsact{QdiscAttrs: netlink.QdiscAttrs{LinkIndex: q.index, Handle: netlink.MakeHandle(0xffff, 0), Parent: netlink.HANDLE_CLSACT}}
+}
+
+// filters is empty if the interface or its qdisc has gone.
+func (q qdisc) filters(parent uint32) ([]netlink.Filter, error) {
+	device := &netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: q.index}}
+	return whole(func() ([]netlink.Filter, error) { return q.kernel.FilterList(device, parent) })
+}
+
+// whole repeats a listing that a change has interrupted.
+func whole[T any](list func() ([]T, error)) ([]T, error) {
+	for {
+		if all, err := list(); !errors.Is(err, netlink.ErrDumpInterrupted) {
+			return all, err
+		}
+	}
+}
+
+func isNamed(f netlink.Filter, names ...string) bool {
+	bpf, ok := f.(*netlink.BpfFilter)
+	return ok && slices.Contains(names, bpf.Name)
+}
+
+func isOurs(f netlink.Filter) bool { return isNamed(f, guestName, ownerName) }
+
+func ownsQdisc(f netlink.Filter) bool { return isNamed(f, ownerName) }
+
+func (q qdisc) has(handle uint32) bool {
+	all, _ := q.filters(netlink.HANDLE_MIN_INGRESS)
+	return slices.ContainsFunc(all, func(f netlink.Filter) bool { return isOurs(f) && f.Attrs().Handle == handle })
+}
+
+func (q qdisc) add(program *ebpf.Program, handle uint32) error {
+	others, err := q.filters(netlink.HANDLE_MIN_INGRESS)
+	if err != nil {
+		return err
+	}
+	f := &netlink.BpfFilter{
+		FilterAttrs: netlink.FilterAttrs{LinkIndex: q.index, Parent: netlink.HANDLE_MIN_INGRESS, Handle: handle, Priority: 1, Protocol: unix.ETH_P_ALL},
+		Fd:          program.FD(), Name: guestName, DirectAction: true,
+	}
+	for slices.ContainsFunc(others, func(other netlink.Filter) bool { return other.Attrs().Priority == f.Priority }) {
+		f.Priority++
+	}
+	err = q.kernel.QdiscAdd(q.clsact())
+	if err != nil && !errors.Is(err, unix.EEXIST) {
+		return fmt.Errorf("add the qdisc: %w", err)
+	}
+	made := err == nil
+	if made || slices.ContainsFunc(others, ownsQdisc) {
+		f.Name = ownerName
+	}
+	if err = q.kernel.FilterAdd(f); err != nil && made {
+		err = errors.Join(err, q.removeIfUnused())
+	}
+	return err
+}
+
+// remove takes off those of our filters that are chosen. It is no error if the interface has gone.
+func (q qdisc) remove(chosen func(handle uint32) bool) error {
+	all, err := q.filters(netlink.HANDLE_MIN_INGRESS)
+	doomed := slices.DeleteFunc(all, func(f netlink.Filter) bool { return !isOurs(f) || !chosen(f.Attrs().Handle) })
+	for _, f := range doomed {
+		err = errors.Join(err, q.kernel.FilterDel(f))
+	}
+	if err == nil && slices.ContainsFunc(doomed, ownsQdisc) {
+		err = q.removeIfUnused()
+	}
+	if err != nil && !errors.Is(err, unix.ENODEV) {
+		return fmt.Errorf("remove a TC filter: %w", err)
+	}
+	return nil
+}
+
+func (q qdisc) removeIfUnused() error {
+	for _, parent := range []uint32{netlink.HANDLE_MIN_INGRESS, netlink.HANDLE_MIN_EGRESS} {
+		if left, err := q.filters(parent); err != nil || len(left) > 0 {
+			return err
+		}
+	}
+	return q.kernel.QdiscDel(q.clsact())
+}
