@@ -6,7 +6,7 @@ PREFIX ?= /usr/local
 VERSION := $(shell packaging/version)
 ARCHS ?= amd64 arm64
 
-.PHONY: build install uninstall package demo test soak soak-labs fuzz lint generate clean
+.PHONY: build install uninstall package demo test test-kernel soak soak-labs fuzz lint generate clean
 
 GO_BUILD = CGO_ENABLED=0 $(GO) build -trimpath -ldflags '-X github.com/roamtree/roamtree/internal/version.stamp=$(VERSION) $(STRIP_FLAG)'
 build:
@@ -32,6 +32,10 @@ GO_TEST = $(GO) test -count=1 -p 1 $(if $(SUDO),-exec 'sudo -E') $(TESTFLAGS) ./
 test: build
 	ROAMTREE_BIN="$(CURDIR)/bin" $(GO_TEST)
 	cd examples/hub && $(GO_TEST)
+
+# On the oldest kernel that is supported, in QEMU.
+test-kernel:
+	GO=$(GO) .ci/kernel/run
 
 # The conformance suite on many more seeds: make soak SEEDS=500 PROTOCOL=amtree
 # SUITE=Lossless runs the protocols with lossless handoff.
