@@ -76,7 +76,7 @@ type Router interface {
 	Stamp() uint64
 	// NextHop looks an address up in the unicast table.
 	NextHop(to netip.Addr) (Hop, bool)
-	// Distance is the hops to a router by that table, and 0 to this one.
+	// Distance is the hops to a router, and 0 to this one.
 	Distance(to netip.Addr) (hops int, reachable bool)
 
 	// Send sends a message once.
@@ -139,6 +139,6 @@ type Claim struct {
 type Delivery struct {
 	Message Message
 	From    netip.Addr
-	Port    dataplane.Port // empty unless it came in on a link or a radio
+	Port    dataplane.Port // empty unless it came from a neighbour on a link or a radio
 	Stamp   uint64         // orders the messages of one sender
 }

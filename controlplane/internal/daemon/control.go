@@ -12,13 +12,17 @@ import (
 	"github.com/roamtree/roamtree/internal/sockets"
 )
 
+// controlTTL lets a receiver count the hops.
+const controlTTL = 255
+
 // A controlSocket carries the messages between routers.
 type controlSocket struct{ fd int }
 
 func (d *daemon) openControlSocket() error {
 	fd, err := sockets.Open(unix.AF_INET, unix.SOCK_DGRAM, 0, &unix.SockaddrInet4{Port: wire.RouterPort},
 		sockets.Int(unix.IPPROTO_IP, unix.IP_PKTINFO, 1),
-		sockets.Int(unix.IPPROTO_IP, unix.IP_TTL, 255),
+		sockets.Int(unix.IPPROTO_IP, unix.IP_TTL, controlTTL),
+		sockets.Int(unix.IPPROTO_IP, unix.IP_RECVTTL, 1),
 		sockets.Int(unix.SOL_SOCKET, unix.SO_BROADCAST, 1))
 	if err != nil {
 		return fmt.Errorf("open UDP port %d: %w", wire.RouterPort, err)
@@ -44,7 +48,8 @@ func checkLocal(address netip.Addr) error {
 func (d *daemon) readControl() {
 	m, _ := d.reader.Read(d.control.fd)
 	if info, ok := sockets.Value[unix.Inet4Pktinfo](m, unix.IPPROTO_IP, unix.IP_PKTINFO); ok {
-		d.router.FromRouter(d.portAt(int(info.Ifindex)), netip.AddrFrom4(info.Addr), m.Data)
+		ttl, _ := sockets.Value[int32](m, unix.IPPROTO_IP, unix.IP_TTL)
+		d.router.FromRouterAcross(controlTTL+1-int(ttl), d.portAt(int(info.Ifindex)), netip.AddrFrom4(info.Addr), m.Data)
 	}
 }
 

@@ -234,8 +234,7 @@ func (d *daemon) handle(event dataplane.Event) {
 		d.router.Notify(event)
 		return
 	}
-	// The kernel announces no change when it drops the routes of a link that went down.
-	d.reroute()
+	d.reroute() // a next hop counts only while its port is up
 }
 
 func (d *daemon) Warn(err error) {

@@ -11,6 +11,7 @@ import (
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 
+	"github.com/roamtree/roamtree/controlplane/internal/router"
 	"github.com/roamtree/roamtree/controlplane/protocol"
 )
 
@@ -19,11 +20,11 @@ const maxLookAhead = 4096
 
 // A unicastTable asks the kernel for next hops, and keeps the answers until its table changes.
 type unicastTable struct {
-	kernel  *netlink.Handle
-	changes *nl.NetlinkSocket
-	hops    map[netip.Addr]kernelHop
-	metrics map[netip.Addr]int // 0 if there is no route
-	stale   chan struct{}      // asks for a look ahead
+	kernel    *netlink.Handle
+	changes   *nl.NetlinkSocket
+	hops      map[netip.Addr]kernelHop
+	distances map[netip.Addr]int // 0 if there is no route
+	stale     chan struct{}      // asks for a look ahead
 }
 
 // A kernelHop has the index 0 if there is no route.
@@ -33,12 +34,15 @@ type kernelHop struct {
 }
 
 func (d *daemon) openUnicastTable() (err error) {
-	t := &unicastTable{hops: map[netip.Addr]kernelHop{}, metrics: map[netip.Addr]int{}, stale: make(chan struct{}, 1)}
+	t := &unicastTable{hops: map[netip.Addr]kernelHop{}, distances: map[netip.Addr]int{}, stale: make(chan struct{}, 1)}
 	d.unicast = t
 	if t.kernel, err = netlink.NewHandle(unix.NETLINK_ROUTE); err != nil {
 		return fmt.Errorf("open the routing table: %w", err)
 	}
-	if t.changes, err = nl.Subscribe(unix.NETLINK_ROUTE, unix.RTNLGRP_IPV4_ROUTE); err != nil {
+	// The kernel does not announce the routes that go with a link, an address or a nexthop object.
+	t.changes, err = nl.Subscribe(unix.NETLINK_ROUTE,
+		unix.RTNLGRP_IPV4_ROUTE, unix.RTNLGRP_IPV4_RULE, unix.RTNLGRP_LINK, unix.RTNLGRP_IPV4_IFADDR, unix.RTNLGRP_NEXTHOP)
+	if err != nil {
 		return fmt.Errorf("follow the routing table: %w", err)
 	}
 	return d.loop.Watch(t.changes.GetFd(), func() {
@@ -57,7 +61,7 @@ func (d *daemon) reroute() {
 		return
 	}
 	clear(d.unicast.hops)
-	clear(d.unicast.metrics)
+	clear(d.unicast.distances)
 	d.router.Reroute()
 	select {
 	case d.unicast.stale <- struct{}{}:
@@ -75,17 +79,35 @@ func (d *daemon) NextHop(to netip.Addr) (protocol.Hop, bool) {
 	return protocol.Hop{Port: port, Neighbour: hop.neighbour}, port != ""
 }
 
-// Distance takes a route's metric for its hops, as RIP and a lab set it. A route without one leads to a neighbour.
 func (d *daemon) Distance(to netip.Addr) (int, bool) {
 	t := d.unicast
-	metric, known := t.metrics[to]
+	hops, known := t.distances[to]
 	if !known {
 		if routes, err := t.kernel.RouteGetWithOptions(to.AsSlice(), &netlink.RouteGetOptions{FIBMatch: true}); err == nil && len(routes) > 0 {
-			metric = max(routes[0].Priority, 1)
+			hops = hopsOf(routes[0])
 		}
-		t.metrics[to] = metric
+		t.distances[to] = hops
 	}
-	return metric, metric > 0
+	return hops, hops != 0
+}
+
+// hopsOf trusts only the metric that was set by hand for one router, as in a lab. FRR gives all its routes the same.
+func hopsOf(route netlink.Route) int {
+	byHand := route.Protocol == unix.RTPROT_BOOT || route.Protocol == unix.RTPROT_STATIC
+	if _, single := hostOf(route); single && byHand && route.Priority > 0 {
+		return route.Priority
+	}
+	return router.Uncounted
+}
+
+// hostOf is the one address that a route is for, if it is for only one.
+func hostOf(route netlink.Route) (netip.Addr, bool) {
+	if route.Dst == nil {
+		return netip.Addr{}, false
+	}
+	ones, bits := route.Dst.Mask.Size()
+	address, _ := netip.AddrFromSlice(route.Dst.IP)
+	return address.Unmap(), ones == bits
 }
 
 func (t *unicastTable) ask(to netip.Addr) kernelHop {
@@ -125,11 +147,8 @@ func hostRoutes() (addresses []netip.Addr) {
 	seen := 0
 	// What an error leaves out is asked for when it is needed.
 	_ = netlink.RouteListFilteredIter(netlink.FAMILY_V4, &netlink.Route{}, 0, func(route netlink.Route) bool {
-		if route.Dst != nil {
-			if ones, bits := route.Dst.Mask.Size(); ones == bits {
-				address, _ := netip.AddrFromSlice(route.Dst.IP)
-				addresses = append(addresses, address.Unmap())
-			}
+		if address, single := hostOf(route); single {
+			addresses = append(addresses, address)
 		}
 		seen++
 		return seen < maxLookAhead

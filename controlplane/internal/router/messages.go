@@ -30,7 +30,7 @@ func (hello) Kind() string { return "hello" }
 func (ack) Kind() string   { return "ack" }
 func (moved) Kind() string { return "moved" }
 
-var ownMessages = []protocol.Message{hello{}, ack{}, moved{}, wire.Challenge{}, wire.Proof{}}
+var ownMessages = []protocol.Message{hello{}, ack{}, moved{}, echo{}, wire.Challenge{}, wire.Proof{}}
 
 const (
 	sendFailed dataplane.Drop = "control_send_failed"
@@ -105,8 +105,16 @@ func (r *Router) countSend(err error) {
 
 // FromRouter takes the payload of a UDP datagram that came in on the given interface.
 func (r *Router) FromRouter(port dataplane.Port, to netip.Addr, payload []byte) {
+	r.FromRouterAcross(0, port, to, payload)
+}
+
+// FromRouterAcross is FromRouter for a datagram that has crossed so many links, or 0 if that is not known.
+func (r *Router) FromRouterAcross(hops int, port dataplane.Port, to netip.Addr, payload []byte) {
 	switch r.roles[port] {
 	case dataplane.Link, dataplane.Radio:
+		if hops > 1 { // so no branch to its sender can start here
+			port = ""
+		}
 	case dataplane.Cell, dataplane.LAN:
 		r.Refuse(fromHosts)
 		return
@@ -126,6 +134,9 @@ func (r *Router) FromRouter(port dataplane.Port, to netip.Addr, payload []byte) 
 	if !r.admit(e, err, func(m protocol.Message) { r.Send(e.Router, m) }) {
 		return
 	}
+	if hops > 0 && !steered && to == r.Address() { // it came by the unicast table
+		r.heardAcross(e.Router, hops)
+	}
 	d := protocol.Delivery{Message: e.Message, From: e.Router, Port: port, Stamp: e.Stamp()}
 	if !r.hasRoomFor(d) {
 		return
@@ -137,6 +148,7 @@ func (r *Router) FromRouter(port dataplane.Port, to netip.Addr, payload []byte) 
 
 func (r *Router) dispatch(d protocol.Delivery) {
 	switch m := d.Message.(type) {
+	case echo:
 	case hello:
 		r.protocol.Refresh()
 	case ack:

@@ -24,6 +24,7 @@ import (
 // A World is what surrounds a router: a kernel, or a simulation of one.
 type World interface {
 	NextHop(to netip.Addr) (protocol.Hop, bool)
+	// Distance may be Uncounted.
 	Distance(to netip.Addr) (hops int, reachable bool)
 	// SendToRouter sends a UDP payload by unicast, or out of the given port if there is one.
 	SendToRouter(to netip.Addr, port dataplane.Port, payload []byte) error
@@ -97,6 +98,8 @@ type Router struct {
 	node  station.Node      // the protocol, if it builds a spine there
 	aired map[string]uint64 // messages, by kind
 
+	soundings map[netip.Addr]*sounding
+
 	overlay        dataplane.Overlay
 	graph          overlay.Graph
 	overlayStands  bool
@@ -130,6 +133,7 @@ func New(c Config) (*Router, error) {
 		wiredSources:  map[dataplane.Flow]bool{},
 		sources:       map[dataplane.Flow]protocol.Source{},
 		refusals:      map[dataplane.Drop]uint64{},
+		soundings:     map[netip.Addr]*sounding{},
 		aired:         map[string]uint64{},
 		tallies:       map[protocol.Tally]uint64{},
 	}
@@ -180,14 +184,6 @@ func (r *Router) Stamp() uint64 {
 func (r *Router) NextHop(to netip.Addr) (protocol.Hop, bool) {
 	hop, ok := r.config.World.NextHop(to)
 	return hop, ok && r.roles[hop.Port] == dataplane.Link
-}
-
-// Distance implements protocol.Router.
-func (r *Router) Distance(to netip.Addr) (hops int, reachable bool) {
-	if to == r.Address() {
-		return 0, true
-	}
-	return r.config.World.Distance(to)
 }
 
 // Count implements protocol.Router.
