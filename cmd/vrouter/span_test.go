@@ -1,0 +1,191 @@
+package main
+
+import (
+	"flag"
+	"net"
+	"net/netip"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/net/ipv6"
+
+	"github.com/roamtree/roamtree/internal/admin"
+	"github.com/roamtree/roamtree/internal/kerneltest"
+)
+
+// A span is three vrouters and a plain router, with OSPF on every link but the cable under "west".
+//
+//	desk - a ==west== b ---vpn--- c    VXLAN, and layer 3; each costs 10
+//	       a ========south======= c    VXLAN over the two below; it costs 30
+//	       a -left- plain -right- c    Ethernet; each costs 50
+type span struct {
+	a, b, c, plain *machine
+	mobile         *rig
+	agent          *process
+	down, up       *stream // to and from the mobile host
+}
+
+func newSpan(t *testing.T, protocol string) *span {
+	r := newRig(t)
+	s := &span{a: r.machine(1), b: r.machine(2), c: r.machine(3), plain: r.machine(4), mobile: r}
+	a, b, c, plain := s.a, s.b, s.c, s.plain
+	cable(1, "under", a, b)
+	a.tunnel("vxlan", 2, "west", a.on(1), b.on(1))
+	b.tunnel("vxlan", 2, "west", b.on(1), a.on(1))
+	vpn(3, "vpn", b, c)
+	cable(4, "left", a, plain)
+	cable(5, "right", plain, c)
+	a.configure("left", withRoute(c.on(5), plain.on(4)))
+	c.configure("right", withRoute(a.on(4), plain.on(5)))
+	a.tunnel("vxlan", 6, "south", a.on(4), c.on(5))
+	c.tunnel("vxlan", 6, "south", c.on(5), a.on(4))
+
+	a.ospf(map[string]int{"west": 10, "south": 30, "left": 50})
+	b.ospf(map[string]int{"west": 10, "vpn": 10})
+	c.ospf(map[string]int{"vpn": 10, "south": 30, "right": 50})
+	plain.ospf(map[string]int{"left": 50, "right": 50})
+	desk := a.host("lan", 1)
+	a.route(protocol, "west, south, left, {name: lan, role: lan}")
+	b.route(protocol, "west, vpn, {name: cell, role: cell}")
+	c.route(protocol, "vpn, south, right, {name: cell, role: cell}")
+	a.awaitRoute(c, "west")
+	c.awaitRoute(a, "vpn")
+
+	var roamer *host
+	s.agent, roamer = r.roam(a)
+	s.down, s.up = converse(desk, roamer)
+	return s
+}
+
+// roam makes a mobile host of the namespace.
+func (r *rig) roam(home *machine) (*process, *host) {
+	config := laptop + "home: " + home.address.String()
+	home.write("laptop.yaml", config)
+	r.write("laptop.yaml", config)
+	r.write("laptop.key", home.print("host-key --config laptop.yaml network.key"))
+	agent := r.start("agent -c laptop.yaml")
+	r.await(&agent.stderr, "msg=running")
+	return agent, &host{r, r.ns, netip.MustParseAddr("10.9.0.2"), netip.MustParseAddr("2001:db8:9::2"), &net.Interface{}}
+}
+
+// converse has an IPv4 stream go one way, and an IPv6 stream the other.
+func converse(a, b *host) (there, back *stream) {
+	microphone := b.socket("ff05::1:1")
+	must(b.T, microphone.multicast.(*ipv6.PacketConn).SetMulticastLoopback(false))
+	return newStream(a.socket("239.1.1.1"), b.socket("239.1.1.1")), newStream(microphone, a.socket("ff05::1:1"))
+}
+
+func (s *span) bothCross(m *machine, name string) {
+	m.Helper()
+	s.down.crosses(m.rig, name)
+	s.up.crosses(m.rig, name)
+}
+
+// awaitMHA waits until a router's visitor has that multicast home agent.
+func (m *machine) awaitMHA(mha *machine) {
+	m.Helper()
+	kerneltest.Eventually(m, "the MHA is "+mha.address.String(), func() bool {
+		return slices.ContainsFunc(m.ask("bindings").Bindings, func(b admin.Binding) bool { return b.Table == "visitor" && b.MHA == mha.address })
+	})
+}
+
+func TestEveryProtocolSpansMachines(t *testing.T) {
+	for _, p := range []struct {
+		name, settings string
+		replays        bool
+		tunnels        bool // across a plain router that is a hop of its own
+	}{
+		{"amtree", ", directory: 10.1.0.1}\nlossless: true", true, true},
+		{"rbmom", ", core: 10.1.0.1, range: 1}", false, false},
+		{"debruijn", ", labels: [10.1.0.1, 10.1.0.2, 10.1.0.3]}", true, true},
+		{"wang-huang", ", directory: 10.1.0.1}", false, true},
+		{"remote-subscription", ", directory: 10.1.0.1}", false, false},
+		{"shared-tree", ", core: 10.1.0.1}", false, false},
+		{"bidirectional-tunnel", ", core: 10.1.0.1}", false, true},
+		{"mom", ", core: 10.1.0.1}", false, true},
+		{"flood", "}", false, false},
+	} {
+		t.Run(p.name, func(t *testing.T) {
+			t.Parallel()
+			s := newSpan(t, "{name: "+p.name+p.settings)
+			veth(s.mobile, "wlan0", 60, s.b.rig, "cell")
+			s.bothCross(s.b, "west")
+			if p.name == "rbmom" { // its home is in range
+				s.b.awaitMHA(s.a)
+			}
+
+			s.mobile.configure("wlan0", netlink.LinkDel)
+			s.mobile.await(&s.agent.stderr, "the radio is down")
+			missed := s.down.send()
+			veth(s.mobile, "wlan0", 61, s.c.rig, "cell")
+			s.bothCross(s.c, "vpn")
+			if p.replays && !s.down.gets(missed) {
+				t.Error("what was sent between the cells has not been replayed")
+			}
+			if p.name == "rbmom" { // and now it is two hops away
+				s.c.awaitMHA(s.c)
+			}
+
+			s.b.configure("under", netlink.LinkSetDown) // west stays up, so only OSPF can tell
+			s.bothCross(s.c, "south")
+			if p.tunnels {
+				s.a.configure("south", netlink.LinkSetDown)
+				s.c.configure("south", netlink.LinkSetDown)
+				s.bothCross(s.plain, "right")
+			}
+		})
+	}
+}
+
+var linkKinds = flag.String("links", "vxlan", "the kinds of tunnel that the kernel has, of vxlan, ipip and gre")
+
+// Two routers, with static routes. A tree crosses their link under the one protocol, and a tunnel under the other.
+func TestLinksOverIP(t *testing.T) {
+	for kind := range strings.SplitSeq(*linkKinds, ",") {
+		for name, protocol := range map[string]string{"tree": "{name: amtree, directory: 10.1.0.1}", "tunnel": "{name: mom, core: 10.1.0.1}"} {
+			t.Run(kind+"/"+name, func(t *testing.T) {
+				t.Parallel()
+				r := newRig(t)
+				a, b := r.machine(1), r.machine(2)
+				cable(1, "under", a, b)
+				for near, far := range map[*machine]*machine{a: b, b: a} {
+					near.tunnel(kind, 2, "link", near.on(1), far.on(1))
+					near.configure("link", withRoute(far.address, far.on(2)))
+				}
+				desk := a.host("lan", 1)
+				a.route(protocol, "link, {name: lan, role: lan}")
+				b.route(protocol, "link, {name: cell, role: cell}")
+				_, roamer := r.roam(a)
+				veth(r, "wlan0", 60, b.rig, "cell")
+				down, up := converse(desk, roamer)
+				down.crosses(b.rig, "link")
+				up.crosses(b.rig, "link")
+			})
+		}
+	}
+}
+
+// The air is a bridge, on which the outer two of three nodes do not hear each other.
+func TestAnAdHocNetworkOfConfigFiles(t *testing.T) {
+	for _, name := range []string{"mma", "maodv", "cbrp"} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			air := newRig(t)
+			bridge := &netlink.Bridge{LinkAttrs: netlink.LinkAttrs{Name: "air"}, MulticastSnooping: new(false)}
+			must(t, air.ns.Do(func() error { return netlink.LinkAdd(bridge) }))
+			air.configure("air", netlink.LinkSetUp)
+			nodes := []*machine{air.machine(1), air.machine(2), air.machine(3)}
+			there, back := converse(nodes[0].host("lan", 1), nodes[2].host("lan", 2))
+			for _, node := range nodes {
+				veth(node.rig, "wlan0", 50, air, node.address.String())
+				air.configure(node.address.String(), func(port netlink.Link) error { return netlink.LinkSetMaster(port, bridge) },
+					func(port netlink.Link) error { return netlink.LinkSetIsolated(port, node != nodes[1]) })
+				node.route("{name: "+name+", query: 100ms, exchange: 200ms}", "{name: wlan0, role: radio}, {name: lan, role: lan}")
+			}
+			there.crosses(nodes[1].rig, "wlan0")
+			back.crosses(nodes[1].rig, "wlan0")
+		})
+	}
+}
