@@ -183,6 +183,7 @@ func FuzzStrangers(f *testing.F) {
 	f.Add(igmp.Report(seeds.member.Host, testnet.Group6, testnet.AnySource, true))
 	f.Fuzz(func(t *testing.T, packet []byte) {
 		n := newNetwork(t, testnet.Config{Protocol: debruijn.Definition})
+		n.Misled = true
 		n.Wired("desk", "b")
 		n.Mark()
 		b, accepted := n.Router("b"), n.Router("b").Summary().MessagesReceived

@@ -66,7 +66,9 @@ func sentAt(packet []byte) time.Duration {
 
 func (h *Host) deliver(received []byte) {
 	udp, ok := datagram.ParseUDP(received)
-	if !ok {
+	if !ok && h.net.Misled {
+		return
+	} else if !ok {
 		h.net.t.Fatalf("%s got a damaged packet: %x", h.Name, received)
 	}
 	d := datum{dataplane.Flow{Source: udp.From.Addr(), Group: udp.To.Addr()}, sentAt(received)}

@@ -50,7 +50,7 @@ type Net struct {
 	Fate func(Message) []time.Duration
 	// Messages are all that were sent since Mark.
 	Messages []Message
-	// Misled says that nodes are told lies, so their warnings and doubled packets fail no test.
+	// Misled says that nodes are told lies, so their warnings, and doubled or damaged packets, fail no test.
 	Misled bool
 
 	t       T
