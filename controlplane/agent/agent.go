@@ -61,7 +61,7 @@ type Agent struct {
 	service wire.Service // as the last router stated it
 	windows windows      // under best effort
 	inboxes map[wire.Stream]*inbox
-	waiting int // packets, in all inboxes
+	backlog backlog // of those
 	// allowance is for a round trip to a sender. It doubles whenever it proves too short.
 	allowance time.Duration
 	querier   *membership.Link

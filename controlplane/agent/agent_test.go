@@ -330,4 +330,9 @@ func TestOnlySoManyPacketsAreHeldBackInAll(t *testing.T) {
 	if len(r.delivered) == streams {
 		t.Error("no gap was given up")
 	}
+	r.timers.Advance(2 * time.Second)
+	before := len(r.delivered)
+	if r.hear(source, streams, 0, 2); len(r.delivered) != before+1 {
+		t.Error("a gap is given up though there is room again")
+	}
 }

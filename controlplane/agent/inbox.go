@@ -8,9 +8,6 @@ import (
 	"github.com/roamtree/roamtree/internal/timers"
 )
 
-// maxWaiting bounds the packets that all inboxes hold back together, unless one alone may hold more.
-const maxWaiting = 1 << 17
-
 // An inbox is a stream that the host receives, where the network replays. It gives each packet
 // to the host once and in order, and holds back those that follow a gap. It outlasts a
 // membership, as a host that leaves and joins again may hear the same packets again.
@@ -61,14 +58,9 @@ func (in *inbox) place(first wire.Sequence) {
 	in.standing, in.started = wire.Placed, true
 	in.next, in.excused, in.acked, in.end = first, first, first, wire.Later(in.end, first)
 	passed, _ := in.find(first)
-	in.setWaiting(slices.Delete(in.waiting, 0, passed))
+	in.waiting = slices.Delete(in.waiting, 0, passed)
 	in.repair.stop()
 	in.advance()
-}
-
-func (in *inbox) setWaiting(packets []held) {
-	in.agent.waiting += len(packets) - len(in.waiting)
-	in.waiting = packets
 }
 
 func (in *inbox) find(sequence wire.Sequence) (int, bool) {
@@ -86,12 +78,13 @@ func (in *inbox) receive(sequence wire.Sequence, packet []byte) bool {
 	}
 	in.hear()
 	in.end = wire.Later(in.end, sequence+1)
-	switch full := len(in.waiting) >= in.agent.service.Queue || in.agent.waiting >= max(in.agent.service.Queue, maxWaiting); {
+	switch full := len(in.waiting) >= in.agent.service.Queue || in.agent.holdsTooMany(); {
 	case in.standing == wire.Placed && sequence == in.next:
 		in.deliver(packet)
 	case full && in.acknowledged(): // it will be asked for again
 	default:
-		if in.setWaiting(slices.Insert(in.waiting, i, held{sequence, slices.Clone(packet)})); full {
+		in.agent.backlog.packets++
+		if in.waiting = slices.Insert(in.waiting, i, held{sequence, slices.Clone(packet)}); full {
 			in.excuse(in.waiting[0].sequence)
 		}
 	}
@@ -131,8 +124,7 @@ func (in *inbox) step() bool {
 		return false
 	}
 	packet := in.waiting[0].packet
-	in.waiting[0] = held{}
-	in.setWaiting(in.waiting[1:])
+	in.waiting[0], in.waiting = held{}, in.waiting[1:]
 	in.deliver(packet)
 	return true
 }

@@ -59,6 +59,26 @@ func (a *Agent) inbox(stream wire.Stream) *inbox {
 	return in
 }
 
+// maxWaiting bounds the packets that all inboxes hold back together, unless one alone may hold more.
+const maxWaiting = 1 << 17
+
+// A backlog overstates those packets. They leave in many ways, so they are counted afresh when it matters.
+type backlog struct {
+	packets int
+	recount time.Duration // not before
+}
+
+func (a *Agent) holdsTooMany() bool {
+	b, limit := &a.backlog, max(a.service.Queue, maxWaiting)
+	if b.packets >= limit && a.now() >= b.recount {
+		*b = backlog{recount: a.now() + tick}
+		for _, in := range a.inboxes {
+			b.packets += len(in.waiting)
+		}
+	}
+	return b.packets >= limit
+}
+
 func (a *Agent) sortedInboxes() []*inbox {
 	return slices.SortedFunc(maps.Values(a.inboxes), func(x, y *inbox) int {
 		return cmp.Or(x.stream.Flow().Compare(y.stream.Flow()), cmp.Compare(x.stream.Incarnation, y.stream.Incarnation))
@@ -69,7 +89,6 @@ func (a *Agent) sortedInboxes() []*inbox {
 func (a *Agent) leaveUnwanted() {
 	for _, in := range a.sortedInboxes() {
 		if in.standing != wire.Left && !a.wants(in.stream.Source, in.stream.Group) {
-			in.setWaiting(nil)
 			in.leave()
 		}
 	}
