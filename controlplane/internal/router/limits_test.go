@@ -36,8 +36,8 @@ func groups(count int) (list []netip.Addr) {
 	return list
 }
 
-func joinAll(h *testnet.Host, count int, filter protocol.Filter) {
-	for _, group := range groups(count) {
+func joinAll(h *testnet.Host, filter protocol.Filter) {
+	for _, group := range groups(storm) {
 		h.SetFilter(group, filter)
 	}
 }
@@ -60,7 +60,7 @@ func (n *network) expectMemberships(at string, want int) {
 func TestAHostsStormOfJoinsLeavesRoomForOthers(t *testing.T) {
 	underEachProtocol(t, roomy(func(l *router.Limits) { l.HostRegistrations = limit }), func(n *network) {
 		n.Mark()
-		joinAll(n.Mobile("greedy", "a"), storm, testnet.AnySource)
+		joinAll(n.Mobile("greedy", "a"), testnet.AnySource)
 		n.Mobile("newcomer", "a").Join()
 		n.outlast("a", "registration_limit")
 		n.expectMemberships("a", limit+2)
@@ -73,7 +73,7 @@ func TestAFullRouterKeepsItsHostsAndTakesOthersOnceThereIsRoom(t *testing.T) {
 	n := newNetwork(t, c)
 	n.Mark()
 	greedy := n.Mobile("greedy", "a")
-	joinAll(greedy, storm, testnet.AnySource)
+	joinAll(greedy, testnet.AnySource)
 	n.outlast("a", "registration_limit")
 	newcomer := n.Mobile("newcomer", "a").Join()
 	n.expectStream()
@@ -88,7 +88,7 @@ func TestAFullRouterKeepsItsHostsAndTakesOthersOnceThereIsRoom(t *testing.T) {
 func TestALANsStormOfJoins(t *testing.T) {
 	underEachProtocol(t, roomy(func(l *router.Limits) { l.LANGroups = limit }), func(n *network) {
 		n.Mark()
-		joinAll(n.Wired("greedy", "a"), storm, testnet.AnySource)
+		joinAll(n.Wired("greedy", "a"), testnet.AnySource)
 		n.outlast("a", "membership_limit")
 		n.expectMemberships("a", limit+1)
 	})
@@ -98,7 +98,7 @@ func TestAFullTableTakesNoNewGroupButMembersOfItsOwn(t *testing.T) {
 	c := roomy(func(l *router.Limits) { l.Routes = limit })
 	c.Protocol = sharedtree.Definition // with two routes for a group
 	n := newNetwork(t, c)
-	joinAll(n.Wired("greedy", "hub"), storm, testnet.AnySource)
+	joinAll(n.Wired("greedy", "hub"), testnet.AnySource)
 	n.Mobile("latecomer", "hub").SetFilter(testnet.Group6, testnet.AnySource)
 	n.member.Move("hub")
 	n.Settle()
@@ -133,7 +133,7 @@ func TestAStormFromAnotherRouter(t *testing.T) {
 			t.Run(c.Protocol.Name, func(t *testing.T) {
 				n := newNetwork(t, c)
 				n.Mark()
-				joinAll(n.Mobile("greedy", "a"), storm, testnet.AnySource)
+				joinAll(n.Mobile("greedy", "a"), testnet.AnySource)
 				n.outlast("hub", "control_state_limit")
 				routed := 0
 				for _, group := range groups(storm) {
@@ -154,9 +154,9 @@ func TestAStormOfLeavesIsSentOnceAndTakesEffect(t *testing.T) {
 	c.Protocol = sharedtree.Definition
 	n := newNetwork(t, c)
 	h := n.Mobile("greedy", "a")
-	joinAll(h, storm, testnet.AnySource)
+	joinAll(h, testnet.AnySource)
 	n.Settle()
-	joinAll(h, storm, protocol.Filter{})
+	joinAll(h, protocol.Filter{})
 	n.expectStream()
 	if got := n.Router("a").Refused("control_retry_limit"); got != storm-limit {
 		t.Errorf("%d prunes were sent only once, want %d", got, storm-limit)
