@@ -14,6 +14,7 @@ type ebpfEngine struct {
 	noXDP    bool
 	noTCX    bool
 	sendsXDP func(Port) bool // may be nil
+	keepFor  time.Duration   // packets in the ring, and at least as long their windows
 	settings bpfSettings
 	objects  *bpfObjects
 	devmaps  *devmapPool
@@ -82,6 +83,7 @@ func (e *ebpfEngine) load(keepFor time.Duration) (err error) {
 		return err
 	}
 
+	e.keepFor = keepFor
 	e.settings = e.helper.settings(e.address).withRing(e.ringSize, keepFor)
 	spec, err := loadBpf()
 	if err != nil {

@@ -123,7 +123,7 @@ func routerNamespace(t testing.TB, address netip.Addr) *namespace.Namespace {
 	return ns
 }
 
-// newPatientEBPF lets no packet expire, however slow the machine.
+// newPatientEBPF lets no packet, mark or window expire, however slow the machine.
 func newPatientEBPF(config Config) (Engine, error) { return newEBPF(config, time.Hour) }
 
 // listen opens the routers' socket.

@@ -15,6 +15,7 @@ type ringIndex struct {
 	streams map[streamKey]*cache   // none is empty
 	marks   map[streamKey]mark
 
+	keepFor   time.Duration // no mark is shorter-lived than the packets, where that is set
 	nextSweep time.Duration // of marks
 }
 
@@ -94,7 +95,7 @@ func (x *ringIndex) trim(position uint64, now time.Duration) {
 
 // forget returns the stream's mark as it now stands.
 func (x *ringIndex) forget(stream streamKey, below uint32, now time.Duration) mark {
-	m := mark{below, now + forgetFor}
+	m := mark{below, now + max(forgetFor, x.keepFor)}
 	if old := x.marks[stream]; old.covers(below, now) {
 		m.below = old.below
 	}

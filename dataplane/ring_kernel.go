@@ -71,6 +71,7 @@ func (r *kernelRing) open(objects *bpfObjects, s bpfSettings) (err error) {
 	r.size, r.secret, r.marks = s.RingSize, s.RingSecret, objects.RingMarks
 	r.indexed = 2 * r.size                                    // so that position 0 is gone, and can stand for none
 	r.word(bpfRingWordRING_HEAD).CompareAndSwap(0, r.indexed) // an inherited ring goes on
+	r.index.keepFor = time.Duration(s.KeepNs)
 	return r.readMarks()
 }
 

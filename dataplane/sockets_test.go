@@ -123,17 +123,27 @@ func converse(sender *host, flow Flow, receivers ...*host) (packets uint64) {
 			}
 		}
 	}
+	// Where the kernel cannot carry a GSO packet, an application sends its datagrams one by one.
+	exchangeMerged := func(size, segment int, possible bool) {
+		if withheld := inUserspace(sender.t) && kerneltest.Before(6, 2); possible && !withheld {
+			exchange(size, segment)
+			return
+		}
+		for part := range slices.Chunk(pattern(size), segment) {
+			exchange(len(part), 0)
+		}
+	}
 	_, header := udp(flow, 0).ip()
 	full := 1500 - header - 8
 	exchange(1, 0)
 	exchange(120, 0) // as much as is summed at a time
 	exchange(full, 0)
-	exchange(4000, 0)        // 3 fragments
-	exchange(5*full+7, full) // 6 segments
+	exchange(4000, 0)                    // 3 fragments
+	exchangeMerged(5*full+7, full, true) // 6 segments
 	sender.control(func(fd int) error { return addRouterAlert(fd, flow) })
 	exchange(333, 0)
-	exchange(2000, 0)  // 2 fragments
-	exchange(700, 300) // 3 segments
+	exchange(2000, 0)                                                       // 2 fragments
+	exchangeMerged(700, 300, flow.Group.Is4() || !kerneltest.Before(6, 11)) // 3 segments, with an extension header
 	return 18
 }
 

@@ -20,7 +20,7 @@ const (
 func (e *ebpfEngine) sweepWhileInUse() error {
 	sweep := e.newSweep()
 	for {
-		if err := e.pause(sweepInterval); err != nil {
+		if err := e.pause(max(sweepInterval, e.keepFor)); err != nil {
 			return err
 		}
 		e.mu.Lock()

@@ -75,6 +75,22 @@ func TestUserspaceTakesApartWhatGROHasMerged(t *testing.T) {
 	}
 }
 
+// Before Linux 6.2 a packet socket cannot describe a GSO packet. That must cost no other.
+func TestUserspaceForwardsOrCountsAGSOPacket(t *testing.T) {
+	t.Parallel()
+	r := newRouter(t)
+	sender, out := r.newTunnelHead(tcVeth), r.plug("out", tun, Link)
+	r.set(Route{Flow: flow4, FromTunnels: true, To: ports(out)})
+	sender.burst(udp(flow4, 1).bytes(), udp(flow4, 2).bytes())
+	sender.burst(udp(flow4, 3).bytes())
+	if kerneltest.Before(6, 2) {
+		r.dropped(tally{DropNoRoom: 1})
+	} else {
+		out.expect(udp(flow4, 1).after(1).bytes(), udp(flow4, 2).after(1).bytes())
+	}
+	out.expect(udp(flow4, 3).after(1).bytes())
+}
+
 // The kernel sees every packet too. It must neither answer a tunnel nor find its transit done twice.
 func TestUserspaceSharesTunnelsWithTheKernel(t *testing.T) {
 	t.Parallel()

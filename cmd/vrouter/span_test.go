@@ -11,6 +11,7 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/net/ipv6"
 
+	"github.com/roamtree/roamtree/dataplane"
 	"github.com/roamtree/roamtree/internal/admin"
 	"github.com/roamtree/roamtree/internal/kerneltest"
 )
@@ -141,10 +142,12 @@ func TestEveryProtocolSpansMachines(t *testing.T) {
 
 var linkKinds = flag.String("links", "vxlan", "the kinds of tunnel that the kernel has, of vxlan, ipip and gre")
 
-// Two routers, with static routes. A tree crosses their link under the one protocol, and a tunnel under the other.
+// Two routers, with static routes. A tree crosses their link under amtree, and a tunnel under mom.
 func TestLinksOverIP(t *testing.T) {
 	for kind := range strings.SplitSeq(*linkKinds, ",") {
-		for name, protocol := range map[string]string{"tree": "{name: amtree, directory: 10.1.0.1}", "tunnel": "{name: mom, core: 10.1.0.1}"} {
+		for name, protocol := range map[string]string{
+			"tree": "{name: amtree, directory: 10.1.0.1}", "tunnel": "{name: mom, core: 10.1.0.1}", "userspace": "{name: mom, core: 10.1.0.1}\nengine: userspace",
+		} {
 			t.Run(kind+"/"+name, func(t *testing.T) {
 				t.Parallel()
 				r := newRig(t)
@@ -164,6 +167,26 @@ func TestLinksOverIP(t *testing.T) {
 				up.crosses(b.rig, "link")
 			})
 		}
+	}
+}
+
+// A route with no gateway sends a join straight to the far router, which must not take its sender for a neighbour.
+func TestAJoinFromBeyondAPlainRouterIsRefused(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	a, plain, b := r.machine(1), r.machine(2), r.machine(3)
+	vpn(1, "left", a, plain)
+	vpn(2, "right", plain, b)
+	a.configure("left", withRoute(b.address, netip.Addr{}))
+	b.configure("right", withRoute(a.address, netip.Addr{}))
+	plain.configure("left", withRoute(a.address, netip.Addr{}))
+	plain.configure("right", withRoute(b.address, netip.Addr{}))
+	sender, receiver := a.host("lan", 1).socket("239.1.1.1"), b.host("lan", 2).socket("239.1.1.1")
+	a.route("{name: amtree, directory: 10.1.0.1}", "left, {name: lan, role: lan}")
+	b.route("{name: amtree, directory: 10.1.0.1}", "right, {name: lan, role: lan}")
+	newStream(sender, receiver).crosses(plain.rig, "right")
+	if !slices.ContainsFunc(a.ask("drops").Drops, func(d dataplane.DropCount) bool { return d.Reason == "join_not_from_link" }) {
+		t.Error("no join was refused")
 	}
 }
 

@@ -2,9 +2,13 @@
 package kerneltest
 
 import (
+	"fmt"
 	"os"
+	"slices"
 	"testing"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/roamtree/roamtree/internal/namespace"
 )
@@ -28,6 +32,15 @@ func NeedRoot(t testing.TB) {
 	if os.Geteuid() != 0 {
 		Skip(t, "needs root: run `make test`")
 	}
+}
+
+// Before reports whether the kernel is older than that version.
+func Before(major, minor int) bool {
+	var name unix.Utsname
+	_ = unix.Uname(&name) // it cannot fail with a valid pointer
+	var own [2]int
+	_, err := fmt.Sscanf(unix.ByteSliceToString(name.Release[:]), "%d.%d", &own[0], &own[1])
+	return err == nil && slices.Compare(own[:], []int{major, minor}) < 0
 }
 
 // Namespace makes a network namespace that lasts as long as the test.
