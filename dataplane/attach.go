@@ -36,6 +36,9 @@ func (e *ebpfEngine) attachAnew(p *port) error {
 	if err := e.enrol(p); err != nil {
 		return err
 	}
+	if p.device.Type == "ipip" {
+		e.log.Warn("ipip carries no IPv6, so the device will drop this port's copies for IPv6 groups; GRE carries both", "port", p.name)
+	}
 	if !e.pins.claim(p) {
 		if err := e.tryXDP(p); err != nil {
 			return err

@@ -34,8 +34,8 @@ func (r *rig) machine(n int) *machine {
 }
 
 // route starts vrouter. Further keys of its config may follow the protocol.
-func (m *machine) route(protocol, ports string) {
-	m.run(fmt.Sprintf("address: %s\nkey_file: network.key\nprotocol: %s\nports: [%s]", m.address, protocol, ports))
+func (m *machine) route(protocol, ports string) *process {
+	return m.run(fmt.Sprintf("address: %s\nkey_file: network.key\nprotocol: %s\nports: [%s]", m.address, protocol, ports))
 }
 
 func (m *machine) on(k int) netip.Addr { return netip.AddrFrom4([4]byte{10, 2, byte(k), byte(m.n)}) }

@@ -159,12 +159,16 @@ func TestLinksOverIP(t *testing.T) {
 				}
 				desk := a.host("lan", 1)
 				a.route(protocol, "link, {name: lan, role: lan}")
-				b.route(protocol, "link, {name: cell, role: cell}")
+				daemon := b.route(protocol, "link, {name: cell, role: cell}")
 				_, roamer := r.roam(a)
 				veth(r, "wlan0", 60, b.rig, "cell")
 				down, up := converse(desk, roamer)
 				down.crosses(b.rig, "link")
-				up.crosses(b.rig, "link")
+				if kind == "ipip" && name == "tree" {
+					b.await(&daemon.stderr, "ipip carries no IPv6")
+				} else {
+					up.crosses(b.rig, "link")
+				}
 			})
 		}
 	}

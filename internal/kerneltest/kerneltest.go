@@ -14,7 +14,11 @@ import (
 )
 
 // Patience is how long a test waits for something that should happen at once.
-const Patience = 20 * time.Second
+// ROAMTREE_PATIENCE may raise it, for an emulated machine.
+var Patience = func() time.Duration {
+	asked, _ := time.ParseDuration(os.Getenv("ROAMTREE_PATIENCE"))
+	return max(asked, 20*time.Second)
+}()
 
 // Skip skips a test that this machine cannot run. Where ROAMTREE_NO_SKIP is
 // set, as in CI, the test fails instead.
