@@ -3,6 +3,7 @@ package dataplane
 import (
 	"errors"
 	"fmt"
+	"time"
 )
 
 // A Pinned engine forwards on when its process has died, until the next one takes over.
@@ -27,7 +28,9 @@ type Inheritance struct {
 
 // NewPinned is NewEBPF with pins under root, which is in a BPF file system. Namespaces may share one.
 // The duplicate windows, the numbering, and a ring of the same size are the predecessor's own.
-func NewPinned(config Config, root string) (Pinned, error) {
+func NewPinned(config Config, root string) (Pinned, error) { return newPinned(config, root, keepFor) }
+
+func newPinned(config Config, root string, keepFor time.Duration) (Pinned, error) {
 	e := newEBPFEngine(config)
 	open := func() (err error) {
 		if e.pins, err = openPins(root, e.ns, e.devices); err == nil {

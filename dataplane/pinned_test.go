@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/btf"
@@ -35,7 +36,7 @@ func newDynasty(t *testing.T) dynasty {
 // next starts an engine with these links, and does not take over.
 func (d dynasty) next(links ...Port) Inheritance {
 	d.Helper()
-	engine, err := startEngine(d.ns, func(c Config) (Engine, error) { return NewPinned(c, d.root) }, Config{Address: here, Ring: testRing, NoTCX: byClsact(d)})
+	engine, err := startEngine(d.ns, func(c Config) (Engine, error) { return newPinned(c, d.root, time.Hour) }, Config{Address: here, Ring: testRing, NoTCX: byClsact(d)})
 	must(d, err)
 	d.Cleanup(func() { must(d, engine.Close()) })
 	d.engine = engine
