@@ -185,6 +185,12 @@ func TestAStoredResultOpensWithoutABrowser(t *testing.T) {
 	if why := decode[testbed.Explanation](sh, sh.ok("why", "run", "phone", "--json")); why.Lost != 10 || len(why.Stretches) != 2 {
 		t.Errorf("got %+v", why)
 	}
+	sh.write("run/result.json", strings.Replace(sh.read("run/result.json"), `"format"`, `"absent"`, 1))
+	sh.ok("report", "run")
+	sh.write("benchmark/result.json", `{"colour": "red"}`)
+	sh.refuses(2, "benchmark/result.json: mhsim did not write it", "report", "benchmark")
+	sh.write("benchmark/experiment.json", `{"kind": "chemistry"}`)
+	sh.refuses(2, "benchmark/experiment.json: mhsim did not write it", "report", "benchmark")
 	sh.write("run/result.json", `{"format": 2, "receivers": 7}`)
 	sh.refuses(2, "run/result.json: it has format 2", "report", "run")
 	sh.write("comparison/runs/mom/history.json.gz", "cut short")

@@ -10,6 +10,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"reflect"
 	"strconv"
 	"strings"
 
@@ -104,7 +105,9 @@ func WriteJSON[T any](d Dir, name string, value T) error {
 	})
 }
 
-// ReadJSON reads a document of format 1. Every error is a usage error that names the file.
+var errForeign = errors.New("mhsim did not write it")
+
+// ReadJSON reads a document of format 1, as one that gives none is. Every error is a usage error that names the file.
 func ReadJSON[T any](d Dir, name string) (value T, err error) {
 	data, err := d.read(name)
 	var version struct{ Format int }
@@ -115,10 +118,10 @@ func ReadJSON[T any](d Dir, name string) (value T, err error) {
 	case err != nil:
 	case version.Format > Format:
 		err = fmt.Errorf("it has format %d, and this version reads up to format %d", version.Format, Format)
-	case version.Format < 1:
-		err = errors.New(`it has no "format", so mhsim did not write it`)
 	default:
-		err = json.Unmarshal(data, &value)
+		if err = json.Unmarshal(data, &value); err == nil && reflect.ValueOf(value).IsZero() {
+			err = errForeign
+		}
 	}
 	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
 		err = pathErr.Err

@@ -91,7 +91,11 @@ func (d Dir) Manifest() (Manifest, error) {
 	if !d.Has(ManifestFile) {
 		return Manifest{}, usage.Errorf("%s holds no result: it has no %s; --out makes one", d, ManifestFile)
 	}
-	return ReadJSON[Manifest](d, ManifestFile)
+	m, err := ReadJSON[Manifest](d, ManifestFile)
+	if err == nil && m.Repeat == nil { // whatever else it has, the folder is not ours to replace
+		err = usage.Errorf("%s: %w", d.Path(ManifestFile), errForeign)
+	}
+	return m, err
 }
 
 // Begin writes a manifest, a packed scenario unless its text is empty, and the scenario's inputs. It adds their digests to the manifest.
