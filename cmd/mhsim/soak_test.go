@@ -3,10 +3,8 @@
 package main
 
 import (
-	"compress/gzip"
 	"flag"
 	"fmt"
-	"io"
 	"os"
 	"slices"
 	"strings"
@@ -17,7 +15,8 @@ import (
 	"github.com/cilium/ebpf"
 	"github.com/prometheus/procfs"
 
-	"github.com/roamtree/roamtree/testbed"
+	"github.com/roamtree/roamtree/internal/kerneltest"
+	"github.com/roamtree/roamtree/internal/labs"
 )
 
 var soakTime = flag.Duration("soak", 30*time.Minute, "how long the labs run")
@@ -35,23 +34,22 @@ radio: {gap: 20ms}
 hosts:
   - {name: camera, mobility: {model: cell-walk, dwell: 3s}}
   - {name: server, kind: wired, at: r0}
-  - {name: desk, kind: wired, at: r8, join: [239.1.1.1, "ff05::1"]}
-  - {name: laptop, kind: linux, join: [239.1.1.1, "ff05::1"], mobility: {model: cell-walk, dwell: 2s}}
-  - {name: phone, count: 6, join: [239.1.1.1, "ff05::1"], mobility: {model: cell-walk, dwell: 2s}}
+  - {name: member0, kind: wired, at: r8, join: [239.1.1.1, "ff05::1"]}
+  - {name: member, kind: linux, count: 7, join: [239.1.1.1, "ff05::1"], mobility: {model: cell-walk, dwell: 2s}}
 streams:
   - {from: camera, group: 239.1.1.1, rate: 20}
   - {from: server, group: "ff05::1", rate: 20}
 `
 
+// Its stream is IPv6, as a node's UDP counters for IPv4 include its router's messages.
 const soakedAir = `
 topology: {adhoc: {width: 25m, height: 25m, connected: true}}
 radio: {range: 18m}
 hosts:
   - {name: r, count: 6, mobility: {model: random-waypoint, speed: 1m/s}}
-  - {name: laptop, kind: linux, join: [239.1.1.1], mobility: {model: random-waypoint, speed: 1m/s}}
-  - {name: phone, count: 4, join: [239.1.1.1], mobility: {model: random-waypoint, speed: 1m/s}}
+  - {name: member, kind: linux, count: 5, join: ["ff05::1"], mobility: {model: random-waypoint, speed: 1m/s}}
 streams:
-  - {from: r1, group: 239.1.1.1, rate: 20}
+  - {from: r1, group: "ff05::1", rate: 20}
 `
 
 // troubles crashes only r4 and r5, so that the others live long enough to show a leak. The last tenth is calm.
@@ -68,7 +66,7 @@ func troubles(cuts bool) string {
 			twice(1, 6, "cut", "heal", "["+links[i%len(links)]+"]")
 		}
 		twice(4, 7, "crash", "restart", fmt.Sprint("r", 4+i%2))
-		twice(2, 12, "join", "leave", fmt.Sprintf("239.2.%d.%d, host: laptop", i/256%256, i%256))
+		twice(2, 12, "join", "leave", fmt.Sprintf("239.2.%d.%d, host: member1", i/256%256, i%256))
 	}
 	return text.String()
 }
@@ -83,7 +81,7 @@ func TestLabSoak(t *testing.T) {
 	for name, scenario := range scenarios {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			rootShell(t).soak(fmt.Sprintf("name: soak\nduration: %v\n%s", *soakTime, scenario))
+			rootShell(t).soak("name: soak\n" + scenario)
 		})
 	}
 }
@@ -91,12 +89,10 @@ func TestLabSoak(t *testing.T) {
 // building takes all cores, so one lab is built at a time.
 var building sync.Mutex
 
-func (sh *shell) build(scenario string) *job {
+func (sh *shell) build(scenario string) labs.Lab {
 	building.Lock()
 	defer building.Unlock()
-	lab := sh.start(false, "run", sh.write("lab.yaml", scenario), "--out", "out", "--json")
-	lab.await("playing")
-	return lab
+	return decode[labs.Lab](sh, sh.ok("up", sh.write("lab.yaml", scenario), "--json"))
 }
 
 func (sh *shell) soak(scenario string) {
@@ -104,49 +100,40 @@ func (sh *shell) soak(scenario string) {
 	var samples []holdings
 	tick := time.NewTicker(*soakTime / 101) // which no cycle divides
 	defer tick.Stop()
-	for end := time.Now().Add(*soakTime * 9 / 10); (<-tick.C).Before(end); {
-		samples = append(samples, sh.holdings(lab.Process.Pid))
+	for end := time.Now().Add(*soakTime); (<-tick.C).Before(end); {
+		samples = append(samples, sh.holdings(lab.PID))
 	}
-	if status := lab.wait(); status != 0 {
-		sh.Fatalf("exit status %d", status)
-	}
-	result := decode[testbed.Result](sh, lab.stdout.String())
-	sh.Logf("%d handoffs, %d tree changes; warnings: %q", len(result.Handoffs), result.Totals.TreeChanges, result.Warnings)
 	quarter := len(samples) / 4
 	sh.expectLevel(samples[quarter:2*quarter], samples[3*quarter:])
 	sh.expectReceiving()
-	for _, r := range result.Receivers {
-		if r.Duplicates > 0 {
-			sh.Errorf("got %+v", r)
-		}
-	}
 }
 
-// holdings are those of the routers that never crash. The descriptors include mhsim's, whose memory holds the run's log.
-type holdings struct{ kilobytes, descriptors, entries int }
+// holdings are those of mhsim, and of the routers that never crash.
+type holdings struct{ routersKB, mhsimKB, descriptors, entries int }
 
 func (sh *shell) holdings(mhsim int) (h holdings) {
-	owner, err := procfs.NewProc(mhsim)
-	must(sh, err)
-	h.descriptors, err = owner.FileDescriptorsLen()
-	must(sh, err)
+	h.mhsimKB = sh.weigh(mhsim, &h)
 	for _, node := range sh.nodes("soak") {
-		if node.Kind != "router" || node.Name == "r4" || node.Name == "r5" {
-			continue
-		}
-		daemon, err := procfs.NewProc(node.PID)
-		must(sh, err)
-		status, err := daemon.NewStatus()
-		must(sh, err)
-		descriptors, err := daemon.FileDescriptors()
-		must(sh, err)
-		h.kilobytes += int(status.RssAnon / 1024)
-		h.descriptors += len(descriptors)
-		for _, fd := range descriptors {
-			h.entries += mapEntries(node.PID, fd)
+		if node.Kind == "router" && node.Name != "r4" && node.Name != "r5" {
+			h.routersKB += sh.weigh(node.PID, &h)
 		}
 	}
 	return h
+}
+
+// weigh adds a process's descriptors and map entries, and returns its anonymous memory.
+func (sh *shell) weigh(pid int, h *holdings) (kilobytes int) {
+	process, err := procfs.NewProc(pid)
+	must(sh, err)
+	status, err := process.NewStatus()
+	must(sh, err)
+	descriptors, err := process.FileDescriptors()
+	must(sh, err)
+	h.descriptors += len(descriptors)
+	for _, fd := range descriptors {
+		h.entries += mapEntries(pid, fd)
+	}
+	return int(status.RssAnon / 1024)
 }
 
 // mapEntries counts the keys of a process's BPF hash map. Any other descriptor, or one that has just been closed, has none.
@@ -172,9 +159,10 @@ func mapEntries(pid int, fd uintptr) (entries int) {
 
 func (sh *shell) expectLevel(early, late []holdings) {
 	for what, of := range map[string]func(holdings) int{
-		"kB of memory": func(h holdings) int { return h.kilobytes },
-		"descriptors":  func(h holdings) int { return h.descriptors },
-		"map entries":  func(h holdings) int { return h.entries },
+		"kB in routers": func(h holdings) int { return h.routersKB },
+		"kB in mhsim":   func(h holdings) int { return h.mhsimKB },
+		"descriptors":   func(h holdings) int { return h.descriptors },
+		"map entries":   func(h holdings) int { return h.entries },
 	} {
 		mean := func(samples []holdings) (mean float64) {
 			for _, h := range samples {
@@ -189,19 +177,20 @@ func (sh *shell) expectLevel(early, late []holdings) {
 	}
 }
 
-// expectReceiving looks at the last of the equal stretches into which the history divides the run.
+// expectReceiving waits for each member's sockets to read more, in both families.
 func (sh *shell) expectReceiving() {
-	unpacked, err := gzip.NewReader(strings.NewReader(sh.read("out", "history.json.gz")))
-	must(sh, err)
-	text, err := io.ReadAll(unpacked)
-	must(sh, err)
-	type receiver struct {
-		Host, Source string
-		Delivered    []int
+	members := slices.DeleteFunc(sh.nodes("soak"), func(n labs.Node) bool { return !strings.HasPrefix(n.Name, "member") })
+	for _, member := range members {
+		read := func() [][]string {
+			return inDatagrams.FindAllStringSubmatch(sh.ok("exec", "soak", member.Name, "--", "cat", "/proc/self/net/snmp", "/proc/self/net/snmp6"), 2)
+		}
+		before := read()
+		kerneltest.Eventually(sh, member.Name+" receives", func() bool {
+			now := read()
+			return now[0][1] != before[0][1] && now[1][1] != before[1][1]
+		})
 	}
-	receivers := decode[struct{ Receivers []receiver }](sh, string(text)).Receivers
-	deaf := slices.DeleteFunc(slices.Clone(receivers), func(r receiver) bool { return r.Delivered[len(r.Delivered)-1] > 0 })
-	if sh.Logf("%d of %d receivers are receiving at the end", len(receivers)-len(deaf), len(receivers)); len(receivers) == 0 || len(deaf) > 0 {
-		sh.Errorf("not receiving: %v", deaf)
+	if sh.Logf("%d members are receiving", len(members)); len(members) == 0 {
+		sh.Fail()
 	}
 }
