@@ -59,7 +59,7 @@ fuzz:
 		echo "$$target in $$file"; \
 		if [ $$target = FuzzDifferential ]; then \
 			cache=$$(mktemp -d); trap '$(SUDO) rm -r "$$cache"' EXIT; \
-			$(GO_FUZZ) $(if $(SUDO),-exec 'sudo -E') -args -test.fuzzminimizetime=0x -test.fuzzcachedir="$$cache"; \
+			$(GO_FUZZ) $(if $(SUDO),-exec 'sudo -E') -args -test.fuzzminimizetime=1x -test.fuzzcachedir="$$cache"; \
 		else $(GO_FUZZ); fi || exit; \
 	done
 
