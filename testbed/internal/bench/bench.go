@@ -88,7 +88,12 @@ func (r *run) withRigs(c rig.Config, contenders []rig.Contender, use func([]*rig
 			return context.Cause(r.ctx)
 		}
 	}
-	return use(rigs)
+	err = use(rigs)
+	const singly = "this kernel sends no bursts, which came with Linux 6.11, so rates mostly measure the sender"
+	if slices.ContainsFunc(rigs, (*rig.Rig).SendsSingly) && !slices.Contains(r.report.Warnings, singly) {
+		r.report.Warnings = append(r.report.Warnings, singly)
+	}
+	return err
 }
 
 // percentile is by nearest rank, so it is always a value that was measured. It is 0 of none.

@@ -19,6 +19,11 @@ type probe struct{ parts []io.Closer }
 
 func (p *probe) keep(parts ...io.Closer) { p.parts = append(p.parts, parts...) }
 
+// A removal closes a hook for good, so that no idle filter waits for the end of its namespace.
+type removal struct{ hook.Hook }
+
+func (r removal) Close() error { return r.Remove() }
+
 // attach puts a program on an interface's ingress, by XDP or TC as its type has it.
 func (p *probe) attach(program *ebpf.Program, at node.Interface) error {
 	how := hook.TC
@@ -28,7 +33,7 @@ func (p *probe) attach(program *ebpf.Program, at node.Interface) error {
 	return at.Node.Do(func() error {
 		attached, err := how(program, at.Index)
 		if err == nil {
-			p.keep(attached)
+			p.keep(removal{attached})
 		}
 		return err
 	})

@@ -66,6 +66,7 @@ type Rig struct {
 	cells   *cells
 	senders []sender      // one for each core
 	owed    atomic.Uint64 // the count of copies once userspace engines have caught up
+	singly  atomic.Bool   // the kernel has refused to split a burst
 	parts   []io.Closer
 	nodes   []*node.Node
 }

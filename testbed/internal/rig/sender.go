@@ -171,7 +171,7 @@ func (r *Rig) Send(ctx context.Context, lane int, load Load) (sent uint64, err e
 			if load.Tag != nil {
 				binary.NativeEndian.PutUint64(tag, load.Tag(n))
 			}
-			if err := unix.Sendto(s.fd, burst, 0, to); err != nil {
+			if err := r.transmit(s, burst, size, to); err != nil {
 				return fmt.Errorf("send: %w", err)
 			}
 			if sent += uint64(load.Burst); load.Tag != nil {
@@ -185,6 +185,26 @@ func (r *Rig) Send(ctx context.Context, lane int, load Load) (sent uint64, err e
 	})
 	return sent, err
 }
+
+// transmit goes packet by packet once the kernel has refused a burst, as it does before Linux 6.11 on a device without offloads.
+func (r *Rig) transmit(s sender, burst []byte, size int, to unix.Sockaddr) error {
+	if !r.singly.Load() {
+		if err := unix.Sendto(s.fd, burst, 0, to); !errors.Is(err, unix.EIO) {
+			return err
+		}
+		r.singly.Store(true)
+	}
+	err := unix.SetsockoptInt(s.fd, unix.IPPROTO_UDP, unix.UDP_SEGMENT, 0)
+	for packet := range slices.Chunk(burst, size) {
+		if err == nil {
+			err = unix.Sendto(s.fd, packet, 0, to)
+		}
+	}
+	return err
+}
+
+// SendsSingly reports whether it has had to, so that rates mostly measure the sender.
+func (r *Rig) SendsSingly() bool { return r.singly.Load() }
 
 // due spins until a burst's time, as a sleep would be too coarse. It is false when the load is over.
 func (l *Load) due(ctx context.Context, start time.Duration, burst int) bool {
