@@ -13,15 +13,15 @@ const Uncounted = -1
 // maxSoundings bounds the routers whose distances are remembered.
 const maxSoundings = 4096
 
-// echo is sent for the sake of its ack, whose TTL tells how far it has come.
-type echo struct{}
+// sound is sent for the sake of its ack, whose TTL tells how far it has come.
+type sound struct{}
 
-func (echo) Kind() string { return "echo" }
+func (sound) Kind() string { return "sound" }
 
 // A sounding is what messages have told of the distance to a router.
 type sounding struct {
 	hops  int           // 0 until it has been heard
-	stale time.Duration // from when it is worth an echo
+	stale time.Duration // from when it is worth sounding again
 	used  bool          // something has been decided by it
 }
 
@@ -37,7 +37,7 @@ func (r *Router) Distance(to netip.Addr) (hops int, reachable bool) {
 	s := r.sounding(to)
 	if now := r.Timers().Now(); now >= s.stale {
 		s.stale = now + soft.Lifetime
-		r.Insist(to, echo{})
+		r.Insist(to, sound{})
 	}
 	s.used = true
 	return max(s.hops, 1), true

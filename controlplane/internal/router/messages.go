@@ -3,6 +3,7 @@ package router
 import (
 	"fmt"
 	"net/netip"
+	"reflect"
 	"strings"
 
 	"github.com/roamtree/roamtree/controlplane/internal/soft"
@@ -30,7 +31,19 @@ func (hello) Kind() string { return "hello" }
 func (ack) Kind() string   { return "ack" }
 func (moved) Kind() string { return "moved" }
 
-var ownMessages = []protocol.Message{hello{}, ack{}, moved{}, echo{}, wire.Challenge{}, wire.Proof{}}
+var ownMessages = []protocol.Message{hello{}, ack{}, moved{}, sound{}, wire.Challenge{}, wire.Proof{}}
+
+// checkKinds refuses two types of one kind, as one would be read as the other.
+func checkKinds(messages []protocol.Message) error {
+	types := map[string]reflect.Type{}
+	for _, m := range messages {
+		if other := types[m.Kind()]; other != nil && other != reflect.TypeOf(m) {
+			return fmt.Errorf("the messages %s and %T are both of the kind %q", other, m, m.Kind())
+		}
+		types[m.Kind()] = reflect.TypeOf(m)
+	}
+	return nil
+}
 
 const (
 	sendFailed dataplane.Drop = "control_send_failed"
@@ -148,7 +161,7 @@ func (r *Router) FromRouterAcross(hops int, port dataplane.Port, to netip.Addr, 
 
 func (r *Router) dispatch(d protocol.Delivery) {
 	switch m := d.Message.(type) {
-	case echo:
+	case sound:
 	case hello:
 		r.protocol.Refresh()
 	case ack:

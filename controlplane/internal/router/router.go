@@ -116,10 +116,14 @@ func New(c Config) (*Router, error) {
 	if RingSize(c.Router, c.Definition) > 0 {
 		replayMessages = replay.Messages
 	}
+	messages := slices.Concat(c.Definition.Messages, ownMessages, replayMessages)
+	if err := checkKinds(messages); err != nil {
+		return nil, err
+	}
 	c.Limits = cmp.Or(c.Limits, defaultLimits(c.Definition.Network))
 	r := &Router{
 		Ring: c.Table, config: c, serial: c.Boot, started: c.Timers.Now(),
-		codec:         wire.NewCodec(slices.Concat(c.Definition.Messages, ownMessages, replayMessages)...),
+		codec:         wire.NewCodec(messages...),
 		registrations: soft.NewQuota[netip.Addr](c.Limits.HostRegistrations, c.Limits.Registrations),
 		claims:        soft.NewQuota[protocol.Claim](c.Limits.RouterClaims, c.Limits.Claims),
 		roles:         map[dataplane.Port]dataplane.Role{},
