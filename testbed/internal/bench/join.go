@@ -13,6 +13,7 @@ import (
 	"github.com/roamtree/roamtree/internal/admin"
 	"github.com/roamtree/roamtree/internal/clock"
 	"github.com/roamtree/roamtree/internal/config"
+	"github.com/roamtree/roamtree/internal/hook"
 	"github.com/roamtree/roamtree/internal/labs"
 	"github.com/roamtree/roamtree/testbed/internal/cores"
 	"github.com/roamtree/roamtree/testbed/internal/daemon"
@@ -55,7 +56,10 @@ func (r *run) joinAt(on *rig.Rig) (err error) {
 	if err != nil {
 		return err
 	}
-	defer daemon.Kill(d)
+	defer func() { // without TCX, idle filters would keep maps for as long as the rig's namespace lasts
+		daemon.Kill(d)
+		err = errors.Join(err, on.Routers[0].Do(hook.Sweep))
+	}()
 	ports, err := d.Ask(r.ctx, admin.Ports, daemon.StartLimit)
 	if err != nil {
 		return err
