@@ -65,8 +65,11 @@ func (l *Lab) startCounting() error {
 	})
 }
 
-// collect takes the counts of a daemon whose life or run is over.
+// collect takes the counts of a daemon whose life or run is over. A lab that is left up has no use for them.
 func (l *Lab) collect(r *router) {
+	if l.Duration == 0 {
+		return
+	}
 	if r.successor() != 0 {
 		l.ledger.Replaced(r.id)
 		l.warn("router %s: its vrouter was replaced; the drops and tallies from before are not counted", r.name)
