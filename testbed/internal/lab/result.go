@@ -8,7 +8,7 @@ import (
 // result adds the network's counts to the hosts'.
 func (l *Lab) result() (result measure.Result, err error) {
 	err = l.await(func(done func()) {
-		l.chores <- func() error { // behind any fault
+		l.chores <- func() error { //nolint:unparam // it is a chore only to come behind any fault
 			done()
 			return nil
 		}
