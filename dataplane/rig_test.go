@@ -76,7 +76,7 @@ func newRouterIn(t *testing.T, ns *namespace.Namespace, address netip.Addr) *rou
 	if inUserspace(t) {
 		return newRouterOf(t, NewUserspace, ns, Config{Address: address})
 	}
-	return newRouterOf(t, NewEBPF, ns, Config{Address: address})
+	return newRouterOf(t, newPatientEBPF, ns, Config{Address: address}) // a slow machine must not outlast its windows
 }
 
 func newRouterOf(t *testing.T, start func(Config) (Engine, error), ns *namespace.Namespace, config Config) *router {
