@@ -16,6 +16,7 @@ import (
 	"github.com/roamtree/roamtree/controlplane/internal/wire"
 	"github.com/roamtree/roamtree/controlplane/protocol"
 	"github.com/roamtree/roamtree/internal/datagram"
+	"github.com/roamtree/roamtree/internal/timers"
 )
 
 // Port is the UDP port on which agents and their routers signal each other.
@@ -52,6 +53,7 @@ func Key(routers []byte, host protocol.Host) []byte { return wire.HostKey(router
 // An Agent serves one host.
 type Agent struct {
 	config  Config
+	retries *timers.Queue // counts its own requests, as many agents may share a clock
 	serial  uint64
 	epoch   uint64     // 0 while the link is down
 	router  netip.Addr // of this cell, once it has spoken
@@ -79,7 +81,7 @@ func New(config Config) *Agent {
 		config.Clock = func() time.Duration { return zero + config.Timers.Now() }
 	}
 	a := &Agent{
-		config: config, serial: config.Boot, allowance: 100 * time.Millisecond, groups: map[netip.Addr]*group{},
+		config: config, retries: timers.Within(config.Timers), serial: config.Boot, allowance: 100 * time.Millisecond, groups: map[netip.Addr]*group{},
 		windows: windows{byStream: map[wire.Stream]*window{}}, inboxes: map[wire.Stream]*inbox{},
 	}
 	if config.Querier {

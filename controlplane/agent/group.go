@@ -43,7 +43,7 @@ func (a *Agent) group(address netip.Addr) *group {
 	g := a.groups[address]
 	if g == nil {
 		g = &group{agent: a, address: address}
-		g.request = soft.NewRequest(a.config.Timers, func(int) { g.sendRegister() })
+		g.request = soft.NewRequest(a.retries, func(int) { g.sendRegister() })
 		a.groups[address] = g
 	}
 	return g

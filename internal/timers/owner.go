@@ -28,13 +28,19 @@ func Step(q *Queue, to time.Duration) bool {
 }
 
 // Within makes a queue that shares another's clock and order, so that to advance
-// either is to advance both. Only Pending and Discard tell their timers apart.
+// either is to advance both. Only Pending, Await and Discard tell their timers apart.
 func Within(q *Queue) *Queue { return &Queue{shared: q.schedule()} }
 
 // Pending counts the running timers that were set on this very queue.
 func Pending(q *Queue) int { return q.running }
 
-// Discard stops them.
+// Await changes a count of the answers that this very queue's timers wait for, and returns it.
+func Await(q *Queue, change int) int {
+	q.awaited += change
+	return q.awaited
+}
+
+// Discard stops the running timers that were set on it.
 func Discard(q *Queue) {
 	var own []*Timer
 	for _, e := range q.schedule().heap {

@@ -12,6 +12,7 @@ type Queue struct {
 	own     schedule
 	shared  *schedule // in place of its own, if Within made it
 	running int
+	awaited int
 }
 
 // A Timer is one scheduled callback.

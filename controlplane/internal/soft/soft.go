@@ -18,6 +18,9 @@ const (
 
 	firstRetry  = 50 * time.Millisecond
 	slowestWait = 500 * time.Millisecond
+	// perAnswer is allowed for each request that is waiting. Among thousands, an answer that is late
+	// is only queued, and to ask again would multiply the load that made it late.
+	perAnswer = time.Millisecond
 )
 
 // A Request is a message that is retried until it is answered, and refreshed from then on.
@@ -27,6 +30,7 @@ type Request struct {
 	timer  *timers.Timer
 	tries  int           // since the last answer
 	since  time.Duration // the first of them
+	queued int           // 1 while it counts among those that wait: from the first try until it lapses
 }
 
 // NewRequest makes a request that waits for Start. Its send is told how many
@@ -51,13 +55,23 @@ func (r *Request) try() {
 	if r.tries == 0 {
 		r.since = r.timers.Now()
 	}
-	wait := min(firstRetry<<min(r.tries, 8), slowestWait)
+	wait := Refresh
 	if r.Lapsed() {
-		wait = Refresh
+		r.queue(0)
+	} else {
+		backoff := min(firstRetry<<min(r.tries, 8), slowestWait)
+		wait = min(max(backoff, time.Duration(r.queue(1))*perAnswer), Refresh)
 	}
 	r.timer = r.timers.After(wait, r.try)
 	r.tries++
 	r.send(r.tries - 1)
+}
+
+// queue counts the request in or out, and returns how many wait.
+func (r *Request) queue(queued int) int {
+	change := queued - r.queued
+	r.queued = queued
+	return timers.Await(r.timers, change)
 }
 
 // Confirm notes an answer. One that was not asked for changes nothing, or a
@@ -81,6 +95,7 @@ func (r *Request) Lapsed() bool {
 func (r *Request) Stop() {
 	r.timer.Stop()
 	r.tries = 0
+	r.queue(0)
 }
 
 // A Lease is state that lasts while it is renewed. It remembers the stamp of the

@@ -29,6 +29,53 @@ func TestRequestBacksOff(t *testing.T) {
 	}
 }
 
+// A peer takes 200 µs over each message, in turn. So it needs 1.6 s for 8,000, and keeps up only if they are not repeated.
+func TestRequestsThatQueueAreNotRepeated(t *testing.T) {
+	const requests, service, rounds = 8000, 200 * time.Microsecond, 10
+	var queue timers.Queue
+	var free, slowest time.Duration
+	var sent int
+	for range requests {
+		var r *Request
+		r = NewRequest(&queue, func(int) {
+			sent, free = sent+1, max(free, queue.Now())+service
+			slowest = max(slowest, free-queue.Now())
+			queue.At(free, r.Confirm)
+		})
+		r.Start()
+	}
+	queue.Advance(rounds * Refresh)
+	if sent > rounds*requests || slowest > requests*service {
+		t.Errorf("%d messages, and an answer took %s; want at most %d and %s", sent, slowest, rounds*requests, requests*service)
+	}
+}
+
+func TestOnlyRequestsThatMayBeQueuedDelayARetry(t *testing.T) {
+	for name, c := range map[string]struct {
+		end  func(*Request)
+		at   time.Duration
+		want int64
+	}{
+		"waiting":   {func(*Request) {}, 0, 300},
+		"answered":  {(*Request).Confirm, 0, 50},
+		"stopped":   {(*Request).Stop, 0, 50},
+		"lapsed":    {func(*Request) {}, Lifetime, 50},
+		"restarted": {(*Request).Start, 0, 300},
+	} {
+		var queue timers.Queue
+		for range 299 {
+			other, _ := started(&queue)
+			c.end(other)
+		}
+		queue.Advance(c.at)
+		_, sent := started(&queue)
+		queue.Advance(c.at + time.Second)
+		if got := (*sent)[1] - (*sent)[0]; got != c.want {
+			t.Errorf("beside 299 %s requests, the first retry came after %d ms, want %d", name, got, c.want)
+		}
+	}
+}
+
 func TestUnaskedAnswersDoNotPutOffTheRefresh(t *testing.T) {
 	var queue timers.Queue
 	r, sent := started(&queue)
