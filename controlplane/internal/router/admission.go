@@ -25,7 +25,7 @@ func (r *Router) admit(e wire.Envelope, err error, reply func(protocol.Message))
 	}
 	if refusal, ok := errors.AsType[wire.Refusal](err); ok {
 		r.Refuse(dataplane.Drop(refusal))
-		if _, proves := e.Message.(wire.Proof); !proves && (refusal == wire.ErrStale || refusal == wire.ErrMisdirected) {
+		if (refusal == wire.ErrStale || refusal == wire.ErrMisdirected) && r.challenges(e) {
 			reply(wire.Challenge{Asked: r.config.Clock(), Serial: e.Serial})
 		}
 		return false
@@ -41,6 +41,12 @@ func (r *Router) admit(e wire.Envelope, err error, reply func(protocol.Message))
 		return true
 	}
 	return false
+}
+
+// challenges is always so for a host, whose agent picks the one to answer. A router answers them all.
+func (r *Router) challenges(e wire.Envelope) bool {
+	_, proves := e.Message.(wire.Proof)
+	return !proves && (e.Host != nil || r.guard.Challenge(e.Router, r.Timers().Now()))
 }
 
 // checkFresh notes the serial first, so that a recording draws one challenge however often it is played.

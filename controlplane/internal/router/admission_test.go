@@ -3,11 +3,13 @@ package router_test
 import (
 	"net/netip"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/roamtree/roamtree/controlplane/agent"
 	"github.com/roamtree/roamtree/controlplane/internal/amtree"
+	"github.com/roamtree/roamtree/controlplane/internal/directory"
 	"github.com/roamtree/roamtree/controlplane/internal/soft"
 	"github.com/roamtree/roamtree/controlplane/internal/testnet"
 	"github.com/roamtree/roamtree/controlplane/internal/wire"
@@ -131,6 +133,26 @@ func TestClocksNeedNotAgree(t *testing.T) {
 			}
 		})
 	})
+}
+
+// A router that has fallen behind finds all that it reads stale. A challenge for each, and the proofs, would keep it behind.
+func TestABacklogOfStaleMessagesDrawsOneChallenge(t *testing.T) {
+	n := newNetwork(t, testnet.Config{Protocol: amtree.Definition})
+	n.Run(soft.Lifetime + time.Second)
+	a, hub := n.Router("a"), n.Router("hub")
+	n.Mark()
+	n.expectRefusals(50, func() {
+		for range 50 {
+			stale, err := wire.Seal(testnet.Key, hub.Address(), wire.Envelope{Router: a.Address(), Serial: a.Stamp(), Sent: 1, Message: directory.Listing{}})
+			if err != nil {
+				t.Fatal(err)
+			}
+			hub.FromRouter("", hub.Address(), stale)
+		}
+	})
+	if n.Run(10 * ms); strings.Count(n.Transcript("challenge"), "challenge") != 1 {
+		t.Errorf("want one challenge, got\n%s", n.Transcript("challenge"))
+	}
 }
 
 // As on Wi-Fi, when nobody tells the agent.

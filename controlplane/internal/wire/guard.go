@@ -13,6 +13,8 @@ const (
 	// memory is how long a silent sender is remembered. It also bounds how long
 	// one is shut out whose clock, and with it its serials, went back.
 	memory = 10 * time.Minute
+	// challengeInterval keeps a router that has fallen behind, and so finds every message stale, from adding to its own backlog.
+	challengeInterval = 500 * time.Millisecond
 	// MaxSenders is how many are remembered at once.
 	MaxSenders = 1 << 17
 )
@@ -28,6 +30,7 @@ type history struct {
 	serials []uint64 // the highest, in order
 	heard   time.Duration
 	offset  time.Duration // from its clock to the receiver's, once it has sent a Proof
+	spared  time.Duration // from challenges, until then
 }
 
 // Admit returns a Refusal, or remembers the serial of an authenticated message.
@@ -68,6 +71,16 @@ func (g *Guard) history(sender netip.Addr, now time.Duration) *history {
 // SentAt converts the Sent of a message that has just been admitted to the receiver's clock.
 func (g *Guard) SentAt(sender netip.Addr, sent time.Duration) time.Duration {
 	return sent + g.senders[sender].offset
+}
+
+// Challenge reports whether the sender of a message that has just been admitted is due one, and takes it for sent.
+func (g *Guard) Challenge(sender netip.Addr, now time.Duration) bool {
+	h := g.senders[sender]
+	if now < h.spared {
+		return false
+	}
+	h.spared = now + challengeInterval
+	return true
 }
 
 // Calibrate takes a Proof that has just been admitted. To take it for sent at
