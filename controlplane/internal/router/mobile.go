@@ -77,6 +77,10 @@ func (r *Router) register(port dataplane.Port, host protocol.Host, stamp uint64,
 		return
 	}
 	reg := r.registration(host.IPv4, m.Group)
+	if reg != nil && reg.Host != host && stamp > reg.lease.Stamp() { // it could not read an answer under its old key
+		r.deregister(reg, "it has another key")
+		reg = nil
+	}
 	if reg == nil {
 		reg = r.addRegistration(host, m.Group)
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/roamtree/roamtree/controlplane/internal/amtree"
 	"github.com/roamtree/roamtree/controlplane/internal/soft"
 	"github.com/roamtree/roamtree/controlplane/internal/testnet"
+	"github.com/roamtree/roamtree/controlplane/internal/wire"
 	"github.com/roamtree/roamtree/controlplane/protocol"
 )
 
@@ -133,16 +134,28 @@ func TestSourcesAgentRestarts(t *testing.T) {
 
 // Its flow would be (*,G), and take every source's packets from the cell.
 func TestHostWithoutAnIPv6AddressIsNoIPv6Source(t *testing.T) {
-	n := newNet(t)
-	h := n.Mobile("h", "a")
-	h.Vanish()
-	h.IPv6 = netip.Addr{}
-	n.Run(soft.Lifetime + time.Second)
-	h.StartAgent(agent.Key(testnet.Key, h.Host))
-	h.Move("a")
-	h.Agent.FromHost(testnet.UDP(netip.MustParseAddr("fd00::99"), testnet.Group6, nil))
+	n := &network{Net: newNet(t), t: t}
+	h := protocol.Host{Name: "h", IPv4: netip.MustParseAddr("10.9.0.1")}
+	n.say(h, "a", wire.Envelope{Host: &h, Serial: 1, Message: wire.Register{Epoch: 1, Group: testnet.Group6, Filter: testnet.AnySource, Sends: true}})
 	n.Settle()
+	expectHosts(t, n.Router("a"), "h")
 	n.ExpectRoutes("")
+}
+
+// Its registration has not run out, and has the name and the home that went with its old key.
+func TestAgentRestartsWithAnotherKey(t *testing.T) {
+	n, h, stream := streaming(t)
+	h.Vanish()
+	h.Name, h.Home = "renamed", n.Router("b").Address()
+	h.StartAgent(agent.Key(testnet.Key, h.Host))
+	h.Join().Move("a")
+	if n.Run(10 * ms); !h.Agent.Registered() {
+		t.Error("the agent has had no answer")
+	}
+	n.Settle()
+	n.Run(soft.Lifetime)
+	expectHosts(t, n.Router("a"), "renamed")
+	h.ExpectLost(stream, 0)
 }
 
 func TestSourceFilters(t *testing.T) {
