@@ -11,6 +11,7 @@ import (
 )
 
 // FromHost takes an IP packet that the host sends. Under best effort it is lost while the link is down.
+// Only multicast from the host's own address is numbered: any other would leave a gap in its stream.
 func (a *Agent) FromHost(packet []byte) {
 	if a.querier != nil && membership.IsMessage(packet) {
 		if a.querier.Receive(packet) != nil {
@@ -18,7 +19,7 @@ func (a *Agent) FromHost(packet []byte) {
 		}
 		return
 	}
-	if _, to := datagram.Addresses(packet); datagram.Routable(to) {
+	if from, to := datagram.Addresses(packet); datagram.Routable(to) && from == a.config.Host.AddressFor(to) {
 		if a.hasRoomFor(to) {
 			a.group(to).send(packet)
 		}

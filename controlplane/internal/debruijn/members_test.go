@@ -200,3 +200,10 @@ func TestJoinerThatIsHeardTooLateIsReported(t *testing.T) {
 	}
 	r.expectIncidents(r.sender, agent.Incident{Kind: agent.Eviction, Flow: r.stream.Flow, Member: late.IPv4})
 }
+
+// A program may be bound to another of the host's addresses. Were its packet numbered, the members would wait for it.
+func TestAPacketFromAnotherAddressIsNoPartOfTheStream(t *testing.T) {
+	r := newRig(t, b23(1), nil, "101")
+	r.sender.Agent.FromHost(testnet.UDP(netip.MustParseAddr("192.0.2.1"), testnet.Group, make([]byte, 8)))
+	r.finish()
+}
