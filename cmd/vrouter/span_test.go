@@ -2,6 +2,7 @@ package main
 
 import (
 	"flag"
+	"fmt"
 	"net"
 	"net/netip"
 	"slices"
@@ -196,6 +197,7 @@ func TestAJoinFromBeyondAPlainRouterIsRefused(t *testing.T) {
 
 // The air is a bridge, on which the outer two of three nodes do not hear each other.
 func TestAnAdHocNetworkOfConfigFiles(t *testing.T) {
+	query := kerneltest.Patience / 200 // a round trip must fit in a quarter of it, on an emulated machine too
 	for _, name := range []string{"mma", "maodv", "cbrp"} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -209,7 +211,7 @@ func TestAnAdHocNetworkOfConfigFiles(t *testing.T) {
 				veth(node.rig, "wlan0", 50, air, node.address.String())
 				air.configure(node.address.String(), func(port netlink.Link) error { return netlink.LinkSetMaster(port, bridge) },
 					func(port netlink.Link) error { return netlink.LinkSetIsolated(port, node != nodes[1]) })
-				node.route("{name: "+name+", query: 100ms, exchange: 200ms}", "{name: wlan0, role: radio}, {name: lan, role: lan}")
+				node.route(fmt.Sprintf("{name: %s, query: %s, exchange: %s}", name, query, 2*query), "{name: wlan0, role: radio}, {name: lan, role: lan}")
 			}
 			there.crosses(nodes[1].rig, "wlan0")
 			back.crosses(nodes[1].rig, "wlan0")

@@ -17,6 +17,14 @@ routes:
   - {group: 239.1.1.1, from: in0, to: [out0, out1]}
 `
 
+// egress is the way out of a veth whose peer has GRO.
+func egress() dataplane.Path {
+	if kerneltest.Before(6, 3) {
+		return dataplane.TC
+	}
+	return dataplane.XDP
+}
+
 func TestStaticRoutesForwardOnPortsWithNoAddress(t *testing.T) {
 	r := newRig(t)
 	in, out0, out1 := r.host("in0", 1), r.host("out0", 2).withGRO(), r.host("out1", 3)
@@ -27,9 +35,12 @@ func TestStaticRoutesForwardOnPortsWithNoAddress(t *testing.T) {
 		byXDP.expect(text)
 		byTC.expect(text)
 	}
-	route := r.ask("routes").Routes[0]
-	if route.Packets != 3 || route.XDPCopies != 3 || route.TCCopies != 3 || route.Path != dataplane.Mixed {
-		t.Errorf("got %+v", route)
+	path, xdpCopies := dataplane.Mixed, uint64(3)
+	if egress() == dataplane.TC {
+		path, xdpCopies = dataplane.TC, 0
+	}
+	if route := r.ask("routes").Routes[0]; route.Packets != 3 || route.XDPCopies != xdpCopies || route.TCCopies != 6-xdpCopies || route.Path != path {
+		t.Errorf("%d packets, %d copies by XDP and %d by TC, on the path %s", route.Packets, route.XDPCopies, route.TCCopies, route.Path)
 	}
 	byXDP.send("backwards")
 	kerneltest.Eventually(t, "the drop is counted", func() bool {
@@ -54,7 +65,7 @@ func TestEveryTableIsShownBothWays(t *testing.T) {
 	r.run(static + "  - {group: 239.2.2.2, from: in0, to: []}")
 	want := map[string]struct{ text, json string }{
 		"routes":   {"* 239.1.1.1 in0 out0,out1 none 0 0 0 0", `"from": ["in0"], "from_tunnels": false, "from_routers": [], "to": [], "tunnels": [], "downlinks": []`},
-		"ports":    {"veth up 1500 xdp xdp 0 0 0 - out0 link 0 - missing", `{"name": "in0", "role": "link", "ifindex":`},
+		"ports":    {"veth up 1500 xdp " + string(egress()) + " 0 0 0", `{"name": "in0", "role": "link", "ifindex":`},
 		"drops":    {"no_route 0", `{"reason": "no_route", "packets": 0}`},
 		"status":   {"edge1 - none 0 0 0", `{"status": {"name": "edge1", "protocol": "none"`},
 		"groups":   {"GROUP PORT", `{"groups": []}`},
