@@ -15,7 +15,7 @@ func (r Report) Print(out io.Writer) error {
 	w := bufio.NewWriter(out) // it keeps its first error for Flush
 	fmt.Fprintf(w, "%s: Linux %s, %s, %s; %s of %g s\n\n", r.Benchmark, r.Kernel, r.CPU, table.Count(r.Cores, "core"), table.Count(r.Repeats, "trial"), r.Trial)
 	headings, rows := r.Table()
-	_ = table.Write(w, strings.Join(headings, "|"), rows, slices.Clone)
+	_ = table.WriteUnder(w, headings, rows, slices.Clone)
 	for _, warning := range r.Warnings {
 		fmt.Fprintln(w, "warning:", warning)
 	}

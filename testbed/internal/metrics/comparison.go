@@ -46,17 +46,17 @@ func (c Comparison) Headlines() []Metric {
 // Print writes the comparison for a person.
 func (c Comparison) Print(out io.Writer) error {
 	w := bufio.NewWriter(out) // it keeps its first error for Flush
-	labels, rows := "PROTOCOL", [][]string{{" "}}
+	labels, rows := []string{"PROTOCOL"}, [][]string{{" "}}
 	for _, s := range c.Summary {
 		rows = append(rows, []string{s.Protocol})
 	}
 	for _, m := range c.Headlines() {
-		labels, rows[0] = labels+"|"+strings.ToUpper(m.Label), append(rows[0], m.Unit)
+		labels, rows[0] = append(labels, strings.ToUpper(m.Label)), append(rows[0], m.Unit)
 		for i, s := range c.Summary {
 			rows[i+1] = append(rows[i+1], s.Metrics.Cell(m.Name))
 		}
 	}
-	_ = table.Write(w, labels, rows, slices.Clone)
+	_ = table.WriteUnder(w, labels, rows, slices.Clone)
 	fmt.Fprintf(w, "\n%s on %s, seed %d: the same movements under each\n", c.Name, c.Engine, c.Seed)
 	for _, r := range c.Results {
 		for _, warning := range r.Doubts() {

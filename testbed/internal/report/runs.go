@@ -43,8 +43,8 @@ func (p *page) readRuns(d store.Dir) error {
 		p.addChart(tradeOff(p.Board, "latency-and-changes", "Latency against changes of the tree", metrics.TreeChanges, metrics.Latency))
 	}
 	p.addChart(causes(records))
-	p.addChart(distribution(records, "restore", "Restore time after a handoff", "handoffs", func(r store.Record) []float64 { return metrics.Restores(r.Result.Handoffs) }))
-	p.addChart(distribution(records, "latency", "Latency", "packets", func(r store.Record) (ms []float64) {
+	p.addChart(distribution(records, "restore", "Restore time after a handoff", "restored handoffs", func(r store.Record) []float64 { return metrics.Restores(r.Result.Handoffs) }))
+	p.addChart(distribution(records, "latency", "Latency", "delivered packets", func(r store.Record) (ms []float64) {
 		for _, us := range r.History.Latency[min(1, len(r.History.Latency)):] {
 			ms = append(ms, float64(us)/1000)
 		}

@@ -7,7 +7,6 @@ import (
 	"io"
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/roamtree/roamtree/internal/table"
 	"github.com/roamtree/roamtree/testbed/internal/batch"
@@ -106,7 +105,7 @@ func (r Result) Print(out io.Writer) error {
 	w := bufio.NewWriter(out) // it keeps its first error for Flush
 	shown := []metrics.Name{metrics.Loss, metrics.Restore, metrics.Latency, metrics.Stretch, metrics.LinkLoad, metrics.ControlMessages, metrics.TreeChanges}
 	headings := slices.Concat(r.Keys(), []string{"LOST %", "RESTORE MS", "LATENCY MS", "STRETCH", "LINK LOAD", "CONTROL", "TREE CHANGES"})
-	_ = table.Write(w, strings.Join(headings, "|"), r.Points, func(p Point) []string {
+	_ = table.WriteUnder(w, headings, r.Points, func(p Point) []string {
 		cells := p.Values()
 		for _, name := range shown {
 			cells = append(cells, p.Metrics[name].String())

@@ -1,0 +1,15 @@
+package sweep
+
+import (
+	"strings"
+	"testing"
+)
+
+// A host's name is part of its key, and may have any character.
+func TestAKeyIsOneHeading(t *testing.T) {
+	var printed strings.Builder
+	r := Result{Points: []Point{{Settings: []Setting{{Key: "hosts.x|y.at", Value: "r1"}}}}}
+	if err := r.Print(&printed); err != nil || !strings.HasPrefix(printed.String(), "hosts.x|y.at  LOST %") {
+		t.Errorf("printed %q, %v", &printed, err)
+	}
+}
