@@ -134,6 +134,12 @@ func TestRefusals(t *testing.T) {
 	r.refuses("run -c unmounted.yaml --log-format xml", 2, "neither text nor json")
 	r.refuses("run", 2, "usage: vrouter run --config FILE")
 	r.refuses("show rutes", 2, `did you mean "routes"`)
+	r.refuses("check -c typo.yaml", 2, `typo.yaml:5:30: "in1" is not one of `)
+	r.refuses("check -c keyless.yaml", 2, "absent.key")
+	r.refuses("check", 2, "usage: vrouter check --config FILE")
+	if got := r.print("check -c nowhere.yaml"); got != "nowhere.yaml is valid\n" {
+		t.Errorf("a config for another machine got %q", got)
+	}
 	r.refuses("monitor", 1, "no vrouter runs")
 }
 

@@ -39,7 +39,7 @@ func main() {
 		Name:        "vrouter",
 		Usage:       "a multicast router that replicates in eBPF, for hosts that move",
 		Description: description,
-		Commands: []*cli.Command{runCommand, {
+		Commands: []*cli.Command{runCommand, checkCommand, {
 			Name: "reload", Usage: "have this namespace's router read its config again",
 			Before: command.Args(0, 0), Action: reload,
 		}, routeCommand, {

@@ -15,6 +15,8 @@ import (
 	"github.com/roamtree/roamtree/internal/usage"
 )
 
+var configFlag = &cli.StringFlag{Name: "config", Aliases: []string{"c"}, Usage: "the router's `FILE`"}
+
 var logFlags = []cli.Flag{
 	&cli.StringFlag{Name: "log-format", Value: "text", Usage: "log in this `FORMAT`: text, json"},
 	&cli.StringFlag{Name: "log-level", Value: "info", Usage: "log from this `LEVEL` up: info, warn, error"},
@@ -23,7 +25,7 @@ var logFlags = []cli.Flag{
 var runCommand = &cli.Command{
 	Name: "run", Usage: "route in this network namespace, in the foreground", ArgsUsage: "--config FILE",
 	Flags: append([]cli.Flag{
-		&cli.StringFlag{Name: "config", Aliases: []string{"c"}, Usage: "the router's `FILE`"},
+		configFlag,
 		&cli.StringFlag{Name: "engine", Usage: "forward with this `ENGINE`, whatever the file says: " + strings.Join(config.Engines, ", ")},
 		&cli.BoolFlag{Name: "replace", Usage: "take over from the running daemon, if there is one", DisableDefaultText: true},
 	}, logFlags...),

@@ -1,0 +1,33 @@
+package main
+
+import (
+	"fmt"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/roamtree/roamtree/controlplane"
+	"github.com/roamtree/roamtree/internal/command"
+	"github.com/roamtree/roamtree/internal/config"
+	"github.com/roamtree/roamtree/internal/secret"
+)
+
+var checkCommand = &cli.Command{
+	Name: "check", Usage: "validate a router's config and its key, and change nothing", ArgsUsage: "--config FILE",
+	Flags:  []cli.Flag{configFlag},
+	Before: command.Args(0, 0), Action: check,
+}
+
+func check(c *cli.Context) error {
+	file := c.String("config")
+	if file == "" {
+		return command.Usage(c)
+	}
+	router, err := config.Load(file, controlplane.Protocols())
+	if err == nil && router.Protocol != nil {
+		_, err = secret.Read(router.KeyFile)
+	}
+	if err == nil {
+		_, err = fmt.Fprintf(c.App.Writer, "%s is valid\n", file)
+	}
+	return err
+}
