@@ -25,6 +25,27 @@ func expectExactlyOnce(t *testing.T, result testbed.Result, receivers int) {
 	}
 }
 
+// It allows the testbed to be late, so it suits an emulated machine too.
+func TestASlowLabLosesNothing(t *testing.T) {
+	for _, protocol := range []string{"amtree", "debruijn"} {
+		t.Run(protocol, func(t *testing.T) {
+			sh := rootShell(t)
+			result := decode[testbed.Result](sh, sh.ok("run", "--json", "--protocol", protocol, sh.write("lab.yaml", `
+duration: 1s
+lossless: true
+topology: {links: [[a, b], {ends: [b, c], delay: 2ms}]}
+hosts:
+  - {name: camera, at: a}
+  - {name: phone, at: b, join: [239.1.1.1]}
+  - {name: laptop, at: c, kind: linux, join: [239.1.1.1]}
+streams: [{from: camera, group: 239.1.1.1, rate: 10}]
+events: [{at: 250ms, move: phone, to: c}, {at: 450ms, move: laptop, to: a}, {at: 650ms, move: camera, to: b}]
+`)))
+			expectExactlyOnce(t, result, 2)
+		})
+	}
+}
+
 func TestDeBruijnTreeOfThePaper(t *testing.T) {
 	for _, engine := range []string{"ebpf", "userspace", "sim"} {
 		t.Run(engine, func(t *testing.T) {
