@@ -73,18 +73,20 @@ __noinline bool count_drop(enum drop reason)
 	return count && ++*count;
 }
 
-__noinline bool report(enum event_kind kind, const struct flow *flow, __u32 ifindex, __u32 watch)
+static __always_inline bool report_at(__u64 time, enum event_kind kind, const struct flow *flow, __u32 ifindex, __u32 watch)
 {
-	if (!flow)
-		return false;
-
 	struct event *event = bpf_ringbuf_reserve(&events, sizeof(*event), 0);
 
 	if (!event)
 		return false;
-	*event = (struct event){ *flow, bpf_ktime_get_ns(), kind, ifindex, watch };
+	*event = (struct event){ *flow, time, kind, ifindex, watch };
 	bpf_ringbuf_submit(event, 0);
 	return true;
+}
+
+__noinline bool report(enum event_kind kind, const struct flow *flow, __u32 ifindex, __u32 watch)
+{
+	return flow && report_at(bpf_ktime_get_ns(), kind, flow, ifindex, watch);
 }
 
 __noinline bool report_miss(const struct flow *flow, __u32 ifindex)
@@ -99,7 +101,7 @@ __noinline bool report_miss(const struct flow *flow, __u32 ifindex)
 	if (!last || now - *last < MISS_INTERVAL_NS)
 		return false;
 	*last = now;
-	return report(EVENT_MISS, flow, ifindex, 0);
+	return report_at(now, EVENT_MISS, flow, ifindex, 0);
 }
 
 /* If the ring is full the bit stays set, and a later packet tries again. */
