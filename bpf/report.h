@@ -73,8 +73,12 @@ __noinline bool count_drop(enum drop reason)
 	return count && ++*count;
 }
 
-static __always_inline bool report_at(__u64 time, enum event_kind kind, const struct flow *flow, __u32 ifindex, __u32 watch)
+/* Inlined, this tests the event twice, which the verifier of Linux 6.1 takes for a leak. */
+__noinline bool report(__u64 time, enum event_kind kind, const struct flow *flow, __u32 ifindex, __u32 watch)
 {
+	if (!flow)
+		return false;
+
 	struct event *event = bpf_ringbuf_reserve(&events, sizeof(*event), 0);
 
 	if (!event)
@@ -82,11 +86,6 @@ static __always_inline bool report_at(__u64 time, enum event_kind kind, const st
 	*event = (struct event){ *flow, time, kind, ifindex, watch };
 	bpf_ringbuf_submit(event, 0);
 	return true;
-}
-
-__noinline bool report(enum event_kind kind, const struct flow *flow, __u32 ifindex, __u32 watch)
-{
-	return flow && report_at(bpf_ktime_get_ns(), kind, flow, ifindex, watch);
 }
 
 __noinline bool report_miss(const struct flow *flow, __u32 ifindex)
@@ -101,7 +100,7 @@ __noinline bool report_miss(const struct flow *flow, __u32 ifindex)
 	if (!last || now - *last < MISS_INTERVAL_NS)
 		return false;
 	*last = now;
-	return report_at(now, EVENT_MISS, flow, ifindex, 0);
+	return report(now, EVENT_MISS, flow, ifindex, 0);
 }
 
 /* If the ring is full the bit stays set, and a later packet tries again. */
@@ -109,6 +108,6 @@ static __always_inline void report_once(struct route *route, enum event_kind kin
 {
 	__u32 bit = 1 << kind;
 
-	if (route->unreported & bit && report(kind, &route->flow, ifindex, route->watch))
+	if (route->unreported & bit && report(bpf_ktime_get_ns(), kind, &route->flow, ifindex, route->watch))
 		__sync_fetch_and_and(&route->unreported, ~bit);
 }
