@@ -66,12 +66,13 @@ func TestFloodOnAir(t *testing.T) {
 	conformance.Test(t, flood, options)
 }
 
+// A protocol that is reliable of itself is held to its own promise.
 func TestLossless(t *testing.T) {
 	eachProtocol(t, func(t *testing.T, d protocol.Definition, o conformance.Options) {
 		if o.Delivery == conformance.BestEffort {
 			o.Delivery, o.Seeds, o.Recovery = conformance.Lossless, 12, o.Recovery+protocol.DefaultSettings().Patience
-			conformance.Test(t, d, o)
 		}
+		conformance.Test(t, d, o)
 	})
 }
 
