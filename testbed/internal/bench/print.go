@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/roamtree/roamtree/internal/table"
@@ -87,8 +88,10 @@ func (t *Times) cells() []string {
 	if t == nil {
 		return make([]string, 3)
 	}
-	return []string{fmt.Sprint(t.P50), fmt.Sprint(t.P99), fmt.Sprint(t.Max)}
+	return []string{decimal(t.P50), decimal(t.P99), decimal(t.Max)}
 }
+
+func decimal(x float64) string { return strconv.FormatFloat(x, 'f', -1, 64) }
 
 func millions(rate float64) string { return fmt.Sprintf("%.2f", rate/1e6) }
 
