@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"net/netip"
+	"strconv"
 	"strings"
 	"text/tabwriter"
 )
@@ -31,6 +32,9 @@ func WriteUnder[T any](w io.Writer, headings []string, items []T, row func(T) []
 
 // Number is a count's cell.
 func Number[N int | int64 | uint32 | uint64](n N) string { return fmt.Sprint(n) }
+
+// Decimal is a cell with no exponent, and all the digits that there are.
+func Decimal(n float64) string { return strconv.FormatFloat(n, 'f', -1, 64) }
 
 // Address is the cell of an address that may be missing.
 func Address(a netip.Addr) string {

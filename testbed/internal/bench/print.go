@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/roamtree/roamtree/internal/table"
@@ -88,10 +87,8 @@ func (t *Times) cells() []string {
 	if t == nil {
 		return make([]string, 3)
 	}
-	return []string{decimal(t.P50), decimal(t.P99), decimal(t.Max)}
+	return []string{table.Decimal(t.P50), table.Decimal(t.P99), table.Decimal(t.Max)}
 }
-
-func decimal(x float64) string { return strconv.FormatFloat(x, 'f', -1, 64) }
 
 func millions(rate float64) string { return fmt.Sprintf("%.2f", rate/1e6) }
 

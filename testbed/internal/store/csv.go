@@ -5,8 +5,9 @@ import (
 	"fmt"
 	"io"
 	"reflect"
-	"strconv"
 	"strings"
+
+	"github.com/roamtree/roamtree/internal/table"
 )
 
 // WriteCSV writes records with a column for each of their JSON fields. A nested one's are named as in latency_us_p50.
@@ -35,9 +36,6 @@ func Text(text string) string {
 	return text
 }
 
-// Number is a cell with no exponent, and all the digits that there are.
-func Number(n float64) string { return strconv.FormatFloat(n, 'f', -1, 64) }
-
 // flatten gives the zero Value's cells as empty.
 func flatten(t reflect.Type, v reflect.Value, heading string, cell func(heading, text string)) {
 	switch {
@@ -51,7 +49,7 @@ func flatten(t reflect.Type, v reflect.Value, heading string, cell func(heading,
 	case !v.IsValid():
 		cell(heading, "")
 	case v.CanFloat():
-		cell(heading, Number(v.Float()))
+		cell(heading, table.Decimal(v.Float()))
 	case t.Kind() == reflect.String:
 		cell(heading, Text(v.String()))
 	default:

@@ -82,15 +82,15 @@ func (r Result) Write(d store.Dir, outcomes []batch.Outcome) error {
 		for _, m := range metrics.All {
 			for seed := range r.Seeds {
 				if value, ok := outcomes[seed*len(r.Points)+i].Metrics[m.Name]; ok {
-					runs = append(runs, row(point.Values(), strconv.FormatUint(r.FirstSeed+uint64(seed), 10), string(m.Name), store.Number(value)))
+					runs = append(runs, row(point.Values(), strconv.FormatUint(r.FirstSeed+uint64(seed), 10), string(m.Name), table.Decimal(value)))
 				}
 			}
 			if e, ok := point.Metrics[m.Name]; ok {
 				margin := ""
 				if e.Margin != nil {
-					margin = store.Number(*e.Margin)
+					margin = table.Decimal(*e.Margin)
 				}
-				means = append(means, row(point.Values(), string(m.Name), strconv.Itoa(e.Runs), store.Number(e.Mean), margin))
+				means = append(means, row(point.Values(), string(m.Name), strconv.Itoa(e.Runs), table.Decimal(e.Mean), margin))
 			}
 		}
 	}
