@@ -4,14 +4,10 @@ import (
 	"cmp"
 	"crypto/rand"
 	"errors"
-	"fmt"
 	"log/slog"
-	"net"
 	"net/netip"
 	"slices"
 	"sync"
-
-	"golang.org/x/sys/unix"
 
 	"github.com/roamtree/roamtree/dataplane/internal/netdev"
 	"github.com/roamtree/roamtree/internal/namespace"
@@ -86,18 +82,6 @@ func (e *chassis) start(steps ...func() error) error {
 }
 
 func (e *chassis) onClose(undo func() error) { e.undo = append(e.undo, undo) }
-
-// claimNamespace keeps out a second engine of either kind. An abstract socket belongs to its namespace, and goes with its process.
-func (e *chassis) claimNamespace() error {
-	claim, err := net.ListenPacket("unixgram", "@roamtree/dataplane")
-	if errors.Is(err, unix.EADDRINUSE) {
-		return errors.New("another engine is running in this network namespace")
-	} else if err != nil {
-		return fmt.Errorf("claim the network namespace: %w", err)
-	}
-	e.onClose(claim.Close)
-	return nil
-}
 
 func (e *chassis) openNamespace() (err error) {
 	if e.ns, err = namespace.Current(); err != nil {
