@@ -13,6 +13,7 @@ const (
 	maxJoins      = 1_000_000 // memberships at time 0, over all hosts
 	maxEvents     = 1_000_000 // a join or leave counts once for each of its groups
 	maxQueue      = 100_000   // in packets
+	maxBurst      = 1_000_000 // the mean length of a burst of loss, in packets
 	maxNameLength = 255       // in characters
 
 	maxTime  = 365 * 24 * time.Hour // for a duration, a dwell, and the time of an event

@@ -31,7 +31,7 @@ func quality(m yamlfile.Mapping, q topology.Quality) topology.Quality {
 		q.Jitter = timeUpTo(n, maxDelay)
 	}
 	if n := m.Get("loss"); n.Given() {
-		q.Loss = loss(n)
+		q.Loss, q.Burst = lossModel(n, q)
 	}
 	if n := m.Get("rate"); n.Given() {
 		q.Rate = bitRate(n)
@@ -46,6 +46,39 @@ func checkJitter(at yamlfile.Node, q topology.Quality) {
 	if q.Jitter > q.Delay {
 		at.Errorf("a jitter of %v is more than the delay of %v; a packet cannot arrive before it is sent", q.Jitter, q.Delay)
 	}
+}
+
+// lossModel reads a percentage for independent losses, or {mean, burst} for Gilbert-Elliott's. The mapping may leave out
+// what it inherits from q.
+func lossModel(n yamlfile.Node, q topology.Quality) (mean, burst float64) {
+	if !n.IsMapping() {
+		return loss(n), 0
+	}
+	m := n.Mapping("mean", "burst")
+	if q.Loss == 0 {
+		m.Require("mean")
+	}
+	if q.Burst == 0 {
+		m.Require("burst")
+	}
+	mean = optional(m.Get("mean"), loss, q.Loss)
+	burst = optional(m.Get("burst"), burstLength, q.Burst)
+	// At least one packet arrives between two bursts, so at most burst of every burst+1 packets can be lost.
+	if most := burst / (burst + 1); mean > most+1e-12 {
+		n.Errorf("bursts of %g packets can lose at most %.4g%%, because a packet arrives between any two; lower the mean of %.10g%%, or lengthen the bursts",
+			burst, 100*most, 100*mean)
+	}
+	return mean, burst
+}
+
+var burstUnits = yamlfile.Units(1, "", "packet", "packets")
+
+func burstLength(n yamlfile.Node) float64 {
+	packets := n.Quantity("8", burstUnits...)
+	if packets < 1 || packets > maxBurst {
+		n.Errorf("burst is %s, but must be from 1 to %d packets", n.Text(), maxBurst)
+	}
+	return packets
 }
 
 // loss reads a percentage as a probability from 0 to 1. A bare fraction is refused, since 0.01 could mean 1% or

@@ -54,7 +54,10 @@ func withQualitySchema(own ...property) *schema {
 	return object(append(own,
 		key("delay", "The one-way delay", aTime()),
 		key("jitter", "The most by which a packet's delay differs from the delay", aTime()),
-		key("loss", "The probability that a packet is dropped", aPercentage()),
+		key("loss", "The probability that a packet is dropped, or a mapping for loss in bursts", either(aPercentage(), object(
+			key("mean", "The share of packets that are dropped", aPercentage()),
+			key("burst", "The mean number of packets in a burst", aQuantity("8", burstUnits...)),
+		))),
 		key("rate", "A bit rate, or 0 for no limit", aQuantity("10Mbit", bitRateUnits...)),
 		key("queue", "How many packets may wait behind the rate", aCount(1, maxQueue, "packets")),
 	)...)

@@ -29,6 +29,7 @@ var samples = []string{
 	twoRouters + "protocol: {name: wang-huang, promote: 1s}",
 	twoRouters + "protocol: {name: debruijn, labels: [a, b], degree: 2, window: 9, evict: 1s}",
 	twoRouters + "radio: {gap: 1s, delay: 1s, jitter: 0, loss: 1%, rate: 1Mbit, range: 9m, hysteresis: 1m}",
+	twoRouters + "radio: {loss: {mean: 2%, burst: 8}}",
 	twoRouters + "messages: {lost: 1%, doubled: 1%, reordered: 1%, late: 1s, until: 1s}",
 	twoRouters + "cells: {layout: square, per_router: 1, spacing: 9m, cols: 2}",
 	twoRouters + "cells: [{name: c, router: a, position: [0, 0], neighbours: [b]}]",

@@ -43,10 +43,9 @@ func (m *Medium) AdHoc(c AdHocConfig) *AdHoc {
 	a := &AdHoc{AdHocConfig: c, medium: m}
 	for node, name := range c.Names {
 		transmitter, receiver := measure.Channel{Kind: measure.AdHocTransmitter, ID: node}, measure.Channel{Kind: measure.AdHocReceiver, ID: node}
-		out := m.channel(transmitter, "transmitter of "+name, c.Quality, RadioLoss, RadioQueueFull, func(class Class, packet []byte) { a.deliver(node, class, packet) })
+		out := m.channel(transmitter, "transmitter of "+name, withoutLoss(c.Quality), RadioLoss, RadioQueueFull, func(class Class, packet []byte) { a.deliver(node, class, packet) })
 		out.ingress = m.config.Ingress
 		out.prioritises = true
-		out.quality.Loss = 0 // loss is drawn for each receiver instead
 		a.radios = append(a.radios, radio{randomSource: randomSource{medium: m, id: receiver, purpose: "receiver of " + name}, out: out})
 	}
 	return a
@@ -72,7 +71,7 @@ func (a *AdHoc) deliver(from int, class Class, packet []byte) {
 	for _, node := range a.Near(from) {
 		switch r := &a.radios[node]; {
 		case to.IsGlobalUnicast() && to != a.Addresses[node]: // addressed to another node
-		case r.lose(class, a.Quality.Loss, RadioLoss):
+		case a.Quality.Loss > 0 && r.suffer(class, lossOf(a.Quality), RadioLoss):
 			r.report(RadioLoss, packet)
 		default:
 			a.medium.received++

@@ -16,7 +16,7 @@ import (
 // A Cell is an access router's radio. Its stations receive from the router, and not from each other.
 type Cell struct {
 	up, down   *Channel
-	loss       float64
+	loss       loss                      // of the downlink, which is drawn for each station
 	listeners  map[netip.Addr][]listener // by the address or group that they listen to
 	broadcasts int                       // how many calls of broadcast are under way
 }
@@ -31,11 +31,10 @@ type listener struct {
 
 // Cell creates a cell that passes its stations' packets to toRouter.
 func (m *Medium) Cell(id scenario.CellID, name string, quality topology.Quality, toRouter func([]byte)) *Cell {
-	c := &Cell{loss: quality.Loss, listeners: map[netip.Addr][]listener{}}
+	c := &Cell{loss: lossOf(quality), listeners: map[netip.Addr][]listener{}}
 	c.up = m.channel(measure.Channel{Kind: measure.Uplink, ID: int(id)}, "uplink of "+name, quality, RadioLoss, RadioQueueFull, func(_ Class, packet []byte) { toRouter(packet) })
 	c.up.ingress = m.config.Ingress
-	c.down = m.channel(measure.Channel{Kind: measure.Downlink, ID: int(id)}, "downlink of "+name, quality, RadioLoss, RadioQueueFull, c.broadcast)
-	c.down.quality.Loss = 0 // loss is drawn for each station instead
+	c.down = m.channel(measure.Channel{Kind: measure.Downlink, ID: int(id)}, "downlink of "+name, withoutLoss(quality), RadioLoss, RadioQueueFull, c.broadcast)
 	return c
 }
 
@@ -60,7 +59,7 @@ func (c *Cell) broadcast(class Class, packet []byte) {
 	for _, l := range c.listeners[to] {
 		switch {
 		case l.entered > c.down.firstBit: // it has missed the start of the frame
-		case c.loss > 0 && l.station.lose(class, c.loss, RadioLoss):
+		case c.loss.mean > 0 && l.station.suffer(class, c.loss, RadioLoss):
 			l.station.report(RadioLoss, packet)
 		default:
 			c.down.medium.received++

@@ -14,6 +14,7 @@ import (
 type Channel struct {
 	randomSource
 	quality    topology.Quality
+	draws      draws
 	lost, full Drop
 	deliver    func(Class, []byte)
 
@@ -49,6 +50,7 @@ func (m *Medium) Link(id measure.Channel, name string, quality topology.Quality,
 
 func (m *Medium) channel(id measure.Channel, purpose string, quality topology.Quality, lost, full Drop, deliver func(Class, []byte)) *Channel {
 	c := &Channel{randomSource: randomSource{medium: m, id: id, purpose: purpose}, quality: quality, lost: lost, full: full, deliver: deliver}
+	c.draws.begin(&c.randomSource, quality)
 	c.arrival = timers.New(m.config.Timers, c.deliverNext)
 	return c
 }
@@ -57,8 +59,7 @@ func (m *Medium) channel(id measure.Channel, purpose string, quality topology.Qu
 func (c *Channel) Send(at time.Duration, class Class, packet []byte) {
 	// Delay and loss are drawn for every packet, so that a full queue does not shift the draws of later packets.
 	delay := c.delay(class)
-	lost := c.lose(class, c.quality.Loss, c.lost)
-	if lost {
+	if c.draws.loss != nil && c.draws.loss.suffer(class, lossOf(c.quality), c.lost) {
 		c.report(c.lost, packet)
 		return
 	}
@@ -84,10 +85,10 @@ func (c *Channel) Send(at time.Duration, class Class, packet []byte) {
 
 func (c *Channel) delay(class Class) time.Duration {
 	jitter := c.quality.Jitter
-	if !c.medium.started || jitter == 0 {
+	if !c.medium.started || c.draws.jitter == nil {
 		return c.quality.Delay
 	}
-	return c.quality.Delay - jitter + time.Duration(c.stream(class).Int64N(int64(2*jitter+1)))
+	return c.quality.Delay - jitter + time.Duration(c.draws.jitter.stream(class).Int64N(int64(2*jitter+1)))
 }
 
 // depart queues a packet, and returns when its last bit will have been sent. It returns false if the queue is full.
@@ -100,7 +101,7 @@ func (c *Channel) depart(at time.Duration, class Class, packet []byte) (time.Dur
 	if c.hasPriority(class, packet) {
 		return c.departFirst(at, passage.Transmission)
 	}
-	if c.departures.Len() == cmp.Or(c.quality.Queue, topology.DefaultQueue) {
+	if c.departures.Len() >= cmp.Or(c.quality.Queue, topology.DefaultQueue) {
 		return 0, false
 	}
 	c.medium.config.Log.Pass(c.id, passage)

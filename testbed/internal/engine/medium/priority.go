@@ -20,7 +20,7 @@ func (c *Channel) hasPriority(class Class, packet []byte) bool {
 // others with priority, and postpones all the rest.
 func (c *Channel) departFirst(at, transmission time.Duration) (time.Duration, bool) {
 	start := at
-	if n := c.priority.Len(); n == cmp.Or(c.quality.Queue, topology.DefaultQueue) {
+	if n := c.priority.Len(); n >= cmp.Or(c.quality.Queue, topology.DefaultQueue) {
 		return 0, false
 	} else if n > 0 {
 		start = *c.priority.At(n - 1)

@@ -12,6 +12,7 @@ type randomSource struct {
 	id      measure.Channel
 	purpose string        // seeds the random numbers
 	byClass [2]*rand.Rand // created on first use, because most are never needed
+	chain   lossChain
 }
 
 func (d *randomSource) stream(class Class) *rand.Rand {
@@ -28,7 +29,12 @@ func (d *randomSource) report(reason Drop, packet []byte) {
 
 // lose decides whether a packet is lost, and counts it if so.
 func (d *randomSource) lose(class Class, probability float64, reason Drop) bool {
-	lost := d.medium.started && probability > 0 && d.stream(class).Float64() < probability
+	return probability > 0 && d.draw(class, probability, reason)
+}
+
+// draw is lose, but takes a random number even for a probability of 0.
+func (d *randomSource) draw(class Class, probability float64, reason Drop) bool {
+	lost := d.medium.started && d.stream(class).Float64() < probability
 	if lost {
 		d.medium.drops[reason]++
 	}

@@ -39,6 +39,7 @@ type Quality struct {
 	Delay  time.Duration
 	Jitter time.Duration // the most that a packet's delay differs from Delay
 	Loss   float64       // from 0 to 1
+	Burst  float64       // the mean number of data packets in a burst of loss; 0 if losses are independent
 	Rate   float64       // in bits per second; 0 for no limit
 	Queue  int           // the packets that may wait behind Rate, including the one being sent; 0 for DefaultQueue
 }
