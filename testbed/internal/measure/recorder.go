@@ -32,6 +32,7 @@ type Recorder struct {
 
 	scenario      *scenario.Scenario
 	paths         [][]topology.Path
+	fewest        [][]int // as paths, the fewest hops; a row is nil until it is needed
 	streams       []*stream
 	byGroup       map[netip.Addr][]*stream
 	hosts         []host
@@ -67,7 +68,7 @@ type host struct {
 // New returns a recorder in which no host has joined a group. Stretch is measured against the given shortest paths.
 func New(s *scenario.Scenario, paths [][]topology.Path) *Recorder {
 	r := &Recorder{
-		scenario: s, paths: paths, byGroup: map[netip.Addr][]*stream{}, hosts: make([]host, len(s.Hosts)),
+		scenario: s, paths: paths, fewest: make([][]int, len(paths)), byGroup: map[netip.Addr][]*stream{}, hosts: make([]host, len(s.Hosts)),
 		latencyDigits: 3,
 	}
 	for id, declared := range s.Hosts {

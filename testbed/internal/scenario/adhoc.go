@@ -50,7 +50,7 @@ func (r *reader) readAdHoc(network yamlfile.Mapping) {
 	if !n.IsMapping() {
 		n.Errorf("adhoc needs the size of its area, as in {width: 50m, height: 50m}")
 	}
-	for _, key := range withQuality("routers", "unicast_only") {
+	for _, key := range withQuality("routers", "unicast_only", "metric", "fallback_delay") {
 		if other := network.Get(key); other.Given() {
 			other.Errorf(`an ad hoc network has no links or fixed routers, and so no %q here; "radio" has its delay, jitter, loss, rate and queue`, key)
 		}

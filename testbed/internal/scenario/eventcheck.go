@@ -60,12 +60,12 @@ func (r eventChecker) apply(e Event) error {
 		r.member[m] = false
 	case Cut:
 		if r.cut[e.Link] {
-			return fmt.Errorf("%s is already cut", r.describeLink(e.Link))
+			return fmt.Errorf("%s is already cut", r.describeLink(r.Graph.Links[e.Link].Ends))
 		}
 		r.cut[e.Link] = true
 	case Heal:
 		if !r.cut[e.Link] {
-			return fmt.Errorf("%s is not cut", r.describeLink(e.Link))
+			return fmt.Errorf("%s is not cut", r.describeLink(r.Graph.Links[e.Link].Ends))
 		}
 		r.cut[e.Link] = false
 	case Crash:
@@ -96,9 +96,4 @@ func (r eventChecker) groupsOf(host HostID) []string {
 	}
 	slices.Sort(groups)
 	return groups
-}
-
-func (r eventChecker) describeLink(link int) string {
-	ends := r.Graph.Links[link].Ends
-	return fmt.Sprintf("the link between %q and %q", r.Graph.Routers[ends[0]], r.Graph.Routers[ends[1]])
 }

@@ -34,10 +34,10 @@ func Schema(protocols catalog.Catalog) *jsonschema.Schema {
 
 func topologySchema() *schema {
 	link := func() *schema {
-		return either(aPair(aName), withQualitySchema(required("ends", "The two routers", aPair(aName))))
+		return either(aPair(aName), withQualitySchema(required("ends", "The two routers", aPair(aName)), reverseSchema()))
 	}
-	return withQualitySchema(
-		key("links", "Pairs of routers; a link may override the topology's delay, jitter, loss, rate and queue", listOf(link)),
+	s := withQualitySchema(
+		key("links", "Pairs of routers, which change or add to the links of a file or a generator; a link may override the topology's delay, jitter, loss, rate and queue", listOf(link)),
 		key("routers", "Routers that no link mentions", listOf(aName)),
 		key("file", "A GraphML, GML or containerlab file", aName()),
 		key("generate", "A regular or random network", generatorSchema()),
@@ -47,7 +47,15 @@ func topologySchema() *schema {
 			key("connected", "Redraw the random positions until the network is connected", aSwitch()),
 		)),
 		key("unicast_only", "Routers that neither join nor relay trees", listOf(aName)),
+		key("metric", "What unicast routes minimise", aChoice(metrics...)),
+		key("fallback_delay", "With geographic delays: the delay of a link with an end that has no coordinates", aTime()),
 	)
+	s.Properties["delay"] = key("delay", "The one-way delay, or geographic to derive it from the file's coordinates", either(aTime(), aChoice(geographic))).value
+	return s
+}
+
+func reverseSchema() property {
+	return key("reverse", "What differs from the second router to the first", withQualitySchema())
 }
 
 func withQualitySchema(own ...property) *schema {

@@ -42,6 +42,7 @@ var samples = []string{
 	twoRouters + "events: [{at: 0, cut: [a, b]}, {at: 0, heal: [a, b]}, {at: 0, crash: a}, {at: 0, restart: a}]",
 	"topology: {routers: [c], unicast_only: [c], delay: 1s, jitter: 0, loss: 1%, rate: 0, links: [{ends: [a, b], delay: 1s, jitter: 0, loss: 1%, rate: 0}]}",
 	"topology: {file: net.gml}",
+	"topology: {metric: delay, links: [{ends: [a, b], reverse: {delay: 1s}}]}",
 	"topology: {generate: {kind: waxman, nodes: 2, alpha: 0.5, beta: 0.5}}",
 	"topology: {generate: {kind: line, routers: 2}}",
 	"topology: {generate: {kind: star, leaves: 2}}",
@@ -150,6 +151,7 @@ func TestSchemaHasTheReadersKeysAndChoices(t *testing.T) {
 	got, want := wordSets{}, wordSets{}
 	got.collect(Schema(plain.Protocols))
 	want.add([]string{"unlimited", "infinite", "infinity", "inf", ".inf", "∞"}) // "range" takes these words as well as numbers
+	want.add([]string{geographic})                                              // and "delay" takes this one as well as times
 	for _, sample := range samples {
 		root := []any{v.decode(sample)}
 		walk(root, func(value any, set func(any)) {

@@ -13,6 +13,9 @@ import (
 	"github.com/roamtree/roamtree/testbed/internal/scenario/topology"
 )
 
+// metrics are what unicast routes may minimise.
+var metrics = []string{"hops", "delay"}
+
 // readTopology reads the "topology" key, and returns the first error so far, whether in the scenario or in its
 // topology file. Without an error the graph has at least one router, except in an ad hoc network, where the hosts add
 // the routers later.
@@ -20,10 +23,11 @@ func (r *reader) readTopology(n yamlfile.Node) error {
 	if n.Given() && !n.IsMapping() {
 		n.Errorf(`topology needs "links", "file", "generate" or "adhoc", as in "topology: {file: network.graphml}"`)
 	}
-	m := n.Mapping(withQuality("links", "file", "generate", "adhoc", "routers", "unicast_only")...)
+	m := n.Mapping(withQuality("links", "file", "generate", "adhoc", "routers", "unicast_only", "metric", "fallback_delay")...)
 	oneKey(m, "file", "generate", "routers")
-	switch source := oneKey(m, "links", "file", "generate", "adhoc"); source {
+	switch source := oneKey(m, "file", "generate", "adhoc"); source {
 	case "adhoc":
+		oneKey(m, "links", "adhoc")
 		r.readAdHoc(m)
 	case "file":
 		path := findFile(m.Get(source), r.dir)
@@ -40,6 +44,7 @@ func (r *reader) readTopology(n yamlfile.Node) error {
 	default:
 		r.readInline(m)
 	}
+	r.Graph.ByDelay = m.Get("metric").OneOf(metrics...) == "delay"
 	for item := range items(m.Get("unicast_only")) {
 		router := r.router(item)
 		if slices.Contains(r.UnicastOnly, router) {
@@ -79,19 +84,30 @@ func fileHint(typed, path string) string {
 	return didYouMean(nearest)
 }
 
-// addGraph adds the routers and links of a generated or loaded graph, and gives the links the topology's quality.
+// addGraph adds the routers and links of a generated or loaded graph. The topology's own "links" then change those
+// links, or add others.
 func (r *reader) addGraph(g *topology.Graph, m yamlfile.Mapping, source string) {
-	q := quality(m, topology.Quality{})
-	checkJitter(m.Get("jitter"), q)
 	at := m.Get(source)
 	r.Graph.Cols = g.Cols
 	r.Graph.Positions = g.Positions
+	r.Graph.Coordinates = g.Coordinates
 	r.Graph.Overlay = g.Overlay
 	for _, name := range g.Routers {
 		r.addRouter(at, name)
 	}
 	for _, link := range g.Links {
-		r.addLink(at, topology.Link{Ends: link.Ends, Quality: q})
+		r.addLink(at, topology.Link{Ends: link.Ends})
+	}
+	defaults := r.readLinkDefaults(m)
+	if !defaults.geographic {
+		checkJitter(m.Get("jitter"), defaults.Quality)
+	}
+	listed := r.readLinks(m.Get("links"), defaults, r.router)
+	for i := 0; i < len(g.Links) && m.Err() == nil; i++ {
+		if link := &r.Graph.Links[i]; !listed[i] {
+			link.Quality = r.defaultQuality(m.Get("delay"), defaults, link.Ends)
+			r.checkLinkJitter(m.Get("jitter"), link)
+		}
 	}
 }
 

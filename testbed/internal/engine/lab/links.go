@@ -28,8 +28,8 @@ func (l *Lab) makeLinks() error {
 		l.links = append(l.links, k)
 		var err error
 		// No packet socket sees what XDP sends, so a captured link passes through the relay too.
-		if declared.Quality != (topology.Quality{}) || slices.ContainsFunc(l.Captures, func(c Capture) bool { return c.link == index }) {
-			err = l.relayLink(k, declared.Quality)
+		if declared != (topology.Link{Ends: declared.Ends}) || slices.ContainsFunc(l.Captures, func(c Capture) bool { return c.link == index }) {
+			err = l.relayLink(k, declared)
 		} else {
 			k.ends[0], k.ends[1], err = k.routers[0].node.Veth(k.portName(0), k.routers[1].node, k.portName(1), linkVeth)
 		}

@@ -47,7 +47,7 @@ func (l *Lab) openRelay() error {
 	return l.loop.Watch(l.relay.socket, l.readRelay)
 }
 
-func (l *Lab) relayLink(k *link, quality topology.Quality) (err error) {
+func (l *Lab) relayLink(k *link, declared topology.Link) (err error) {
 	if l.relay == nil {
 		if err := l.openRelay(); err != nil {
 			return err
@@ -68,7 +68,7 @@ func (l *Lab) relayLink(k *link, quality topology.Quality) (err error) {
 	for side, r := range k.routers {
 		exit := &unix.SockaddrLinklayer{Ifindex: middle[1-side].Index}
 		to := k.routers[1-side]
-		channel := l.player.Medium.Link(measure.LinkChannel(r.id, to.id), r.name+" to "+to.name, quality, func(_ medium.Class, frame []byte) { l.sendFrame(k, exit, frame) })
+		channel := l.player.Medium.Link(measure.LinkChannel(r.id, to.id), r.name+" to "+to.name, declared.From(r.id), func(_ medium.Class, frame []byte) { l.sendFrame(k, exit, frame) })
 		l.relay.inputs[middle[side].Index] = relayInput{k, channel}
 	}
 	return nil

@@ -36,7 +36,7 @@ func (s *Sim) makeLinks() {
 			*near = end{
 				router: from, link: k, direction: LinkDirection{Index: 2*index + side, From: from.id, To: to.id},
 				port: from.addPort(s.LinkPorts[index][side], dataplane.Link, func(packet []byte) { s.send(near, packet) }),
-				channel: s.player.Medium.Link(measure.LinkChannel(from.id, to.id), from.name+" to "+to.name, declared.Quality, func(class medium.Class, packet []byte) {
+				channel: s.player.Medium.Link(measure.LinkChannel(from.id, to.id), from.name+" to "+to.name, declared.From(from.id), func(class medium.Class, packet []byte) {
 					s.receive(near.direction, far, class, packet)
 				}),
 			}

@@ -47,7 +47,7 @@ func newAttributor(b *builder) *attributor {
 	var jitter time.Duration
 	for i, link := range b.Graph.Links {
 		a.links[topology.Pair(link.Ends[0], link.Ends[1])] = i
-		jitter = max(jitter, link.Jitter)
+		jitter = max(jitter, link.Jitter, link.From(link.Ends[1]).Jitter)
 	}
 	a.tolerance += 2 * (jitter + b.Radio.Jitter)
 	return a

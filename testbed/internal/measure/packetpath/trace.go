@@ -107,7 +107,7 @@ func (n *Network) crossLink(index, side int, packet []byte) {
 	p := n.current
 	previous := p.arrival
 	p.inFlight++
-	n.clock.After(link.Delay+time.Microsecond, func() {
+	n.clock.After(link.From(link.Ends[side]).Delay+time.Microsecond, func() {
 		n.current = p
 		p.arrival = previous
 		n.receive(link.Ends[1-side], n.plan.LinkPorts[index][1-side], packet)

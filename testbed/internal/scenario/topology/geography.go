@@ -5,11 +5,16 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/roamtree/roamtree/testbed/internal/scenario/space"
 )
 
-const metresPerDegree = 6_371_009 * math.Pi / 180 // on a sphere of the earth's mean radius
+const (
+	earthRadius     = 6_371_009 // the mean, in metres
+	metresPerDegree = earthRadius * math.Pi / 180
+	speedInFibre    = 200_000_000 // in metres per second
+)
 
 var (
 	longitudeKeys = []string{"longitude", "lon", "lng"}
@@ -37,6 +42,19 @@ func readCoordinates(attribute func(key string) string) *space.Point {
 		return nil
 	}
 	return &space.Point{X: longitude, Y: latitude}
+}
+
+// HasCoordinates reports whether a router's latitude and longitude are known.
+func (g *Graph) HasCoordinates(r Router) bool { return g.Coordinates != nil && g.Coordinates[r] != nil }
+
+// GeographicDelay returns the time that light takes in a fibre along the great circle between two routers, which must
+// have coordinates. It is rounded to a microsecond, so that it does not depend on a processor's arithmetic.
+func (g *Graph) GeographicDelay(a, b Router) time.Duration {
+	from, to := g.Coordinates[a].Times(math.Pi/180), g.Coordinates[b].Times(math.Pi/180)
+	haversine := func(angle float64) float64 { return math.Pow(math.Sin(angle/2), 2) }
+	h := haversine(to.Y-from.Y) + math.Cos(from.Y)*math.Cos(to.Y)*haversine(to.X-from.X)
+	metres := 2 * earthRadius * math.Asin(math.Sqrt(min(h, 1)))
+	return time.Duration(metres / speedInFibre * float64(time.Second)).Round(time.Microsecond)
 }
 
 // project converts coordinates to metres by an equirectangular projection that is true to scale at the nodes' middle

@@ -26,12 +26,35 @@ type Graph struct {
 	Cols      int            // the number of routers in a row of a grid; otherwise 0
 	Positions []*space.Point // by router, with nil where the position is unknown; empty if all are
 	Overlay   overlay.Graph  // set if this is a de Bruijn graph, whose routers are then in order of label
+
+	Coordinates []*space.Point // as Positions, but a file's longitudes (X) and latitudes (Y) in degrees
+	ByDelay     bool           // the shortest path is the one with the least delay, and not the one with the fewest hops
 }
 
-// A Link joins two routers, and has the same quality in both directions.
+// A Link joins two routers.
 type Link struct {
-	Ends [2]Router
-	Quality
+	Ends    [2]Router
+	Quality          // from the first end to the second
+	Reverse *Quality // from the second end to the first; nil if it is the same
+}
+
+// From returns the quality of the direction that starts at one of the link's ends.
+func (l *Link) From(end Router) Quality {
+	if l.Reverse != nil && end == l.Ends[1] {
+		return *l.Reverse
+	}
+	return l.Quality
+}
+
+// SetQuality sets the quality of the direction that starts at one of the link's ends, and that of the way back.
+func (l *Link) SetQuality(from Router, out, back Quality) {
+	if from != l.Ends[0] {
+		out, back = back, out
+	}
+	l.Quality, l.Reverse = out, nil
+	if back != out {
+		l.Reverse = &back
+	}
 }
 
 // Quality holds the impairments of a link or of the radio. The zero Quality is a perfect link.

@@ -36,6 +36,11 @@ func (d *parsedFile) graph() (*Graph, error) {
 		return nil, err
 	}
 	g := &Graph{Routers: names(d.nodes), Positions: project(d.nodes)}
+	if g.Positions != nil {
+		for _, n := range d.nodes {
+			g.Coordinates = append(g.Coordinates, n.place)
+		}
+	}
 	linked := map[[2]Router]bool{}
 	for _, e := range d.edges {
 		ends, err := d.resolve(e, routers)
