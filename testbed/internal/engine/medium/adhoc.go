@@ -4,7 +4,6 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/roamtree/roamtree/internal/packet/datagram"
 	"github.com/roamtree/roamtree/testbed/internal/measure"
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
 	"github.com/roamtree/roamtree/testbed/internal/scenario/topology"
@@ -28,6 +27,8 @@ type AdHocConfig struct {
 	Quality   topology.Quality
 	// Near lists the nodes that are in range of a node now.
 	Near func(node int) []int
+	// NextHop returns the neighbour to which a node sends a packet of the class Unicast now, or -1 if there is no path.
+	NextHop func(node int, packet []byte) int
 	// Receive passes a packet to a node, which may overwrite it.
 	Receive func(node int, packet []byte)
 }
@@ -53,9 +54,9 @@ func (m *Medium) AdHoc(c AdHocConfig) *AdHoc {
 
 // Transmit sends an IP packet to the nodes that are in range when it arrives.
 func (a *AdHoc) Transmit(node int, at time.Duration, packet []byte) {
-	if classOf(packet) == Control {
+	if class := a.medium.classOf(packet); class == Control {
 		a.Messages++
-	} else if a.medium.started {
+	} else if class == Data && a.medium.started {
 		a.radios[node].sent++
 	}
 	transmit(a.radios[node].out, at, packet)
@@ -67,7 +68,7 @@ func (a *AdHoc) Sent(node int) uint64 { return a.radios[node].sent }
 // deliver passes a packet to the nodes in range. A unicast packet goes only to its destination, as on a real link
 // layer.
 func (a *AdHoc) deliver(from int, class Class, packet []byte) {
-	_, to := datagram.Addresses(packet)
+	to := a.addressee(from, class, packet)
 	for _, node := range a.Near(from) {
 		switch r := &a.radios[node]; {
 		case to.IsGlobalUnicast() && to != a.Addresses[node]: // addressed to another node

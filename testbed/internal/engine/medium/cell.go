@@ -42,7 +42,7 @@ func (m *Medium) Cell(id scenario.CellID, name string, quality topology.Quality,
 func (c *Cell) FromRouter(at time.Duration, packet []byte) { transmit(c.down, at, packet) }
 
 func transmit(c *Channel, at time.Duration, packet []byte) {
-	class := classOf(packet)
+	class := c.medium.classOf(packet)
 	if class == Data && c.medium.started && !c.local {
 		c.medium.transmitted++
 	}
@@ -86,7 +86,10 @@ func (c *Cell) setListener(address netip.Addr, s *Station, listens bool) {
 	}
 }
 
-func classOf(packet []byte) Class {
+func (m *Medium) classOf(packet []byte) Class {
+	if m.isBetweenHosts(packet) {
+		return Unicast
+	}
 	if _, to := datagram.Addresses(packet); datagram.Routable(to) || IsRepair(packet) {
 		return Data
 	}

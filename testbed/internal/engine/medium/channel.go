@@ -65,7 +65,7 @@ func (c *Channel) Send(at time.Duration, class Class, packet []byte) {
 	}
 	departure, fits := c.depart(at, class, packet)
 	if !fits {
-		c.medium.drops[c.full]++
+		c.medium.countDrop(class, c.full)
 		c.report(c.full, packet)
 		return
 	}

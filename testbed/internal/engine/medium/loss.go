@@ -36,10 +36,15 @@ func (c lossChain) probability(l loss) float64 {
 //
 // Only data packets advance the chain, so that the bursts do not depend on a protocol's messages. Those are lost
 // independently, at the mean rate: if they shared the chain's state, a burst in which the data stopped would never end.
+// For the same reason, unicast between hosts has a chain of its own.
 func (d *randomSource) suffer(class Class, l loss, reason Drop) bool {
 	if class == Control || !d.medium.started {
 		return d.draw(class, l.mean, reason)
 	}
-	d.chain = lossChain{under: l, bad: d.draw(class, d.chain.probability(l), reason)}
-	return d.chain.bad
+	chain := &d.chain
+	if class == Unicast {
+		chain = &d.unicastChain
+	}
+	*chain = lossChain{under: l, bad: d.draw(class, chain.probability(l), reason)}
+	return chain.bad
 }

@@ -21,6 +21,8 @@ type Class int
 const (
 	Data Class = iota
 	Control
+	Unicast // between hosts; see unicast.go
+	classes
 )
 
 // EthernetSize is the size of the Ethernet header on a link.
@@ -56,6 +58,8 @@ type Config struct {
 	// Log, if set, records the drops and the queues.
 	Log      *measure.Log
 	Messages scenario.Messages
+	// BetweenHosts, if set, reports whether an IP packet on a radio is of the class Unicast.
+	BetweenHosts func(packet []byte) bool
 	Model
 }
 
@@ -76,7 +80,7 @@ type Medium struct {
 	config         Config
 	started        bool
 	origin         time.Duration
-	inFlight       [2]int // by class
+	inFlight       [classes]int
 	longestTransit time.Duration
 	received       uint64
 	transmitted    uint64

@@ -26,6 +26,7 @@ func (p *Player) makeAdHoc() {
 	p.adHoc = p.Medium.AdHoc(medium.AdHocConfig{
 		Names: c.Graph.Routers, Addresses: c.RouterAddress, Quality: c.Radio.Quality,
 		Near:    func(node int) []int { return p.Field().Neighbours(node) },
+		NextHop: p.nextHop,
 		Receive: func(node int, packet []byte) { network.ToRadio(topology.Router(node), packet) },
 	})
 	p.recorder.Hops = func(from, to scenario.HostID) int { return p.Field().Hops(int(from), int(to)) }

@@ -65,6 +65,9 @@ type Config struct {
 	// Reported, if set, is called with each incident that a host's agent reports.
 	Reported func(scenario.HostID, agent.Incident)
 
+	// Addressees, if set, turns on unicast between hosts.
+	Addressees Addressees
+
 	// Only the simulator sets the remaining fields.
 	Model       medium.Model
 	BeforeEvent func(scenario.Event)                         // is called just before each event happens
@@ -99,7 +102,10 @@ type Player struct {
 // New returns a Player whose hosts are in no cell and have joined no group.
 func New(c Config) *Player {
 	p := &Player{config: c, recorder: measure.New(c.Scenario, c.Paths), payload: make([]byte, 1<<16), lateness: measure.NewDurations(3)}
-	p.Medium = medium.New(medium.Config{Timers: c.Timers, Rand: c.Rand, Due: p.recordLateness, Log: c.Log, Messages: c.Messages, Model: c.Model})
+	p.Medium = medium.New(medium.Config{
+		Timers: c.Timers, Rand: c.Rand, Due: p.recordLateness, Log: c.Log, Messages: c.Messages, Model: c.Model,
+		BetweenHosts: c.Addressees.betweenHosts(),
+	})
 	p.faults = newFaults(c.Graph)
 	p.recorder.Divert = c.Delivered
 	p.recorder.Log = c.Log
