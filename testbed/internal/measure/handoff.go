@@ -20,6 +20,8 @@ type handoff struct {
 	host                 scenario.HostID
 	cell                 scenario.CellID // the new cell
 	linkDown, linkUp     time.Duration
+	lastMove             time.Duration // linkDown, or when the host came out of a dead zone
+	oldCellLost          time.Duration // linkDown, or the end of an overlap; Forever until that
 	stayEnd              time.Duration // when the host moved on, or Forever
 	treeWait             *treeWait     // begins at link-up
 	asReceiver, asSource []*resumption
@@ -45,7 +47,7 @@ func (r *Recorder) LinkDown(id scenario.HostID, from, to scenario.CellID, at tim
 	host := &r.hosts[id]
 	host.moveTo(to, r.Origin+at)
 	if h := host.handoff; h != nil && h.cell == scenario.Nowhere {
-		h.cell = to
+		h.cell, h.lastMove = to, r.Origin+at
 		h.To, h.ToCell = r.scenario.Place(to)
 		return
 	}
@@ -56,6 +58,7 @@ func (r *Recorder) LinkDown(id scenario.HostID, from, to scenario.CellID, at tim
 		Handoff:    Handoff{Host: r.scenario.Hosts[id].Name, At: Seconds(at)},
 		phaseTimes: newPhaseTimes(r.Origin),
 		host:       id, cell: to, linkDown: r.Origin + at, linkUp: never, stayEnd: Forever,
+		lastMove: r.Origin + at, oldCellLost: r.Origin + at,
 	}
 	h.From, h.FromCell = r.scenario.Place(from)
 	h.To, h.ToCell = r.scenario.Place(to)
@@ -103,7 +106,7 @@ func (r *Recorder) LinkUp(id scenario.HostID, now time.Duration) {
 		return
 	}
 	h.linkUp = now
-	host.justArrived = h.firstDelivered == never
+	host.justArrived = h.firstDelivered == never && h.oldCellLost != Forever
 	h.treeWait = r.beginTreeWait(id, now, func(*stream) bool { return true })
 	h.beginResumptions(host)
 }
@@ -122,7 +125,7 @@ func (h *host) recordDelivery(st *stream, now time.Duration) (first bool) {
 
 // updateHandoffs is called for each new packet at a receiver. It may end the outage and complete resumptions.
 func (rc *receiver) updateHandoffs(n int64, now time.Duration) {
-	if o := rc.outage; rc.inOutage && n >= o.minEnd {
+	if o := rc.outage; rc.inOutage && n >= o.minEnd && !o.handoff.overlapsAt(rc) {
 		rc.inOutage = false
 		if o.end == unbounded {
 			o.end = n

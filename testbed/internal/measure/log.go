@@ -61,13 +61,15 @@ type MediumDrop struct {
 	At      time.Duration
 }
 
-// An Absence is the part of a handoff during which the host is in no cell.
+// An Absence is the part of a handoff during which the host is in no cell. It is empty if the cells overlap.
 type Absence struct {
-	Handoff int             // an index into Result.Handoffs
-	From    time.Duration   // link-down
-	Until   time.Duration   // link-up, or Forever if the host moved again or the run ended first
-	Cell    scenario.CellID // the new cell
-	Slowest *Restoration    // nil if there was nothing to restore
+	Handoff     int             // an index into Result.Handoffs
+	From        time.Duration   // link-down
+	Until       time.Duration   // link-up, or Forever if the host moved again or the run ended first
+	Gap         time.Duration   // how much of its end was the radio's gap, and not a dead zone
+	OldCellLost time.Duration   // From, or the end of an overlap
+	Cell        scenario.CellID // the new cell
+	Slowest     *Restoration    // nil if there was nothing to restore
 }
 
 // A Restoration is the delivery that restored the slowest stream of a handoff.
@@ -228,9 +230,9 @@ func (l *Log) finish(r *Recorder, receivers []*receiver, routes RouteLog) {
 		indexOf[rc] = i
 	}
 	for i, h := range r.handoffs {
-		absence := Absence{Handoff: i, From: h.linkDown, Until: h.linkUp, Cell: h.cell, Slowest: h.lastRestoration(indexOf)}
-		if h.linkUp == never {
-			absence.Until = Forever
+		absence := Absence{Handoff: i, From: h.linkDown, Until: Forever, OldCellLost: h.oldCellLost, Cell: h.cell, Slowest: h.lastRestoration(indexOf)}
+		if h.linkUp != never {
+			absence.Until, absence.Gap = h.linkUp, h.linkUp-h.lastMove
 		}
 		l.Absences[h.host] = append(l.Absences[h.host], absence)
 	}

@@ -12,6 +12,7 @@ import (
 
 // A resumption tracks when a stream reaches one receiver again, after a handoff of that receiver or of the source.
 type resumption struct {
+	handoff  *handoff
 	stream   *stream
 	receiver *receiver
 	first    int64    // the lowest sequence number that ends the interruption
@@ -29,7 +30,7 @@ type resumption struct {
 func (h *handoff) beginResumptions(host *host) {
 	begin := func(list *[]*resumption, rc *receiver, first int64) {
 		if rc.isMember() && rc.stream.begins <= max(h.linkDown, h.linkUp) {
-			res := &resumption{stream: rc.stream, receiver: rc, first: first, stay: seqRange{rc.stream.sent, unbounded}, at: never}
+			res := &resumption{handoff: h, stream: rc.stream, receiver: rc, first: first, stay: seqRange{rc.stream.sent, unbounded}, at: never}
 			*list = append(*list, res)
 			rc.resumptions = append(rc.resumptions, res)
 		}
@@ -63,8 +64,11 @@ func (rc *receiver) updateResumptions(n int64, now time.Duration) {
 	if len(rc.resumptions) > 0 {
 		rc.resumptions = slices.DeleteFunc(rc.resumptions, func(res *resumption) bool {
 			res.interruption = max(res.interruption, now-rc.lastDelivery)
+			if res.handoff.overlapsAt(rc) {
+				return false
+			}
 			res.resumed = n >= res.first
-			if res.resumed && n < res.stay.end && !res.movedOn {
+			if res.resumed && n < res.stay.end && !res.movedOn && res.at == never {
 				res.at, res.by = now, n
 			}
 			return res.resumed

@@ -73,6 +73,8 @@ func (r *reader) checkAdHoc(top yamlfile.Mapping, known catalog.Catalog) {
 		top.Get("topology").Errorf(`an ad hoc network needs the range of its radios, as in "radio: {range: 10m}"`)
 	case r.Radio.Gap > 0 || r.Radio.Hysteresis > 0:
 		radio.Errorf("an ad hoc network has no cells to hand off between, and so no gap or hysteresis")
+	case r.Radio.Overlap > 0 || r.Radio.Notice > 0:
+		radio.Errorf("an ad hoc network has no cells to hand off between, and so no overlap or notice")
 	case slices.Contains(chosen.Settings, protocol.Query) && roundTrip >= query/4:
 		radio.Errorf(`a neighbour times out if it does not answer within a quarter of the query interval, and a round trip here takes up to %v; give %s a "query" above %v`,
 			roundTrip, chosen.Name, 4*roundTrip)

@@ -11,7 +11,7 @@ import (
 
 var actions = []string{string(Move), string(Join), string(Leave), string(Cut), string(Heal), string(Crash), string(Restart)}
 
-var eventKeys = append([]string{"at", "to", "host"}, actions...)
+var eventKeys = append([]string{"at", "to", "gap", "host"}, actions...)
 
 // A source says where an event stands, so that it can be sorted, and blamed, without a copy of it.
 type source struct{ event, item int32 }
@@ -85,9 +85,12 @@ func (r *reader) readEvent(n yamlfile.Node) {
 	}
 	switch e.Action {
 	case Move:
-		n.Mapping("at", action, "to")
+		n.Mapping("at", action, "to", "gap")
 		e.Host = r.mobileHost(object)
 		e.Cell = r.place(m.Require("to"))
+		if gap := m.Get("gap"); gap.Given() {
+			e.Gap = new(timeUpTo(gap, maxDelay))
+		}
 	case Join, Leave:
 		n.Mapping("at", action, "host")
 		r.addMembershipEvents(e, m.Require("host"), object)

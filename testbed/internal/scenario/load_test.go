@@ -80,7 +80,7 @@ func TestEveryKey(t *testing.T) {
 			},
 		},
 		UnicastOnly: []topology.Router{south},
-		Radio:       Radio{Gap: 20 * ms, Range: 120, Quality: topology.Quality{Delay: 2 * ms, Jitter: ms, Loss: 0.005, Rate: 54e6, Queue: 64}},
+		Radio:       Radio{MinGap: 20 * ms, Gap: 20 * ms, Range: 120, Quality: topology.Quality{Delay: 2 * ms, Jitter: ms, Loss: 0.005, Rate: 54e6, Queue: 64}},
 		Hosts: []Host{
 			{Name: "board", Entry: "board", Kind: Wired, Home: hall, Start: hall},
 			{Name: "guard", Entry: "guard", Kind: Linux, Home: north, Start: north, Join: []netip.Addr{news, music}},

@@ -54,8 +54,8 @@ func (r *reader) readMobility(n yamlfile.Node, kind Kind) mobilitySpec {
 
 func (r *reader) dwell(n yamlfile.Node) time.Duration {
 	dwell := stepInterval(n)
-	if dwell <= r.Radio.Gap {
-		n.Errorf("a dwell of %v is not longer than the radio's gap of %v, so the host would never be in a cell", dwell, r.Radio.Gap)
+	if dwell <= r.Radio.MinGap {
+		n.Errorf("a dwell of %v is not longer than the radio's gap of %v, so the host would never be in a cell", dwell, r.Radio.MinGap)
 	}
 	return dwell
 }

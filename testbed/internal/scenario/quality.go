@@ -9,14 +9,6 @@ import (
 	"github.com/roamtree/roamtree/testbed/internal/scenario/topology"
 )
 
-func (r *reader) readRadio(n yamlfile.Node) {
-	m := n.Mapping(withQuality("gap", "range", "hysteresis")...)
-	r.Radio = Radio{Gap: timeUpTo(m.Get("gap"), maxDelay), Quality: quality(m, topology.Quality{})}
-	checkJitter(m.Get("jitter"), r.Radio.Quality)
-	r.Radio.Range = positiveLength(m.Get("range"))
-	r.Radio.Hysteresis = m.Get("hysteresis").Quantity("10m", lengthUnits...)
-}
-
 // withQuality appends the keys of link quality to a list of valid keys.
 func withQuality(keys ...string) []string {
 	return append(keys, "delay", "jitter", "loss", "rate", "queue")

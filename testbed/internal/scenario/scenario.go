@@ -50,14 +50,6 @@ func (s *Scenario) CacheSize() int {
 	return cmp.Or(s.Protocol.Settings, new(protocol.DefaultSettings())).Ring
 }
 
-// Radio describes the wireless link between a router and the hosts in its cells.
-type Radio struct {
-	Gap        time.Duration // how long a host is disconnected during a handoff
-	Range      float64       // in metres; 0 for no limit
-	Hysteresis float64       // how many metres nearer another cell must be to cause a handoff
-	topology.Quality
-}
-
 // A Kind says how a host is implemented.
 type Kind string
 
@@ -102,7 +94,8 @@ type Action string
 
 // The actions, with the fields of Event that each uses.
 const (
-	Move    Action = "move"    // Host, Cell, which may be Nowhere
+	Move    Action = "move"    // Host, Cell, which may be Nowhere, Gap
+	Notice  Action = "notice"  // Host, Cell: the host learns of its next move; no Timeline has these
 	Jump    Action = "jump"    // Host, Position: a move in an ad hoc network
 	Join    Action = "join"    // Host, Group
 	Leave   Action = "leave"   // Host, Group
@@ -119,6 +112,7 @@ type Event struct {
 	Action   Action
 	Host     HostID
 	Cell     CellID
+	Gap      *time.Duration // nil for a handoff as the Radio makes it
 	Router   topology.Router
 	Group    netip.Addr
 	Position space.Point

@@ -108,7 +108,9 @@ func cellSchema() *schema {
 
 func radioSchema() *schema {
 	return withQualitySchema(
-		key("gap", "How long a host is disconnected during a handoff", aTime()),
+		key("gap", "How long a host is disconnected during a handoff: one time, or [minimum, maximum]", either(aTime(), aPair(aTime))),
+		key("overlap", "In place of a gap: how long a host goes on hearing its old cell", aTime()),
+		key("notice", "How long before a move a host knows its next cell", aTime()),
 		key("range", "How far a radio reaches", aLength()),
 		key("hysteresis", "How much nearer another cell must be to cause a handoff", aLength()),
 	)
@@ -176,6 +178,7 @@ func eventSchema() *schema {
 		required("at", "When it happens", aTime()),
 		key("move", "The host that moves", aName()),
 		key("to", "Where it moves: a router or cell, or [x, y] in an ad hoc network", either(aName(), aPoint())),
+		key("gap", "The gap of this move, in place of the radio's gap or overlap", aTime()),
 		key("join", "The groups that the host joins", listOf(aGroup)),
 		key("leave", "The groups that the host leaves", listOf(aGroup)),
 		key("host", "The host that joins or leaves", aName()),

@@ -73,7 +73,7 @@ func (s *Scenario) moveDeadline(finish time.Duration) time.Duration {
 	if s.Duration == 0 {
 		return math.MaxInt64 - maxTime // adding a dwell to this cannot overflow
 	}
-	return s.Duration - finish - s.Radio.Gap
+	return s.Duration - finish - s.Radio.Gap - s.Radio.Overlap
 }
 
 // emit queues an event for the iterator. After a move, a cell-walk continues from the new cell.

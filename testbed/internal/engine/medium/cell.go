@@ -24,7 +24,7 @@ type Cell struct {
 // A listener is a station in a cell. It has all that a delivery needs, so that a broadcast reads one array and not
 // thousands of stations.
 type listener struct {
-	station *Station
+	station *attachment
 	entered time.Duration
 	receive func([]byte)
 }
@@ -69,7 +69,7 @@ func (c *Cell) broadcast(class Class, packet []byte) {
 }
 
 // setListener adds or removes a station. It copies the list if broadcast may be iterating over it.
-func (c *Cell) setListener(address netip.Addr, s *Station, listens bool) {
+func (c *Cell) setListener(address netip.Addr, s *attachment, listens bool) {
 	list := c.listeners[address]
 	if c.broadcasts > 0 {
 		list = slices.Clone(list)
@@ -101,51 +101,4 @@ func IsRepair(packet []byte) bool {
 	udp, isUDP := datagram.ParseUDP(packet)
 	_, isRepair := multicast.ParseRepair(udp.Payload)
 	return isUDP && udp.To.Port() == agent.Port && isRepair
-}
-
-// A Station is a mobile host's radio.
-type Station struct {
-	randomSource
-	cell      *Cell
-	entered   time.Duration // when it entered that cell
-	addresses map[netip.Addr]bool
-	receive   func([]byte)
-}
-
-// Station creates a station that is in no cell and listens to no address.
-func (m *Medium) Station(id scenario.HostID, name string, receive func(packet []byte)) *Station {
-	source := randomSource{medium: m, id: measure.Channel{Kind: measure.HostRadio, ID: int(id)}, purpose: "radio of " + name}
-	return &Station{randomSource: source, addresses: map[netip.Addr]bool{}, receive: receive}
-}
-
-// Listen sets whether the station receives the packets for an address or a group.
-func (s *Station) Listen(address netip.Addr, wanted bool) {
-	s.addresses[address] = wanted
-	if !wanted {
-		delete(s.addresses, address)
-	}
-	if s.cell != nil {
-		s.cell.setListener(address, s, wanted)
-	}
-}
-
-// Enter moves the station to a cell, or out of all cells if cell is nil.
-func (s *Station) Enter(cell *Cell) {
-	s.entered = s.medium.config.Timers.Now()
-	for address := range s.addresses {
-		if s.cell != nil {
-			s.cell.setListener(address, s, false)
-		}
-		if cell != nil {
-			cell.setListener(address, s, true)
-		}
-	}
-	s.cell = cell
-}
-
-// Transmit sends an IP packet to the router. Outside a cell it discards the packet.
-func (s *Station) Transmit(at time.Duration, packet []byte) {
-	if s.cell != nil {
-		transmit(s.cell.up, at, packet)
-	}
 }

@@ -19,11 +19,14 @@ type host struct {
 	// A wired host has none of these.
 	agent     *agent.Agent
 	station   *medium.Station
-	gap       *timers.Timer // runs while the host is on its way to a cell
-	leftAt    time.Duration // when its link last went down
-	sending   []byte        // the host's packet that the agent is processing now
-	receiving []byte        // the radio's packet that the agent is processing now
-	light     lightStack    // the stack, if it is a light one; held here so that a delivery reads less memory
+	gap       *timers.Timer        // runs while the host is on its way to a cell
+	overlap   *timers.Timer        // runs while the host still hears its previous cell
+	nextGap   func() time.Duration // nil until its first move
+	upcoming  []scenario.CellID    // where the moves lead that are due within the radio's notice
+	leftAt    time.Duration        // when its link last went down
+	sending   []byte               // the host's packet that the agent is processing now
+	receiving []byte               // the packet from its present cell that the agent is processing now
+	light     lightStack           // the stack, if it is a light one; held here so that a delivery reads less memory
 
 	wasInRange bool
 	hasMoved   bool // it has left its first cell, or its dead zone
@@ -55,6 +58,7 @@ func (p *Player) newHost(id scenario.HostID) *host {
 		Completed: func(netip.Addr) { p.recorder.HandoffCompleted(id, c.Clock()) },
 		Filtered: func(packet []byte) {
 			if udp, ok := measure.ParsePacket(packet); ok {
+				p.noteOverlap(id, udp.Payload)
 				p.recorder.DuplicateFiltered(id, udp.Payload)
 			}
 		},
@@ -99,50 +103,6 @@ func (p *Player) AwaitRegistration(id scenario.HostID, timeout time.Duration, do
 		done(accepted)
 		return true
 	})
-}
-
-// Move hands a mobile host off, even to the cell that it is already in. A host that moves to Nowhere has no link until
-// its next move.
-func (p *Player) Move(id scenario.HostID, to scenario.CellID) {
-	h := p.hosts[id]
-	p.recorder.LinkDown(id, h.at, to, p.config.Timers.Now()-p.origin)
-	if h.at != scenario.Nowhere && !h.gap.Running() {
-		h.leftAt = p.config.Clock()
-	}
-	h.hasMoved = h.hasMoved || to != h.at
-	h.at = to
-	h.linkDown()
-	switch gap := p.config.Radio.Gap; {
-	case to == scenario.Nowhere: // the link stays down
-	case gap > 0:
-		h.gap = p.config.Timers.After(gap, func() { p.linkUp(h) })
-	default:
-		p.linkUp(h)
-	}
-}
-
-// SwitchOff takes every mobile host out of its cell.
-func (p *Player) SwitchOff() {
-	for _, h := range p.hosts {
-		if h.agent != nil {
-			h.linkDown()
-		}
-	}
-}
-
-func (h *host) linkDown() {
-	h.gap.Stop()
-	h.agent.LinkDown()
-	h.station.Enter(nil)
-}
-
-func (p *Player) linkUp(h *host) {
-	p.lastLinkUp = p.config.Clock()
-	p.recorder.LinkUp(h.id, p.lastLinkUp)
-	p.recordAbsence(h, p.lastLinkUp-h.leftAt)
-	h.station.Enter(p.cells[h.at])
-	h.agent.LinkUp()
-	h.wasInRange = true
 }
 
 func (p *Player) join(h *host, group netip.Addr) {

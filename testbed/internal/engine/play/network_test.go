@@ -27,6 +27,9 @@ type flood struct {
 	declared []scenario.Host
 	copies   int // of each packet
 	faults   []string
+
+	// The first cell gets its packets later than the others by lag, and none before feedAt.
+	lag, feedAt time.Duration
 }
 
 func newFlood(t *testing.T, text string) *flood {
@@ -51,9 +54,14 @@ func (f *flood) ToRouter(_ scenario.CellID, packet []byte) {
 	packet = slices.Clone(packet)
 	packet[7] -= 2 // two routers decrement the IPv6 hop limit
 	for range f.copies {
+		f.clock.After(transitTime+f.lag, func() {
+			if f.clock.Now()-f.origin >= f.feedAt {
+				f.FromRouter(0, packet)
+			}
+		})
 		f.clock.After(transitTime, func() {
-			for id := range f.config.Cells {
-				f.FromRouter(scenario.CellID(id), packet)
+			for id := range f.config.Cells[1:] {
+				f.FromRouter(scenario.CellID(1+id), packet)
 			}
 		})
 	}

@@ -151,6 +151,7 @@ func (p *Player) Received(id scenario.HostID, payload []byte, ttl int) {
 			p.config.Observed(id, header)
 		}
 	}
+	p.noteOverlap(id, payload)
 	if !p.recorder.Receive(id, payload, ttl, p.config.Clock()) {
 		return
 	}

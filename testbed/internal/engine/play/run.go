@@ -27,7 +27,10 @@ func (p *Player) Start(finished func()) {
 }
 
 func (p *Player) scheduleEvent() {
-	if e, ok := p.timeline.Next(); ok {
+	switch e, ok := p.timeline.Next(); {
+	case ok && p.config.Radio.Notice > 0:
+		p.scheduleWithNotice(e)
+	case ok:
 		p.config.Timers.At(p.origin+e.At, func() {
 			p.recordLateness(p.origin + e.At)
 			p.applyEvent(e)
@@ -45,7 +48,7 @@ func (p *Player) applyEvent(e scenario.Event) {
 	}
 	switch e.Action {
 	case scenario.Move:
-		p.Move(e.Host, e.Cell)
+		p.move(p.hosts[e.Host], e.Cell, e.Gap)
 	case scenario.Join:
 		p.join(p.hosts[e.Host], e.Group)
 	case scenario.Leave:

@@ -62,7 +62,7 @@ func (t *transcript) write(l line) {
 func (t *transcript) event(e scenario.Event) {
 	var text string
 	switch routers := t.Graph.Routers; e.Action {
-	case scenario.Move:
+	case scenario.Move, scenario.Notice:
 		text = fmt.Sprintf("%s from %s to %s", t.Hosts[e.Host].Name, t.CellName(t.player.At(e.Host)), t.CellName(e.Cell))
 	case scenario.Jump:
 		text = fmt.Sprintf("%s to %s", t.Hosts[e.Host].Name, e.Position)

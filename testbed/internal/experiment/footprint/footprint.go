@@ -157,7 +157,7 @@ func countHandoffs(s *scenario.Scenario) (n float64) {
 			scripted[e.Host] = true
 		}
 	}
-	walking := max(0, s.Duration-s.Radio.Gap-time.Second) // Walks stop shortly before the end.
+	walking := max(0, s.Duration-s.Radio.Gap-s.Radio.Overlap-time.Second) // Walks stop shortly before the end.
 	for id, host := range s.Hosts {
 		if host.Dwell > 0 && host.Start != scenario.Nowhere && len(s.Cells[host.Start].Neighbours) > 0 && !scripted[scenario.HostID(id)] {
 			n += float64(walking / host.Dwell)

@@ -109,7 +109,7 @@ func (a *attributor) transmissionsNear(host scenario.HostID, p *modelPacket) (al
 		}
 		return all
 	}
-	first := a.handoffsBy(host, p.start)
+	first := a.cellsLostBy(host, p.start)
 	if a.cellAt(host, p.start) == scenario.Nowhere { // include the cell that it has just left
 		first = max(0, first-1)
 	}
@@ -118,16 +118,23 @@ func (a *attributor) transmissionsNear(host scenario.HostID, p *modelPacket) (al
 		cell := a.cellAfter(host, n)
 		if i, ok := p.byCell[cell]; ok {
 			at := p.arrivals[i].At + a.Radio.Delay
-			all = append(all, transmission{cell: cell, arrival: i, at: at, hostHadLeft: a.handoffsBy(host, at) > n})
+			all = append(all, transmission{cell: cell, arrival: i, at: at, hostHadLeft: a.cellsLostBy(host, at) > n})
 		}
 	}
 	return all
 }
 
-// modelDelivery returns the transmission by which the host receives the packet in the model, if it does.
+// modelDelivery returns the transmission by which the host receives the packet in the model, if it does. During an
+// overlap it prefers the new cell.
 func (a *attributor) modelDelivery(host scenario.HostID, p *modelPacket) (transmission, bool) {
-	for _, t := range a.transmissionsNear(host, p) {
+	all := a.transmissionsNear(host, p)
+	for _, t := range all {
 		if a.cellAt(host, t.at) == t.cell {
+			return t, true
+		}
+	}
+	for _, t := range all {
+		if n := a.cellsLostBy(host, t.at); n < a.handoffsBy(host, t.at) && a.cellAfter(host, n) == t.cell {
 			return t, true
 		}
 	}
@@ -183,9 +190,9 @@ func (a *attributor) absenceAt(host scenario.HostID, at time.Duration) Verdict {
 	place := fmt.Sprintf("%s, from %s to %s", name, a.CellName(a.cellAfter(host, n-1)), a.CellName(absence.Cell))
 
 	// Only a host that moves through space can enter a dead zone. The end of its stay there is an ordinary radio gap.
-	longerThanGap := absence.Until-absence.From > a.Radio.Gap+a.tolerance
+	longerThanGap := absence.Until-absence.From > absence.Gap+a.tolerance
 	interrupted := absence.Cell != scenario.Nowhere && absence.Until == measure.Forever
-	if a.Hosts[host].Motion != nil && longerThanGap && !interrupted && at < absence.Until-a.Radio.Gap {
+	if a.Hosts[host].Motion != nil && longerThanGap && !interrupted && at < absence.Until-absence.Gap {
 		return Verdict{DeadZone, place}
 	}
 	return Verdict{RadioGap, place}
@@ -196,8 +203,10 @@ func (a *attributor) absenceNear(host scenario.HostID, at time.Duration) (Verdic
 	if a.cellAt(host, at) == scenario.Nowhere {
 		return a.absenceAt(host, at), true
 	}
-	if n := a.handoffsBy(host, at+a.tolerance); n > 0 && a.log.Absences[host][n-1].Until > at-a.tolerance {
-		return a.absenceAt(host, a.log.Absences[host][n-1].From), true
+	if n := a.cellsLostBy(host, at+a.tolerance); n > 0 {
+		if last := a.log.Absences[host][n-1]; max(last.Until, last.OldCellLost) > at-a.tolerance {
+			return a.absenceAt(host, last.From), true
+		}
 	}
 	return Verdict{}, false
 }
@@ -236,7 +245,7 @@ func (a *attributor) overtaken(g *gap, p *modelPacket, path reversePath, due, la
 	if a.leftGroup(g, p, until) {
 		return Verdict{LeftGroup, a.Hosts[g.Host].Name}, true
 	}
-	if n := a.handoffsBy(g.Host, due); n < a.handoffsBy(g.Host, due+late) {
+	if n := a.cellsLostBy(g.Host, due); n < a.cellsLostBy(g.Host, due+late) {
 		return a.absenceAt(g.Host, a.log.Absences[g.Host][n].From), true
 	}
 	if v, ok := a.absenceNear(g.Host, due); ok {

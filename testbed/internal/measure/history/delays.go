@@ -141,7 +141,7 @@ func (w *wait) spans() []span {
 	if w.Until == measure.Forever {
 		return all
 	}
-	all = append(all, span{max(w.From, w.Until-w.Radio.Gap), w.Until, Verdict{RadioGap, all[0].Place}})
+	all = append(all, span{max(w.From, w.Until-w.Gap), w.Until, Verdict{RadioGap, all[0].Place}})
 	if w.Slowest == nil {
 		return all
 	}

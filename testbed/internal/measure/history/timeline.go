@@ -15,6 +15,12 @@ func (b *builder) handoffsBy(host scenario.HostID, at time.Duration) int {
 	return sort.Search(len(absences), func(i int) bool { return absences[i].From > at })
 }
 
+// cellsLostBy is like handoffsBy, but does not count a handoff while the host still hears its old cell.
+func (b *builder) cellsLostBy(host scenario.HostID, at time.Duration) int {
+	absences := b.log.Absences[host]
+	return sort.Search(len(absences), func(i int) bool { return absences[i].OldCellLost > at })
+}
+
 // cellAfter returns the cell that a host is in, or is moving to, once a number of its handoffs have begun.
 func (b *builder) cellAfter(host scenario.HostID, handoffs int) scenario.CellID {
 	if handoffs == 0 {

@@ -1,0 +1,45 @@
+package scenario
+
+import (
+	"time"
+
+	"github.com/roamtree/roamtree/internal/cli/yamlfile"
+	"github.com/roamtree/roamtree/testbed/internal/scenario/topology"
+)
+
+// Radio describes the wireless link between a router and the hosts in its cells.
+type Radio struct {
+	MinGap, Gap time.Duration // the shortest and the longest time that a host is disconnected during a handoff
+	Overlap     time.Duration // in place of a gap: how long a host goes on hearing its old cell
+	Notice      time.Duration // how long before a move a host knows its next cell
+	Range       float64       // in metres; 0 for no limit
+	Hysteresis  float64       // how many metres nearer another cell must be to cause a handoff
+	topology.Quality
+}
+
+// Gaps returns a function that draws the gap of each of a host's moves in turn, uniformly and to the microsecond.
+func (s *Scenario) Gaps(id HostID) (next func() time.Duration) {
+	least, choices := s.Radio.MinGap, 1+int64((s.Radio.Gap-s.Radio.MinGap)/time.Microsecond)
+	if choices == 1 {
+		return func() time.Duration { return least }
+	}
+	random := s.Rand("gaps of " + s.Hosts[id].Name)
+	return func() time.Duration { return least + time.Duration(random.Int64N(choices))*time.Microsecond }
+}
+
+func (r *reader) readRadio(n yamlfile.Node) {
+	m := n.Mapping(withQuality("gap", "overlap", "notice", "range", "hysteresis")...)
+	gap := valueRange(m.Get("gap"), "[20ms, 200ms]", func(n yamlfile.Node) float64 { return float64(timeUpTo(n, maxDelay)) })
+	r.Radio = Radio{
+		MinGap: time.Duration(gap.Min), Gap: time.Duration(gap.Max),
+		Overlap: timeUpTo(m.Get("overlap"), maxDelay),
+		Notice:  timeUpTo(m.Get("notice"), maxDelay),
+		Quality: quality(m, topology.Quality{}),
+	}
+	checkJitter(m.Get("jitter"), r.Radio.Quality)
+	r.Radio.Range = positiveLength(m.Get("range"))
+	r.Radio.Hysteresis = m.Get("hysteresis").Quantity("10m", lengthUnits...)
+	if r.Radio.Gap > 0 && r.Radio.Overlap > 0 {
+		m.Get("overlap").Errorf(`a handoff has either a gap or an overlap; leave out "gap", or set it to 0`)
+	}
+}
