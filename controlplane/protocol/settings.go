@@ -14,6 +14,8 @@ type Settings struct {
 	Directory netip.Addr   // the router that keeps the location directory
 	Core      netip.Addr   // the root of shared trees
 	Labels    []netip.Addr // the routers that hold an overlay's labels, from 0; the list repeats until all are held
+	// These take over from Directory and Core, in order. See OnTakeover.
+	StandbyDirectories, StandbyCores []netip.Addr
 
 	// These hold the options of the built-in protocols, which declare them with their help and limits.
 	Optimise  Trigger       // AMTree: what starts the optimisation of a branch

@@ -99,7 +99,8 @@ func (t *trial) expects(host scenario.HostID, stream scenario.Stream) bool {
 	s := t.sim
 	at := s.RouterOf(host)
 	reaches := func(need Need, r topology.Router) bool { return t.Needs&need == 0 || s.Reaches(at, r) }
-	return host != stream.From && s.Reaches(at, s.RouterOf(stream.From)) && reaches(Directory, s.Directory[at]) &&
+	hasDirectory := slices.ContainsFunc(s.Directories[at], func(r topology.Router) bool { return reaches(Directory, r) })
+	return host != stream.From && s.Reaches(at, s.RouterOf(stream.From)) && hasDirectory &&
 		reaches(SourceHome, s.Hosts[stream.From].Home) && reaches(MemberHome, s.Hosts[host].Home) && t.isMember(host, stream.Group)
 }
 

@@ -62,7 +62,7 @@ func (t *trial) distance(a, b int) int { return t.sim.Paths[a][b].Hops }
 func (t *trial) describe(s step, source, member Position) Step {
 	d := Step{
 		Source: source, Member: member, Duration: t.generated.stepTime, Settings: t.settings(), Routers: t.generated.routers,
-		Directory: int(t.sim.Directory[0]), Distance: t.distance, LinkDelay: t.generated.linkDelay,
+		Directory: int(t.sim.Directories[0][0]), Distance: t.distance, LinkDelay: t.generated.linkDelay,
 	}
 	for _, isMember := range s.isMember {
 		d.Members += choose(isMember, 1, 0)

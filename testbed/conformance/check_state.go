@@ -53,7 +53,7 @@ func (t *trial) remainingActivity() string {
 			return name + " has " + table.Count(router.Timers(), "timer")
 		}
 	}
-	if n := t.sim.MessagesInFlight(); n > 0 {
+	if n := t.sim.MessagesInFlight(); n > 0 && !t.Standbys { // the candidates are polled for ever
 		return table.Count(n, "message") + " in flight"
 	}
 	return ""

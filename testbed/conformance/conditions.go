@@ -50,6 +50,9 @@ type slot struct {
 // schedule returns the slot of a seed. Without conditions or bounds on quality, each four consecutive seeds share a turn,
 // and one of them has no faults. With them, each eight consecutive seeds include all kinds.
 func (o Options) schedule(seed uint64) slot {
+	if o.Standbys {
+		return slot{convergenceWithFaults, seed}
+	}
 	if o.Conditions == 0 && o.Quality == nil {
 		return slot{choose(seed%4 == 0, convergence, convergenceWithFaults), seed / 4}
 	}

@@ -39,6 +39,8 @@ type generator struct {
 	hosts     []*hostState
 	groups    []string
 
+	candidates []int // the routers on any list of Options.Standbys
+
 	gap        time.Duration // of the radio
 	radioDelay time.Duration
 	roundTrip  time.Duration // see setRoundTrip
@@ -137,7 +139,9 @@ func (g *generator) writeProtocol() {
 	if n := uint64(len(g.Variants)); n > 0 && g.Variants[g.turn%n] != "" {
 		settings = ", " + g.Variants[g.turn%n]
 	}
-	if !g.AdHoc {
+	if g.Standbys {
+		settings = g.drawCandidates() + settings
+	} else if !g.AdHoc {
 		settings = fmt.Sprintf(", directory: r%d%s", choose(g.sharedHome, 0, g.IntN(g.routers)), settings)
 	}
 	g.line("protocol: {name: %q%s}", g.definition.Name, settings)

@@ -14,6 +14,9 @@ func (g *generator) writeRandomEvents() {
 	} else if g.hasFaults {
 		actions = append(actions, g.cutOrHeal, g.cutOrHeal, g.partition, g.crashOrRestart, g.reboot, g.clearFaults)
 	}
+	if g.Standbys {
+		actions = append(actions, g.crashCandidate, g.crashCandidate, g.restartCandidate, g.isolateCandidate, g.awaitTakeover)
+	}
 	g.line("events:")
 	for range 1 + g.IntN(24) {
 		g.wait(pick(g, 5*ms, 5*ms, 100*ms, 100*ms, time.Second))
@@ -25,6 +28,10 @@ func (g *generator) writeRandomEvents() {
 	g.wait(100 * ms)
 	if !g.oneIn(3) {
 		g.clearFaults()
+	}
+	if g.Standbys && g.oneIn(2) {
+		g.awaitTakeover()
+		g.crashCandidate()
 	}
 }
 

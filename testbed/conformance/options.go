@@ -71,11 +71,19 @@ type Options struct {
 	// Quality, if it is not nil, bounds the loss at a handoff, the length of paths, signalling and wasted traffic. Setting it
 	// or Conditions changes the scenario of every seed.
 	Quality *Quality
+
+	// Standbys gives every network of fixed routers two or three candidates for the directory and the core, and aims
+	// further crashes and partitions at them. Every seed then has faults, and Quality does not apply. The need for the
+	// Directory is met by any candidate that can be reached. The protocol must call [protocol.OnTakeover].
+	Standbys bool
 }
 
 func (o Options) validate() error {
 	if o.Recovery <= 0 || o.Handoff <= 0 || o.Handoff > o.Recovery || o.Tidy < 0 || o.Seeds < 0 || o.RoundTrips < 0 {
 		return errors.New("conformance.Options must have 0 < Handoff ≤ Recovery, and Tidy, Seeds and RoundTrips must not be negative")
+	}
+	if o.Standbys && o.AdHoc {
+		return errors.New("conformance.Options cannot have both Standbys and AdHoc, since an ad hoc network has no directory or core")
 	}
 	return nil
 }

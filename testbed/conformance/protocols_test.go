@@ -2,6 +2,7 @@ package conformance_test
 
 import (
 	"flag"
+	"slices"
 	"testing"
 	"time"
 
@@ -80,17 +81,43 @@ func TestFloodInAdHocNetworks(t *testing.T) {
 func TestLossless(t *testing.T) {
 	eachProtocol(t, func(t *testing.T, d protocol.Definition, o conformance.Options) {
 		o.Seeds = 12
-		if o.Delivery == conformance.BestEffort {
-			o.Delivery = conformance.Lossless
-			o.Recovery += protocol.DefaultSettings().Patience // the repair timeout, for which a gap can hold back later packets
-			o.Quality = withRepairs(o.Quality)
-		}
+		conformance.Test(t, d, lossless(o))
+	})
+}
+
+func lossless(o conformance.Options) conformance.Options {
+	if o.Delivery == conformance.BestEffort {
+		o.Delivery = conformance.Lossless
+		o.Recovery += protocol.DefaultSettings().Patience // the repair timeout, for which a gap can hold back later packets
+		o.Quality = withRepairs(o.Quality)
+	}
+	return o
+}
+
+// TestStandby runs the protocols that have a directory or a core with standbys for it.
+func TestStandby(t *testing.T) {
+	applies := func(o conformance.Options) bool { return o.Needs&directory != 0 }
+	eachProtocolThat(t, applies, func(t *testing.T, d protocol.Definition, o conformance.Options) {
+		o.Seeds, o.Standbys = 6, true
 		conformance.Test(t, d, o)
 	})
 }
 
+// TestLosslessStandby adds lossless handoff, which gives flooding a directory too.
+func TestLosslessStandby(t *testing.T) {
+	applies := func(o conformance.Options) bool { return !o.AdHoc && o.Delivery == conformance.BestEffort }
+	eachProtocolThat(t, applies, func(t *testing.T, d protocol.Definition, o conformance.Options) {
+		o.Seeds, o.Standbys = 2, true
+		conformance.Test(t, d, lossless(o))
+	})
+}
+
 func eachProtocol(t *testing.T, test func(*testing.T, protocol.Definition, conformance.Options)) {
-	protocols := catalog.Catalog(controlplane.Protocols())
+	eachProtocolThat(t, func(conformance.Options) bool { return true }, test)
+}
+
+func eachProtocolThat(t *testing.T, applies func(conformance.Options) bool, test func(*testing.T, protocol.Definition, conformance.Options)) {
+	protocols := catalog.Catalog(slices.DeleteFunc(controlplane.Protocols(), func(d protocol.Definition) bool { return !applies(guarantees[d.Name]) }))
 	if *only != "" { // unlike -run, this flag fails if the name is misspelt
 		definition, found := protocols.Find(*only)
 		if !found {

@@ -12,7 +12,7 @@ type dispatcher struct{ router *Router }
 
 func (d dispatcher) Receive(delivery protocol.Delivery) {
 	r := d.router
-	if r.proxy.Receive(delivery) {
+	if r.proxy.Receive(delivery) || r.elector.Receive(delivery) {
 		return
 	}
 	if moved, ok := delivery.Message.(registry.Moved); ok {

@@ -16,6 +16,7 @@ import (
 func (r *Router) Reroute() {
 	r.protocol.Reroute()
 	r.election.Reroute()
+	r.elector.Reroute()
 }
 
 // PortUp says that a port can carry packets. The addresses are its own, if it has any.

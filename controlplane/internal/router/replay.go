@@ -39,6 +39,7 @@ func (r *Router) startReplay(s protocol.Settings) {
 	case r.lossless():
 		r.Offer(wire.Service{Queue: s.Queue, Patience: s.Patience, Starts: true})
 		r.locator = replay.NewLocator(r, s.Directory)
+		r.OnTakeover(protocol.Directory, r.locator.SetDirectory)
 		r.replay = r.locator.NewService()
 	}
 }

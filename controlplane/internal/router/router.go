@@ -20,6 +20,7 @@ import (
 	"github.com/roamtree/roamtree/controlplane/internal/router/monitor"
 	"github.com/roamtree/roamtree/controlplane/internal/router/proxy"
 	"github.com/roamtree/roamtree/controlplane/internal/router/registry"
+	"github.com/roamtree/roamtree/controlplane/internal/router/standby"
 	"github.com/roamtree/roamtree/controlplane/internal/router/transport"
 	"github.com/roamtree/roamtree/controlplane/protocol"
 	"github.com/roamtree/roamtree/dataplane"
@@ -80,6 +81,7 @@ type Router struct {
 	links          []dataplane.Port // those that are up
 	proxy          *proxy.Proxy
 	election       *election.Election
+	elector        *standby.Elector
 	filter         *fib.Filter
 	segments       map[dataplane.Port]*segment
 	settledAt      map[dataplane.Port]time.Duration // see postpone
@@ -146,13 +148,13 @@ func (r *Router) makeParts() (err error) {
 		RouteSet:      func(route dataplane.Route) { r.RouteSet(route) },
 		Table:         r.filteredTable(), Timers: c.Timers, Monitor: r.Monitor,
 	})
-	messages := slices.Concat(c.Definition.Messages, []protocol.Message{registry.Moved{}}, proxy.Messages, election.Messages)
+	messages := slices.Concat(c.Definition.Messages, []protocol.Message{registry.Moved{}}, proxy.Messages, election.Messages, standby.Messages)
 	if r.lossless() {
 		messages = slices.Concat(messages, replay.Messages, replay.RadioMessages)
 	}
 	r.Transport, err = transport.New(transport.Config{
 		Address: c.Address, Roles: r.roles, Radio: r.radio, Messages: messages, Routing: c.Definition.Messages,
-		Limits: c.Limits.transport(), Key: c.Key, ChallengeArrivals: c.ChallengeArrivals, Boot: c.Boot, Clock: c.Clock,
+		Urgent: standby.Messages, Limits: c.Limits.transport(), Key: c.Key, ChallengeArrivals: c.ChallengeArrivals, Boot: c.Boot, Clock: c.Clock,
 		Links:  func() []dataplane.Port { return r.links },
 		Timers: c.Timers, Network: c.World, Overlay: r.FIB, Receiver: dispatcher{r}, Monitor: r.Monitor,
 	})
@@ -173,9 +175,13 @@ func (r *Router) startProtocol() error {
 	if r.config.Protocol != nil {
 		settings = r.config.Protocol.Settings
 	}
+	r.elector = r.newElector(settings)
 	r.protocol = r.config.Definition.New(r, settings)
 	if r.protocol == nil {
 		return fmt.Errorf("protocol %q: its New returned nil", r.config.Definition.Name)
+	}
+	if err := r.checkFollowed(settings); err != nil {
+		return err
 	}
 	r.node, _ = r.protocol.(extension.Node)
 	r.startReplay(settings)

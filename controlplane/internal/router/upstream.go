@@ -26,9 +26,9 @@ func (r *Router) rendezvous() []netip.Addr {
 	if p == nil {
 		return nil
 	}
-	named := append([]netip.Addr{p.Directory, p.Core}, p.Labels...)
+	named := slices.Concat(p.Candidates(protocol.Directory), p.Candidates(protocol.Core), p.Labels)
 	slices.SortFunc(named, netip.Addr.Compare)
-	return slices.DeleteFunc(slices.Compact(named), func(a netip.Addr) bool { return !a.IsValid() || a == r.Address() })
+	return slices.DeleteFunc(slices.Compact(named), func(a netip.Addr) bool { return a == r.Address() })
 }
 
 func (r *Router) isUpstream(port dataplane.Port) bool {

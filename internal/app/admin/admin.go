@@ -31,6 +31,7 @@ const (
 	Protocol   Topic = "protocol"
 	Upstream   Topic = "upstream"
 	Forwarders Topic = "forwarders"
+	Standbys   Topic = "standbys"
 	OwnTable   Topic = "table"  // a table that the protocol declares, which Request.Table names
 	Notes      Topic = "notes"  // the events since the last such request; the first one turns storing on
 	Events     Topic = "events" // answered with a stream of events, until the client hangs up
@@ -77,6 +78,7 @@ type Answer struct {
 	Protocol   *Declared               `json:"protocol,omitzero"`
 	Upstream   []Join                  `json:"upstream,omitzero"`
 	Forwarders []Forwarder             `json:"forwarders,omitzero"`
+	Standbys   []Candidate             `json:"standbys,omitzero"`
 	OwnTable   *Table                  `json:"table,omitzero"`
 	Notes      []Note                  `json:"notes,omitzero"`
 	Event      *Event                  `json:"event,omitzero"`

@@ -28,6 +28,8 @@ func (a Answer) Print(w io.Writer) error {
 		return table.Write(w, "PORT|ROLE|FORWARDER|OTHER ROUTERS|IGMP QUERIER|MLD QUERIER", a.Forwarders, func(f Forwarder) []string {
 			return []string{string(f.Port), string(f.Role), f.Forwarder, table.List(f.Others), f.IGMPQuerier, f.MLDQuerier}
 		})
+	case a.Standbys != nil:
+		return printCandidates(w, a.Standbys)
 	case a.Ports != nil:
 		return table.Write(w, "PORT|ROLE|IFINDEX|TYPE|STATE|MTU|INGRESS|EGRESS|IN|OUT|TX DROPS|WHY NOT XDP", a.Ports, portRow)
 	case a.Tunnels != nil:

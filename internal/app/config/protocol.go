@@ -21,8 +21,8 @@ func (r *Router) readProtocol(n yamlfile.Node, known catalog.Catalog) *Protocol 
 	if n.IsMapping() {
 		m := n.OpenMapping()
 		p.Settings = ReadSettings(m, definition, definition)
-		p.Directory = routerAddress(m.Get("directory"))
-		p.Core = routerAddress(m.Get("core"))
+		p.Directory, p.StandbyDirectories = ReadCandidates(m.Get("directory"), routerAddress)
+		p.Core, p.StandbyCores = ReadCandidates(m.Get("core"), routerAddress)
 		p.UnicastOnly = m.Get("unicast_only").Bool()
 		for _, label := range m.Get(string(protocol.Labels)).List() {
 			p.Labels = append(p.Labels, routerAddress(label))

@@ -137,15 +137,16 @@ func Describe(options []protocol.AnyOption, settings protocol.Settings) (list []
 
 // MarshalJSON leaves out the settings that have their default values.
 func (p Protocol) MarshalJSON() ([]byte, error) {
-	keys := map[protocol.Setting]string{"name": p.Name}
+	keys := map[protocol.Setting]any{"name": p.Name}
 	if p.UnicastOnly {
 		keys["unicast_only"] = "true"
 	}
-	if p.Directory.IsValid() {
-		keys[protocol.Directory] = p.Directory.String()
-	}
-	if p.Core.IsValid() {
-		keys[protocol.Core] = p.Core.String()
+	for _, key := range []protocol.Setting{protocol.Directory, protocol.Core} {
+		if candidates := p.Candidates(key); len(candidates) == 1 {
+			keys[key] = candidates[0]
+		} else if len(candidates) > 1 {
+			keys[key] = candidates
+		}
 	}
 	for _, s := range settingsOf(protocol.Definition{Options: p.Options}) {
 		if text := s.text(p.Settings); text != s.text(protocol.DefaultSettings()) {

@@ -56,16 +56,17 @@ func (r *reader) readProtocol(n, network yamlfile.Node, options Options) error {
 }
 
 func (r *reader) readSettings(m yamlfile.Mapping, chosen, named protocol.Definition) {
-	router := func(key protocol.Setting) *topology.Router {
+	candidates := func(key protocol.Setting) (*topology.Router, []topology.Router) {
 		if n := m.Get(string(key)); n.Given() && r.AdHoc != nil {
 			n.Errorf("an ad hoc network has no fixed router to be its %s", key)
 		} else if n.Given() {
-			return new(r.router(n))
+			first, standbys := config.ReadCandidates(n, r.router)
+			return &first, standbys
 		}
-		return nil
+		return nil, nil
 	}
-	r.Protocol.Directory = router(protocol.Directory)
-	r.Protocol.Core = router(protocol.Core)
+	r.Protocol.Directory, r.Protocol.StandbyDirectories = candidates(protocol.Directory)
+	r.Protocol.Core, r.Protocol.StandbyCores = candidates(protocol.Core)
 	if settings := config.ReadSettings(m, chosen, named); !reflect.DeepEqual(settings, protocol.DefaultSettings()) {
 		r.Protocol.Settings = &settings
 	}

@@ -40,6 +40,8 @@ type Protocol struct {
 	Labels    []topology.Router    // the router of each label, if the protocol has an overlay
 	Settings  *protocol.Settings   // the settings that do not name routers; nil for the defaults
 	Options   []protocol.AnyOption // the options that the protocol's Definition declares
+
+	StandbyDirectories, StandbyCores []topology.Router // those that take over from Directory and Core, in order
 }
 
 // CacheSize returns the size of each router's retransmission cache in bytes, or 0 if nothing is retransmitted.

@@ -16,8 +16,8 @@ import (
 func protocolSchema(protocols catalog.Catalog) *schema {
 	properties := []property{
 		key("name", "The protocol", aChoice(protocols.Names()...)),
-		key("directory", "The router that keeps the location directory", aName()),
-		key("core", "The router at the root of shared trees", aName()),
+		key("directory", "The router that keeps the location directory, or a list of which the first that is alive does", candidates()),
+		key("core", "The router at the root of shared trees, or a list of which the first that is alive is", candidates()),
 		key("labels", "The routers that hold an overlay's labels", listOf(aName)),
 		key("ring", config.CacheSizeHelp, aQuantity("8MiB", config.ByteUnits...)),
 	}
@@ -35,6 +35,11 @@ func protocolSchema(protocols catalog.Catalog) *schema {
 		}
 	}
 	return object(properties...)
+}
+
+func candidates() *schema {
+	list := &schema{Type: "array", Items: aName(), MinItems: new(1), MaxItems: new(config.MaxCandidates), UniqueItems: true}
+	return either(aName(), list)
 }
 
 // addOption adds the key of an option. If two protocols declare the same key differently, either form is accepted.

@@ -26,6 +26,7 @@ type Trees struct {
 	router  protocol.Router
 	core    netip.Addr
 	senders map[netip.Addr][]Sender // by group
+	takeover
 }
 
 // New returns a Trees with no trees. The function localState returns what the router itself needs from a group's
@@ -40,7 +41,7 @@ func New(
 		LocalState: func(s *tree.Session) tree.LocalState {
 			local := localState(s.Group)
 			local.Root = t.core == router.Address()
-			local.FromTunnels = local.Root
+			local.FromTunnels = t.isCore()
 			return local
 		},
 		Updated: func(s *tree.Session) {
@@ -49,6 +50,10 @@ func New(
 		},
 		Ended: func(s *tree.Session) { t.writeSenderRoutes(s.Group) },
 	})
+	if len(settings.StandbyCores) > 0 {
+		t.SetRoot(t.core, 0)
+		protocol.OnTakeover(router, protocol.Core, t.coreChanged)
+	}
 	return t
 }
 
@@ -92,10 +97,10 @@ func (t *Trees) writeSenderRoutes(group netip.Addr) {
 // because the sender may already have moved to another router.
 func (t *Trees) writeSenderRoute(sender Sender) {
 	flow := dataplane.Flow{Source: sender.Source, Group: sender.Group, Leg: dataplane.Reverse}
-	if sender.ViaCore && t.core != t.router.Address() {
+	if sender.ViaCore && !t.isCore() {
 		// The packets bypass the duplicate window, because they come back down the tree and must pass it then.
 		t.router.SetRoute(dataplane.Route{
-			Flow: flow, From: []dataplane.Port{sender.Port}, Tunnels: []netip.Addr{t.core}, Unfiltered: true,
+			Flow: flow, From: []dataplane.Port{sender.Port}, Tunnels: t.otherCores(), Unfiltered: true,
 		})
 		return
 	}
@@ -107,8 +112,9 @@ func (t *Trees) writeSenderRoute(sender Sender) {
 	route.From = tree.PortSet(append(route.From, sender.Port))
 	route.Number = true
 	route.FromTunnels = route.FromTunnels || sender.Tunnelled
-	if !t.OnTree(sender.Group) && t.core != t.router.Address() {
-		route.Tunnels = append(route.Tunnels, t.core)
+	// After a takeover, a router that has only just joined the new tree may not be on the old one.
+	if !t.OnTree(sender.Group) || t.formerCore.IsValid() {
+		route.Tunnels = append(route.Tunnels, t.otherCores()...)
 	}
 	t.router.SetRoute(route)
 }

@@ -18,6 +18,9 @@ type Client struct {
 	directory netip.Addr
 	changed   func(group netip.Addr, contacts []Contact)
 
+	hasStandbys  bool
+	partialUntil time.Duration // see takeover
+
 	server    server
 	watches   map[netip.Addr]*watch
 	published map[dataplane.Flow]*publication
@@ -31,15 +34,20 @@ type watch struct {
 	activity map[netip.Addr]activity // by source
 }
 
-// NewClient returns a client of the directory at the given address. It calls changed with the contacts of a watched group
-// that have been added, replaced or removed, or that are waiting for a call of Joined.
-func NewClient(router protocol.Router, directory netip.Addr, changed func(group netip.Addr, contacts []Contact)) *Client {
-	return &Client{
-		router: router, directory: directory, changed: changed,
+// NewClient returns a client of the directory that the settings name. It calls changed with the contacts of a watched
+// group that have been added, replaced or removed, or that are waiting for a call of Joined.
+func NewClient(router protocol.Router, settings protocol.Settings, changed func(group netip.Addr, contacts []Contact)) *Client {
+	c := &Client{
+		router: router, directory: settings.Directory, changed: changed,
 		server:  newServer(router),
 		watches: map[netip.Addr]*watch{}, published: map[dataplane.Flow]*publication{},
 	}
+	c.followStandbys(settings)
+	return c
 }
+
+// Directory returns the router that serves as the directory now.
+func (c *Client) Directory() netip.Addr { return c.directory }
 
 // Watch subscribes to a group's contacts, unless the client has done so already. The hints are contacts that were
 // learnt in another way. They are used until the directory's answer replaces or removes them.
@@ -98,9 +106,13 @@ func (c *Client) Receive(d protocol.Delivery) {
 	case joined:
 		c.server.joined(d.From, m)
 	case published:
-		c.receivePublished(m)
+		if !c.isFormerDirectory(d.From) {
+			c.receivePublished(m)
+		}
 	case Listing:
-		c.receiveListing(m, d.Stamp)
+		if !c.isFormerDirectory(d.From) {
+			c.receiveListing(m, d.Stamp)
+		}
 	}
 }
 
@@ -115,6 +127,9 @@ func (c *Client) receiveListing(m Listing, sequence uint64) {
 	if !m.Update {
 		w.request.Confirm()
 		c.observe(m.Group, w)
+	}
+	if c.router.Timers().Now() < c.partialUntil {
+		m.Partial, m.Expired = true, nil
 	}
 	if changed := w.apply(m, sequence, c.router.Timers().Now()); len(changed) > 0 {
 		c.changed(m.Group, changed)

@@ -16,12 +16,13 @@ const (
 	dropSourceLimit dataplane.Drop = "directory_source_limit"
 )
 
-// A server is the directory itself. Every router runs one, but only that of the configured directory router is used.
+// A server is the directory itself. Every router runs one, but only that of the directory router is used.
 type server struct {
 	router protocol.Router
 	groups map[netip.Addr]*entry
 	// completeAt is the time by which every source's router will have published at least once.
 	completeAt time.Duration
+	gatheredAt time.Duration // see gatherTime
 }
 
 func newServer(router protocol.Router) server {
@@ -82,6 +83,7 @@ func (s *server) announce(e *entry, r *record, changed, waiting bool) {
 		r.unjoined = nil
 	case r.unjoined == nil:
 		r.unjoined = map[netip.Addr]bool{}
+		s.awaitUnknownWatchers(e, r)
 		changed = true
 	}
 	if changed {

@@ -1,7 +1,9 @@
 package replay
 
 import (
+	"maps"
 	"net/netip"
+	"slices"
 
 	"github.com/roamtree/roamtree/controlplane/internal/lib/softstate"
 	"github.com/roamtree/roamtree/controlplane/internal/lib/wire"
@@ -70,6 +72,23 @@ func NewLocator(router Router, directory netip.Addr) *Locator {
 		sources: map[dataplane.Flow]*localSource{}, locations: map[dataplane.Flow]*location{},
 		groups: map[netip.Addr]*groupStarts{}, tails: newWiredTails(),
 	}
+}
+
+// SetDirectory turns to another directory router, which has taken over.
+func (l *Locator) SetDirectory(directory netip.Addr) {
+	l.directory = directory
+	var requests []*softstate.Request
+	for _, flow := range slices.SortedFunc(maps.Keys(l.sources), dataplane.Flow.Compare) {
+		requests = append(requests, l.sources[flow].request)
+	}
+	for _, group := range slices.SortedFunc(maps.Keys(l.groups), netip.Addr.Compare) {
+		if g := l.groups[group]; g.hosts.Len() > 0 {
+			requests = append(requests, g.request)
+		} else {
+			g.request.To(directory)
+		}
+	}
+	softstate.Redirect(requests, directory)
 }
 
 // NewService returns a Service that forwards its NACKs by the Locator.

@@ -11,6 +11,7 @@ import (
 // A child is a downstream router that has joined through this one.
 type child struct {
 	port  dataplane.Port
+	root  netip.Addr
 	epoch uint64 // identifies the root that the child asked for
 
 	inherited bool // the child accepts any path to the root, not only the shortest
@@ -64,6 +65,9 @@ func (s *Session) acknowledgeChildren() {
 func (s *Session) mayAcknowledge(c *child) bool {
 	if s.forest.Reroot && s.reachedRoot == s.contact && c.epoch < s.contact.Epoch {
 		return false // The child gets a reroot instead.
+	}
+	if s.wantsOtherRoot(c) {
+		return false
 	}
 	p := s.parent
 	return s.isRoot() || p != nil && p.acknowledged && p.contact.Epoch >= c.epoch && (c.inherited || !p.inherited)

@@ -1,9 +1,9 @@
 package tree
 
 import (
-	"maps"
 	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/roamtree/roamtree/controlplane/internal/lib/directory"
 	"github.com/roamtree/roamtree/controlplane/internal/lib/softstate"
@@ -61,6 +61,9 @@ type Forest struct {
 	groups      map[netip.Addr][]*Session        // each list is in order of source
 	pruned      softstate.Tombstones[Subscriber] // recent prunes, so that a delayed join cannot undo them
 	lastWatch   uint32                           // the last identifier used for dataplane.Route.Watch
+
+	root         netip.Addr // zero unless SetRoot has been called
+	overlapUntil time.Duration
 }
 
 // NewForest returns a Forest with no sessions.
@@ -120,7 +123,7 @@ func (f *Forest) Open(group netip.Addr, contact directory.Contact) *Session {
 // all returns every session, in an order that does not depend on that of the map.
 func (f *Forest) all() []*Session {
 	var all []*Session
-	for _, group := range slices.SortedFunc(maps.Keys(f.groups), netip.Addr.Compare) {
+	for _, group := range f.Groups() {
 		all = append(all, f.groups[group]...)
 	}
 	return all

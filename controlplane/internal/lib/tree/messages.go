@@ -129,7 +129,7 @@ func (f *Forest) receiveJoin(m joinRequest, d protocol.Delivery, graft bool) {
 		s.rerootTimer.Stop() // A child needs a path to the new root, so this router joins without waiting further.
 	}
 	s.addChild(d, &child{
-		epoch: m.Contact.Epoch, inherited: m.Inherited, graft: graft,
+		root: m.Contact.Router, epoch: m.Contact.Epoch, inherited: m.Inherited, graft: graft,
 		clockOffset: m.Sent - f.router.Timers().Now(),
 	})
 	s.Update()

@@ -49,9 +49,12 @@ func NewPerSource(router protocol.Router, settings protocol.Settings) *PerSource
 			p.releasePreviousRouters(s.Group)
 		},
 	})
-	p.directory = directory.NewClient(router, settings.Directory, p.contactsChanged)
+	p.directory = directory.NewClient(router, settings, p.contactsChanged)
 	return p
 }
+
+// Directory returns the router that serves as the directory now.
+func (p *PerSource) Directory() netip.Addr { return p.directory.Directory() }
 
 // contactsChanged updates the sessions of the sources that the directory has added, moved or removed. Hosts get a new
 // context at once only if that is likely to name such a source. Otherwise they get it with their next refresh.

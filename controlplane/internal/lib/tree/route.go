@@ -55,8 +55,8 @@ func (s *Session) downwardRoute() dataplane.Route {
 	}
 	route.From = PortSet(append([]dataplane.Port{s.local.SourcePort}, iifs...))
 	// While a bidirectional tree is changing, any of these neighbours may be downstream of this router instead. So a
-	// packet that arrives from one of them is also forwarded to the others.
-	if s.forest.Bidirectional && (len(iifs) > 1 || s.parent == nil) && !s.tunnelIsOnlyUpstream() {
+	// packet that arrives from one of them is also forwarded to the others. So is one from a tunnel.
+	if s.forest.Bidirectional && (len(iifs) > 1 || s.parent == nil || s.local.FromTunnels) && !s.tunnelIsOnlyUpstream() {
 		route.To = append(route.To, iifs...)
 	}
 	route.To = PortSet(route.To)

@@ -92,6 +92,7 @@ func (s *Session) hasSubscribers() bool {
 // The order matters. The routes are written before the join is sent, or the first packets from a nearby parent would
 // find no route. The children are acknowledged last, because an acknowledgement means that packets will flow.
 func (s *Session) Update() {
+	s.followRoot()
 	s.local = s.forest.LocalState(s)
 	s.removeUndirected(s.hasDirection)
 	if !s.local.JoinDesired && !s.hasSubscribers() {

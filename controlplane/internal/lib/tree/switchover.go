@@ -104,6 +104,7 @@ func (s *Session) addFormerParent(p *parent) {
 
 func (s *Session) pruneAfter(f *formerParent, d time.Duration) {
 	f.pruneTimer.Stop()
+	d = max(d, s.forest.overlapUntil-s.forest.router.Timers().Now())
 	f.pruneTimer = s.forest.router.Timers().After(d, func() {
 		s.pruneFormerParent(f)
 		s.switchover.stopWatching() // the dataplane reports one overlap for each watch, and overlapSeen may have ignored it

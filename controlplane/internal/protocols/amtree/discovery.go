@@ -64,10 +64,10 @@ func (a *amtree) subscribedSession(r round) *tree.Session {
 
 // forwardRegCOF sends a REG_COF one hop further towards the directory.
 func (a *amtree) forwardRegCOF(m regCOF) {
-	if a.settings.Directory == a.router.Address() || m.Hops == math.MaxUint8 {
+	if a.Directory() == a.router.Address() || m.Hops == math.MaxUint8 {
 		return
 	}
-	if hop, reachable := a.router.NextHop(a.settings.Directory); reachable {
+	if hop, reachable := a.router.NextHop(a.Directory()); reachable {
 		m.Hops++
 		a.router.Send(hop.Neighbour, m)
 	}

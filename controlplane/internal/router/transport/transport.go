@@ -58,6 +58,7 @@ type Config struct {
 	Links    func() []dataplane.Port // those that are up
 	Messages []protocol.Message
 	Routing  []protocol.Message // those of them that maintain routes
+	Urgent   []protocol.Message // those of them by which routers tell that others are alive
 	Limits   Limits
 
 	Key               []byte

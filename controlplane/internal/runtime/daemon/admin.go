@@ -55,6 +55,8 @@ func (d *daemon) read(topic admin.Topic) (a admin.Answer, err error) {
 		err = d.loop.Call(func() { a.Upstream = d.router.Joins() })
 	case admin.Forwarders:
 		err = d.loop.Call(func() { a.Forwarders = d.router.Forwarders() })
+	case admin.Standbys:
+		err = d.loop.Call(func() { a.Standbys = d.router.Candidates() })
 	case admin.Tunnels:
 		a.Tunnels, err = d.tunnels()
 	case admin.Hosts:

@@ -82,12 +82,15 @@ func (r *Router) start(inherited *table) {
 	if c.Definition.Name != baselines.Plain.Name {
 		settings := protocol.DefaultSettings()
 		settings.Labels = n.labels()
+		for _, name := range n.config.Standbys {
+			settings.StandbyDirectories = append(settings.StandbyDirectories, n.Router(name).address)
+		}
 		if n.config.Settings != nil {
 			n.config.Settings(&settings)
 		}
 		settings.Directory = n.Router(n.config.Directory).address
 		settings.UnicastOnly = slices.Contains(n.config.UnicastOnly, r.name)
-		settings.Core = settings.Directory
+		settings.Core, settings.StandbyCores = settings.Directory, settings.StandbyDirectories
 		c.Key = Key
 		c.Protocol = &config.Protocol{Settings: settings}
 	}

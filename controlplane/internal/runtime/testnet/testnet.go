@@ -35,6 +35,7 @@ type Config struct {
 	// has the name of the neighbour that it leads to.
 	Links       string
 	Directory   string                   // also the core; by default the first router
+	Standbys    []string                 // the routers that take over from it
 	Settings    func(*protocol.Settings) // changes the defaults
 	Cells       []config.Port            // every router's cells, in place of Cell and OtherCell; names begin with "cell"
 	UnicastOnly []string

@@ -126,6 +126,8 @@ func (r *Router) Ask(topic admin.Topic) (a admin.Answer) {
 		a.Bindings = r.router.Bindings()
 	case admin.Caches:
 		a.Caches = r.forwarder.Caches()
+	case admin.Standbys:
+		a.Standbys = r.router.Candidates()
 	case admin.Labels:
 		a.Labels = r.router.Labels()
 	case admin.Spine:
@@ -141,7 +143,7 @@ func (r *Router) Ask(topic admin.Topic) (a admin.Answer) {
 
 // Timers implements inprocess.Router.
 func (r *Router) Timers() int {
-	n := timers.Pending(r.timers)
+	n := timers.Pending(r.timers) - r.router.StandbyTimers()
 	for _, p := range r.ports {
 		if p.role == dataplane.LAN && p.up {
 			n -= queriersPerLAN

@@ -92,14 +92,15 @@ func (p *Player) recordObstacles() {
 }
 
 // lacksAnchor reports whether a flow that has a path has lost a router on which it may depend: a home router, the
-// directory or the core. Acknowledged delivery promises to survive that, and ad hoc networks have no such routers.
+// directory or the core, even if a standby takes over. Acknowledged delivery promises to survive that, and ad hoc
+// networks have no such routers.
 func (p *Player) lacksAnchor(f measure.Flow) bool {
 	c := &p.config
 	if c.Acknowledged() || c.AdHoc != nil {
 		return false
 	}
 	source, member := c.Hosts[c.Streams[f.Stream].From].Home, c.Hosts[f.Member].Home
-	anchors := []topology.Router{source, member, c.Directory[source], c.Core[source]}
+	anchors := []topology.Router{source, member, c.Directories[source][0], c.Cores[source][0]}
 	at := c.Cells[p.hosts[f.Member].at].Router
 	return slices.ContainsFunc(anchors, func(r topology.Router) bool { return !p.faults.connects(at, r) })
 }

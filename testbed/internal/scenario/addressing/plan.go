@@ -3,7 +3,6 @@
 package addressing
 
 import (
-	"cmp"
 	"encoding/binary"
 	"net/netip"
 	"slices"
@@ -22,8 +21,8 @@ type Plan struct {
 	RouterAddress []netip.Addr        // by router
 	Identity      []protocol.Host     // by host
 	CellsOf       [][]scenario.CellID // by router, in the order of their ports
-	Directory     []topology.Router   // by router: the router with the location directory that it uses
-	Core          []topology.Router   // by router: the core of the shared trees that it joins
+	Directories   [][]topology.Router // by router: the candidates for its location directory, in order of preference
+	Cores         [][]topology.Router // by router: the same for the core of its shared trees
 	Paths         [][]topology.Path   // by source and destination router, while all links are up
 	LANPort       []dataplane.Port    // by host; empty for a mobile host
 	LinkPorts     [][2]dataplane.Port // by link: the port at each of its ends
@@ -44,8 +43,11 @@ func New(s *scenario.Scenario) *Plan {
 	}
 
 	p := &Plan{Scenario: s, CellsOf: s.CellsByRouter(), Paths: s.Graph.Paths(nil)}
-	p.Directory = centres(s.Graph, s.Protocol.Directory)
-	p.Core = centres(s.Graph, cmp.Or(s.Protocol.Core, s.Protocol.Directory))
+	p.Directories = candidates(s.Graph, s.Protocol.Directory, s.Protocol.StandbyDirectories)
+	p.Cores = p.Directories
+	if s.Protocol.Core != nil {
+		p.Cores = candidates(s.Graph, s.Protocol.Core, s.Protocol.StandbyCores)
+	}
 	for r := range topology.Router(routers) {
 		p.RouterAddress = append(p.RouterAddress, ipv4(r, 1))
 	}
@@ -66,17 +68,21 @@ func ipv6(home topology.Router, n uint16) netip.Addr {
 	return netip.AddrFrom16(a)
 }
 
-// centres maps each router to the chosen router if that is in the same connected component, and otherwise to the
-// centre of its component.
-func centres(g *topology.Graph, chosen *topology.Router) []topology.Router {
-	all := make([]topology.Router, len(g.Routers))
+// candidates maps each router to those of the chosen routers that are in its connected component, or else to the centre
+// of that component.
+func candidates(g *topology.Graph, first *topology.Router, standbys []topology.Router) [][]topology.Router {
+	var chosen []topology.Router
+	if first != nil {
+		chosen = append([]topology.Router{*first}, standbys...)
+	}
+	all := make([][]topology.Router, len(g.Routers))
 	for _, component := range g.Components() {
-		centre := g.Centre(component)
-		if chosen != nil && slices.Contains(component, *chosen) {
-			centre = *chosen
+		list := slices.DeleteFunc(slices.Clone(chosen), func(r topology.Router) bool { return !slices.Contains(component, r) })
+		if len(list) == 0 {
+			list = []topology.Router{g.Centre(component)}
 		}
 		for _, r := range component {
-			all[r] = centre
+			all[r] = list
 		}
 	}
 	return all

@@ -62,11 +62,11 @@ func islands() *scenario.Scenario {
 
 func TestEachComponentHasADirectory(t *testing.T) {
 	s := islands()
-	if got, want := New(s).Directory, []topology.Router{1, 1, 1, 4, 4, 4, 6}; !slices.Equal(got, want) {
+	if got, want := slices.Concat(New(s).Directories...), []topology.Router{1, 1, 1, 4, 4, 4, 6}; !slices.Equal(got, want) {
 		t.Errorf("by default: got %v, want the centres %v", got, want)
 	}
 	s.Protocol.Directory = new(topology.Router(5))
-	if got, want := New(s).Directory, []topology.Router{1, 1, 1, 5, 5, 5, 6}; !slices.Equal(got, want) {
+	if got, want := slices.Concat(New(s).Directories...), []topology.Router{1, 1, 1, 5, 5, 5, 6}; !slices.Equal(got, want) {
 		t.Errorf("chosen: got %v, want %v", got, want)
 	}
 }

@@ -1,6 +1,7 @@
 package addressing
 
 import (
+	"net/netip"
 	"slices"
 
 	"github.com/roamtree/roamtree/controlplane/protocol"
@@ -18,8 +19,8 @@ func (p *Plan) RouterConfig(r topology.Router, ports []config.Port) config.Route
 	if p.Protocol.Settings != nil {
 		settings = *p.Protocol.Settings
 	}
-	settings.Directory = p.RouterAddress[p.Directory[r]]
-	settings.Core = p.RouterAddress[p.Core[r]]
+	settings.Directory, settings.StandbyDirectories = p.firstAndStandbys(p.Directories[r])
+	settings.Core, settings.StandbyCores = p.firstAndStandbys(p.Cores[r])
 	settings.UnicastOnly = slices.Contains(p.UnicastOnly, r)
 	for _, holder := range p.Protocol.Labels {
 		settings.Labels = append(settings.Labels, p.RouterAddress[holder])
@@ -28,6 +29,13 @@ func (p *Plan) RouterConfig(r topology.Router, ports []config.Port) config.Route
 		Name: p.Graph.Routers[r], Address: p.RouterAddress[r], Ports: ports, Lossless: p.Lossless,
 		Protocol: &config.Protocol{Name: p.Protocol.Name, Settings: settings, Options: p.Protocol.Options},
 	}
+}
+
+func (p *Plan) firstAndStandbys(candidates []topology.Router) (first netip.Addr, standbys []netip.Addr) {
+	for _, r := range candidates[1:] {
+		standbys = append(standbys, p.RouterAddress[r])
+	}
+	return p.RouterAddress[candidates[0]], standbys
 }
 
 // namePorts names each LAN and link port after its far end, as far as the rules for interface names allow.
