@@ -67,7 +67,7 @@ test-kernel:
 
 # Runs the conformance suite on many more seeds: make soak SEEDS=500 PROTOCOL=amtree
 # SEEDS may be a range, such as 501..1000. The scenario of each seed that fails is saved in the folder FAILED.
-# SUITE=Lossless runs the protocols with lossless handoff.
+# SUITE=Lossless runs the protocols with lossless handoff, and SUITE=Anticipate with anticipated handoffs.
 SEEDS ?= 10000
 SUITE ?= Protocols
 FAILED ?= bin/soak

@@ -103,6 +103,7 @@ func (o Options) scenarioOptions(needDuration bool) (r scenario.Options, err err
 		Protocol:     o.Protocol,
 		Seed:         o.Seed,
 		Lossless:     o.Lossless,
+		Anticipate:   o.Anticipate,
 		NeedDuration: needDuration,
 		Simulated:    simulated,
 	}, err

@@ -136,6 +136,9 @@ func beginComparison(d store.Dir, draft scenario.Draft, runs []plannedRun, o Opt
 	if o.Lossless {
 		manifest.Repeat = append(manifest.Repeat, "--lossless")
 	}
+	if o.Anticipate {
+		manifest.Repeat = append(manifest.Repeat, "--anticipate")
+	}
 	if o.Packets {
 		manifest.Repeat = append(manifest.Repeat, "--packets")
 	}

@@ -92,6 +92,9 @@ func (o Options) overrideFlags() []string {
 	if o.Lossless {
 		flags = append(flags, "--lossless")
 	}
+	if o.Anticipate {
+		flags = append(flags, "--anticipate")
+	}
 	return flags
 }
 

@@ -52,10 +52,11 @@ type Result = measure.Result
 
 // Options adjust how a scenario is run. The zero value runs the scenario as its file describes it, in a lab with eBPF.
 type Options struct {
-	Protocol string  // overrides the scenario's protocol, if not empty
-	Seed     *uint64 // overrides the scenario's seed, if not nil
-	Lossless bool    // turns on lossless handoff, whatever the scenario says
-	Engine   string  // "ebpf" or "userspace" for a lab, or "sim" for the simulator
+	Protocol   string  // overrides the scenario's protocol, if not empty
+	Seed       *uint64 // overrides the scenario's seed, if not nil
+	Lossless   bool    // turns on lossless handoff, whatever the scenario says
+	Anticipate bool    // turns on anticipated handoff, likewise
+	Engine     string  // "ebpf" or "userspace" for a lab, or "sim" for the simulator
 
 	// Protocols are further protocols that a scenario may name, beside the built-in ones. To run them in a lab, also
 	// set Vrouter to a program that includes them.

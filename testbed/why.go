@@ -175,6 +175,7 @@ func (r storedRun) simulateAgain(ctx context.Context, protocols []protocol.Defin
 // variant rebuilds the run's scenario and options from the command that repeats the sweep.
 func (r storedRun) variant() (sweep.Variant, Options, error) {
 	o := Options{Engine: simulator, Seed: &r.seed, Out: string(r.sweep), Lossless: slices.Contains(r.manifest.Repeat, "--lossless")}
+	o.Anticipate = slices.Contains(r.manifest.Repeat, "--anticipate")
 	o.Protocol = strings.Join(r.manifest.Values("--protocol"), "")
 	axes, err := sweep.ParseAxes(r.manifest.Values("--vary"))
 	if err != nil {

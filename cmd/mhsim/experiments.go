@@ -28,14 +28,14 @@ var (
 	compareFlags = slices.Concat([]cli.Flag{
 		&cli.StringSliceFlag{Name: "protocols", Usage: "a `LIST` of the protocols to compare, from " + strings.Join(known.Names(), ", "), DefaultText: "all that can run the scenario"},
 		&cli.IntFlag{Name: "seeds", Usage: "run each protocol under this many seeds, and give confidence intervals, as a sweep does", DefaultText: "one run", Action: positive("seeds")},
-		engineFlag, seedFlag, losslessFlag, jobsFlag, outFlag, forceFlag, packetsFlag, command.JSON,
+		engineFlag, seedFlag, losslessFlag, anticipateFlag, jobsFlag, outFlag, forceFlag, packetsFlag, command.JSON,
 	}, pcapFlags)
 	sweepFlags = []cli.Flag{
 		&cli.StringSliceFlag{Name: "vary", Usage: "a scenario key and its values, as `KEY=LIST`, such as hosts.crowd.count=10,20,40; may be repeated"},
 		&cli.StringSliceFlag{Name: "protocols", Usage: "a `LIST` of protocols; the same as a final --vary protocol=LIST"},
 		&cli.IntFlag{Name: "seeds", Value: 5, Usage: "the number of seeds, starting at --seed or the scenario's seed", Action: positive("seeds")},
 		&cli.StringFlag{Name: "engine", Value: "sim", Usage: engineFlag.Usage},
-		protocolFlag, seedFlag, losslessFlag, jobsFlag, outFlag, forceFlag, command.JSON,
+		protocolFlag, seedFlag, losslessFlag, anticipateFlag, jobsFlag, outFlag, forceFlag, command.JSON,
 	}
 	reproduceFlags = []cli.Flag{
 		&cli.BoolFlag{Name: "full", Usage: "make as many runs as the paper did, and always more than by default", DisableDefaultText: true},

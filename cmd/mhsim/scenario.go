@@ -27,12 +27,13 @@ import (
 var known = catalog.Catalog(controlplane.Protocols())
 
 var (
-	protocolFlag = &cli.StringFlag{Name: "protocol", Usage: "use this `PROTOCOL` in place of the scenario's: " + strings.Join(known.Names(), ", ")}
-	engineFlag   = &cli.StringFlag{Name: "engine", Value: "ebpf", Usage: "the `ENGINE` that forwards packets: ebpf or userspace in a lab, or sim for the simulator"}
-	seedFlag     = &cli.StringFlag{Name: "seed", Usage: "use this `NUMBER` as the random seed"}
-	losslessFlag = &cli.BoolFlag{Name: "lossless", Usage: "retransmit the packets that hosts miss, whatever the scenario says"}
+	protocolFlag   = &cli.StringFlag{Name: "protocol", Usage: "use this `PROTOCOL` in place of the scenario's: " + strings.Join(known.Names(), ", ")}
+	engineFlag     = &cli.StringFlag{Name: "engine", Value: "ebpf", Usage: "the `ENGINE` that forwards packets: ebpf or userspace in a lab, or sim for the simulator"}
+	seedFlag       = &cli.StringFlag{Name: "seed", Usage: "use this `NUMBER` as the random seed"}
+	losslessFlag   = &cli.BoolFlag{Name: "lossless", Usage: "retransmit the packets that hosts miss, whatever the scenario says"}
+	anticipateFlag = &cli.BoolFlag{Name: "anticipate", Usage: "prepare a host's next router before it arrives, whatever the scenario says"}
 
-	scenarioFlags = []cli.Flag{protocolFlag, engineFlag, seedFlag, losslessFlag, command.JSON}
+	scenarioFlags = []cli.Flag{protocolFlag, engineFlag, seedFlag, losslessFlag, anticipateFlag, command.JSON}
 	pcapFlags     = []cli.Flag{
 		&cli.StringSliceFlag{Name: "pcap", Usage: "capture the packets at a `PLACE`: r1 is that router's cell, and r1,r2 is a link"},
 		&cli.StringFlag{Name: "pcap-dir", Value: ".", Usage: "the `FOLDER` for pcap files"},
@@ -45,6 +46,7 @@ func options(c *cli.Context) (testbed.Options, error) {
 		Protocol:   c.String("protocol"),
 		Engine:     strings.ToLower(c.String("engine")),
 		Lossless:   c.Bool("lossless"),
+		Anticipate: c.Bool("anticipate"),
 		Captures:   c.StringSlice("pcap"),
 		CaptureDir: c.String("pcap-dir"),
 		Out:        outFlag.Get(c),

@@ -48,7 +48,7 @@ func main() {
 			Name: "monitor", Usage: "print the running router's messages, route changes and events as they happen",
 			Flags:  []cli.Flag{&cli.BoolFlag{Name: "json", Usage: "print one JSON object a line", DisableDefaultText: true}},
 			Before: command.Args(0, 0), Action: monitor,
-		}, agentCommand, hostKeyCommand},
+		}, agentCommand, anticipateCommand, hostKeyCommand},
 	}, vocabulary)
 }
 

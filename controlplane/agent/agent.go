@@ -81,6 +81,10 @@ type Agent struct {
 	antiReplay  wire.AntiReplay
 	service     wire.Service // the delivery service that the last Accept announced
 
+	notice        Notice // of the next handoff
+	noticedAt     time.Duration
+	unanticipated bool // an Accept in this cell has said that the router ignores notices
+
 	groups     map[netip.Addr]*group
 	lastWanted dataplane.Flow // the last flow that the filters admitted, which saves most packets a look at their group
 	querier    *membership.Link
@@ -145,6 +149,7 @@ func (a *Agent) LinkUp() {
 // enterCell starts a new epoch, registers every group and sends NACKs for what the host missed during the handoff.
 func (a *Agent) enterCell() {
 	a.epoch = a.nextSerial()
+	a.notice, a.unanticipated = Notice{}, false
 	a.startReports()
 	if len(a.groups) == 0 {
 		a.group(noGroup)

@@ -85,7 +85,7 @@ func (g *group) sendRegister() {
 	}
 	m := wire.Register{
 		Epoch: g.agent.epoch, Group: g.address, Filter: filter,
-		Sends: g.isSource(), Holding: g.holding(), New: g.start.waiting, Ticket: g.context,
+		Sends: g.isSource(), Holding: g.holding(), New: g.start.waiting, Ticket: g.context, Next: g.agent.currentNotice(),
 	}
 	g.addStarts(&m)
 	g.agent.sendToRouter(m)
@@ -111,6 +111,7 @@ func (a *Agent) receiveAccept(accept wire.Accept, serial uint64, endsHold bool) 
 	if g == nil || accept.Stamp < g.changeSerial {
 		return
 	}
+	a.unanticipated = !accept.Anticipates
 	if order := (acceptOrder{accept.Stamp, serial}); order.after(g.contextOrder) {
 		g.context = accept.Ticket
 		g.contextOrder = order

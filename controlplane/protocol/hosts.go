@@ -35,6 +35,9 @@ func (h Host) AddressFor(group netip.Addr) netip.Addr {
 // Admits(source) applies it, and Empty reports whether it admits no source at all.
 type Filter = membership.Filter
 
+// NoCell is the Port of a member that has yet to arrive. A route may name it as an oif, which gets no copy.
+const NoCell dataplane.Port = "no cell"
+
 // A Member is one mobile host, or all the hosts of a LAN, that want a group.
 type Member struct {
 	Host   Host // zero for a LAN
@@ -50,6 +53,10 @@ type Member struct {
 	Epoch uint64
 	// Moved is set for Leave if another router serves it now.
 	Moved bool
+	// Absent is set if the host is registered at another router; see Definition.Anticipates. Either it is about to come,
+	// and its Port is NoCell, or it has left and still hears its cell. The protocol should get its packets as for any member,
+	// but must not draw them away from that other router. A Join without a Leave marks each change between these states.
+	Absent bool
 
 	Previous netip.Addr // the router that it came from, if another served it
 	Ticket   Message    // the context from that router's protocol, which the host cannot alter

@@ -30,8 +30,10 @@ type Definition struct {
 	HoldsNewSources bool
 	// Lossless turns on the replay of missed packets, whether or not the operator asks for it.
 	Lossless bool
-	Network  Network
-	New      func(Router, Settings) Protocol
+	// Anticipates allows anticipated handoffs. The protocol must then cope with members that are Absent.
+	Anticipates bool
+	Network     Network
+	New         func(Router, Settings) Protocol
 }
 
 // A Network is a kind of network on which a protocol can run.

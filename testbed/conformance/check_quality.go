@@ -61,7 +61,7 @@ func (t *trial) distance(a, b int) int { return t.sim.Paths[a][b].Hops }
 // describe returns a step as a member sees it.
 func (t *trial) describe(s step, source, member Position) Step {
 	d := Step{
-		Source: source, Member: member, Duration: t.generated.stepTime, Settings: t.settings(), Routers: t.generated.routers,
+		Source: source, Member: member, Duration: t.generated.stepTime + t.generated.notice, Settings: t.settings(), Routers: t.generated.routers,
 		Directory: int(t.sim.Directories[0][0]), Distance: t.distance, LinkDelay: t.generated.linkDelay,
 	}
 	for _, isMember := range s.isMember {
@@ -150,7 +150,7 @@ func (t *trial) checkSignalling(d Step) error {
 	if t.Quality.Messages == nil {
 		return nil
 	}
-	t.quality.allowedMessages += uint64(t.Quality.Messages(d))
+	t.quality.allowedMessages += uint64(t.Quality.Messages(d) * choose(t.Anticipate, 2, 1))
 	if sent := t.sim.MessagesSent(); sent > t.quality.allowedMessages {
 		return fmt.Errorf("%w: %d messages have crossed links, and %d may have", errSignalling, sent, t.quality.allowedMessages)
 	}

@@ -30,6 +30,7 @@ type generator struct {
 	suite
 	slot
 	parameters
+	anticipationDraws
 
 	hasFaults bool // if false, hosts only move, join and leave
 	chain     bool // the ad hoc network is long and thin
@@ -94,7 +95,7 @@ type hostState struct {
 
 // generate writes the scenario of a seed.
 func (s suite) generate(seed uint64) *generator {
-	g := &generator{Rand: rand.New(rand.NewPCG(seed, 0x726f616d)), suite: s, slot: s.schedule(seed)}
+	g := &generator{Rand: rand.New(rand.NewPCG(seed, 0x726f616d)), suite: s, slot: s.schedule(seed), anticipationDraws: newAnticipationDraws(seed)}
 	g.parameters = parameters{
 		routers: 3 + g.IntN(8), mostStreams: 3, packetRates: []float64{7, 11, 23, 23, 97}, size: scenario.MinStreamSize,
 		gaps: []time.Duration{0, 0, 3 * ms, 40 * ms},
@@ -147,6 +148,9 @@ func (g *generator) writeProtocol() {
 	g.line("protocol: {name: %q%s}", g.definition.Name, settings)
 	if g.Delivery == Lossless {
 		g.line("lossless: true")
+	}
+	if g.Anticipate {
+		g.line("anticipate: true")
 	}
 }
 
@@ -231,7 +235,7 @@ func (g *generator) writeCells() {
 		}
 	}
 	g.gap, g.radioDelay = pick(g, g.gaps...), pick(g, 0, 0, ms, 4*ms)
-	g.line("radio: {gap: %v, delay: %v, loss: %s%s}", g.gap, g.radioDelay, g.drawLoss(), g.rateKeys(g.radioRate))
+	g.line("radio: {%s, delay: %v, loss: %s%s}", g.handoffKeys(), g.radioDelay, g.drawLoss(), g.rateKeys(g.radioRate))
 }
 
 func (g *generator) drawLoss() string {

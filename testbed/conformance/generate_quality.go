@@ -32,7 +32,7 @@ func (g *generator) writeQualityTest() {
 	g.writeAdjoiningCells()
 	g.gap = pick(g, 0, 0, 3*g.linkDelay)
 	g.radioDelay = pick(g, 0, ms, 2*ms)
-	g.line("radio: {gap: %v, delay: %v}\nhosts:", g.gap, g.radioDelay)
+	g.line("radio: {%s, delay: %v}\nhosts:", g.handoffKeys(), g.radioDelay)
 	g.groups = []string{pick(g, groups...)}
 	for i := range 4 {
 		h := &hostState{name: fmt.Sprint("h", i), cell: g.IntN(g.routers), isMember: []bool{i == 1}}
@@ -41,7 +41,7 @@ func (g *generator) writeQualityTest() {
 	}
 	g.line("streams:\n  - {from: h0, group: %s, rate: %.1f, size: %d, start: 0s}\nevents:", g.groups[0], 1.03/g.linkDelay.Seconds(), g.size)
 	g.stepTime = settlingTime + g.gap + (settlingRoundTrips+sampleRoundTrips)*g.roundTrip
-	g.now = g.roundTrip
+	g.now = g.roundTrip + g.notice
 	g.writeSteps()
 	g.quietFrom = g.now
 	g.line("duration: %v", g.now)
@@ -121,7 +121,7 @@ func (g *generator) endStep(mover *hostState, joins bool) {
 		s.isMember = append(s.isMember, h.isMember[0])
 	}
 	g.steps = append(g.steps, s)
-	g.now += g.stepTime
+	g.now += g.stepTime + g.notice // so that the next notice follows this step's checks
 }
 
 // drawNearby returns the first cell of a router that is next to a host's in the ring.

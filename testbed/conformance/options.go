@@ -72,6 +72,10 @@ type Options struct {
 	// or Conditions changes the scenario of every seed.
 	Quality *Quality
 
+	// Anticipate runs the scenarios with `anticipate: true`, and adds notices, overlaps and wrong guesses to them. The
+	// protocol's Definition must set Anticipates. A handoff may then take twice the messages that Quality allows.
+	Anticipate bool
+
 	// Standbys gives every network of fixed routers two or three candidates for the directory and the core, and aims
 	// further crashes and partitions at them. Every seed then has faults, and Quality does not apply. The need for the
 	// Directory is met by any candidate that can be reached. The protocol must call [protocol.OnTakeover].

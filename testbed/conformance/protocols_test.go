@@ -112,6 +112,20 @@ func TestLosslessStandby(t *testing.T) {
 	})
 }
 
+// TestAnticipate runs the protocols that can anticipate handoffs, as they are and with lossless handoff.
+func TestAnticipate(t *testing.T) {
+	eachProtocol(t, func(t *testing.T, d protocol.Definition, o conformance.Options) {
+		if !d.Anticipates {
+			return
+		}
+		o.Seeds, o.Anticipate = 4, true
+		conformance.Test(t, d, o)
+		if o.Delivery == conformance.BestEffort {
+			t.Run("lossless", func(t *testing.T) { conformance.Test(t, d, lossless(o)) })
+		}
+	})
+}
+
 func eachProtocol(t *testing.T, test func(*testing.T, protocol.Definition, conformance.Options)) {
 	eachProtocolThat(t, func(conformance.Options) bool { return true }, test)
 }

@@ -15,8 +15,15 @@ func (d dispatcher) Receive(delivery protocol.Delivery) {
 	if r.proxy.Receive(delivery) || r.elector.Receive(delivery) {
 		return
 	}
-	if moved, ok := delivery.Message.(registry.Moved); ok {
-		r.HostMoved(moved)
+	switch m := delivery.Message.(type) {
+	case registry.Moved:
+		r.HostMoved(m)
+		return
+	case registry.HandoffInitiate:
+		r.Expect(delivery.From, m)
+		return
+	case registry.HandoffAck:
+		r.HandoffAcknowledged(delivery.From, m)
 		return
 	}
 	if r.adHoc != nil && r.adHoc.Receive(delivery) {

@@ -148,7 +148,7 @@ func (r *Router) makeParts() (err error) {
 		RouteSet:      func(route dataplane.Route) { r.RouteSet(route) },
 		Table:         r.filteredTable(), Timers: c.Timers, Monitor: r.Monitor,
 	})
-	messages := slices.Concat(c.Definition.Messages, []protocol.Message{registry.Moved{}}, proxy.Messages, election.Messages, standby.Messages)
+	messages := slices.Concat(c.Definition.Messages, registry.Messages, proxy.Messages, election.Messages, standby.Messages)
 	if r.lossless() {
 		messages = slices.Concat(messages, replay.Messages, replay.RadioMessages)
 	}
@@ -162,8 +162,8 @@ func (r *Router) makeParts() (err error) {
 		Address: c.Address, Roles: r.roles, Limits: c.Limits.registry(), IsUpstream: r.isUpstream,
 		StandbyChanged: r.standbyChanged, FromOtherRouter: r.fromOtherRouter, AwaitsAssert: r.awaitsAssert, Clock: c.Clock,
 		SourcesOnLinks: c.Protocol == nil, HoldsSources: c.Definition.HoldsSources,
-		HoldsNewSources: c.Definition.HoldsNewSources,
-		Timers:          c.Timers, Transport: r.Transport, FIB: r.FIB, Holder: c.Holder, Listener: dispatcher{r}, Monitor: r.Monitor,
+		HoldsNewSources: c.Definition.HoldsNewSources, Anticipates: c.Anticipate,
+		Timers: c.Timers, Transport: r.Transport, FIB: r.FIB, Holder: c.Holder, Listener: dispatcher{r}, Monitor: r.Monitor,
 	})
 	r.proxy = r.newProxy()
 	r.election = r.newElection()

@@ -12,7 +12,7 @@ func (r *Router) Summary() *admin.Summary {
 		Name: r.config.Name, Address: r.Address(), Protocol: r.config.Definition.Name,
 		MessagesSent: messages.Sent, MessagesReceived: messages.Received, TreeChanges: r.TreeChanges(), Adopted: len(r.Adopted()),
 		FixedCounters: admin.FixedTallies(r.tallies), Settings: r.settings(), Counters: r.counters(),
-		Held: r.config.Holder.Held(),
+		Held: r.config.Holder.Held(), Anticipation: r.Anticipation(),
 	}
 	if r.replay != nil {
 		s.Replayed = r.replay.Counts().Replayed

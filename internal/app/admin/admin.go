@@ -32,6 +32,7 @@ const (
 	Upstream   Topic = "upstream"
 	Forwarders Topic = "forwarders"
 	Standbys   Topic = "standbys"
+	Handoffs   Topic = "handoffs"
 	OwnTable   Topic = "table"  // a table that the protocol declares, which Request.Table names
 	Notes      Topic = "notes"  // the events since the last such request; the first one turns storing on
 	Events     Topic = "events" // answered with a stream of events, until the client hangs up
@@ -79,6 +80,7 @@ type Answer struct {
 	Upstream   []Join                  `json:"upstream,omitzero"`
 	Forwarders []Forwarder             `json:"forwarders,omitzero"`
 	Standbys   []Candidate             `json:"standbys,omitzero"`
+	Handoffs   []Handoff               `json:"handoffs,omitzero"`
 	OwnTable   *Table                  `json:"table,omitzero"`
 	Notes      []Note                  `json:"notes,omitzero"`
 	Event      *Event                  `json:"event,omitzero"`

@@ -43,6 +43,8 @@ func (a Answer) Print(w io.Writer) error {
 				table.Address(h.Previous), table.List(h.Receives), table.List(h.Sends),
 			}
 		})
+	case a.Handoffs != nil:
+		return table.Write(w, "HOST|GROUP|STATE|ROUTER|RECEIVES|SENDS|EXPIRES", a.Handoffs, handoffRow)
 	case a.Bindings != nil:
 		return table.Write(w, "TABLE|HOST|GROUP|HOME|FOREIGN AGENT|MHA|DMSP|EXPIRES", a.Bindings, bindingRow)
 	case a.Caches != nil:
@@ -90,6 +92,10 @@ func (s *Summary) print(w io.Writer) error {
 			row = append(row, table.Number(c.Value))
 		}
 	}
+	if a := s.Anticipation; a != (Anticipation{}) {
+		headings += "|ANNOUNCED|EXPECTED|ARRIVED|UNUSED"
+		row = append(row, table.Number(a.Announced), table.Number(a.Expected), table.Number(a.Arrived), table.Number(a.Unused))
+	}
 	return table.Write(w, headings, [][]string{row}, slices.Clone)
 }
 
@@ -131,11 +137,7 @@ func routeRow(r dataplane.RouteStatus) []string {
 }
 
 func bindingRow(b Binding) []string {
-	dmsp := "no"
-	if b.DMSP {
-		dmsp = "yes"
-	}
-	return []string{b.Table, b.Host, b.Group.String(), table.Address(b.Home), b.ForeignAgent.String(), b.MHA.String(), dmsp, fmt.Sprintf("%.1fs", b.Expires)}
+	return []string{b.Table, b.Host, b.Group.String(), table.Address(b.Home), b.ForeignAgent.String(), b.MHA.String(), yesOrNo(b.DMSP), fmt.Sprintf("%.1fs", b.Expires)}
 }
 
 func portRow(p dataplane.PortStatus) []string {

@@ -145,6 +145,8 @@ type Summary struct {
 	Held       dataplane.HoldCounts     `json:"held,omitzero"` // packets that waited for their route
 	Fragmented dataplane.FragmentCounts `json:"fragmented,omitzero"`
 
+	Anticipation Anticipation `json:"anticipation,omitzero"`
+
 	// Settings and Counters are those that the protocol declares.
 	Settings []config.Setting `json:"settings,omitempty"`
 	Counters Counters         `json:"counters,omitempty"`

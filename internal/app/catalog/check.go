@@ -18,7 +18,7 @@ var RouterTables = []string{
 }
 
 // LaterTables are further tables of every router. A protocol may have a table of the same name, which then hides it.
-var LaterTables = []string{"upstream", "forwarders", "standbys"}
+var LaterTables = []string{"upstream", "forwarders", "standbys", "handoffs"}
 
 // routerKeys are the keys under `protocol` that the router itself reads.
 var routerKeys = []string{"name", "unicast_only", "directory", "core", "labels", "ring", "queue", "patience"}

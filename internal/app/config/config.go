@@ -24,6 +24,8 @@ type Router struct {
 	Ports    []Port     `json:"ports"`
 	Routes   []Route    `json:"routes,omitempty"`
 
+	// Anticipate prepares for the handoffs that hosts announce.
+	Anticipate bool `json:"anticipate,omitempty"`
 	// ChallengeArrivals makes an arriving host answer a challenge before it is served.
 	ChallengeArrivals bool `json:"challenge_arrivals,omitempty"`
 

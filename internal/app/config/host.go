@@ -9,7 +9,8 @@ import (
 	"github.com/roamtree/roamtree/internal/cli/yamlfile"
 )
 
-const defaultInterface = "roam0"
+// DefaultInterface is the name of an agent's interface, unless its config has another.
+const DefaultInterface = "roam0"
 
 // A Host is the checked config file of a mobile host's agent.
 type Host struct {
@@ -33,7 +34,7 @@ func LoadHost(path string) (Host, error) {
 			IPv4: hostAddress(top.Require("ipv4"), netip.Addr.Is4), IPv6: hostAddress(top.Get("ipv6"), netip.Addr.Is6),
 		},
 		KeyFile: relativeToFile(path, top.Require("key_file").Text()),
-		Radio:   interfaceName(top.Require("radio")), Interface: cmp.Or(interfaceName(top.Get("interface")), defaultInterface),
+		Radio:   interfaceName(top.Require("radio")), Interface: cmp.Or(interfaceName(top.Get("interface")), DefaultInterface),
 	}
 	if h.Radio == h.Interface {
 		top.Get("radio").Errorf("%q is the `interface` that the agent makes, so it cannot be the radio", h.Radio)

@@ -16,7 +16,7 @@ func Load(path string, protocols catalog.Catalog) (Router, error) {
 		return Router{}, err
 	}
 	root.OpenMapping().Format(format) // checked first, so that a newer format's keys are not reported as unknown
-	top := root.Mapping("format", "name", "engine", "address", "key_file", "protocol", "lossless", "challenge_arrivals", "ports", "routes", "pins", "metrics")
+	top := root.Mapping("format", "name", "engine", "address", "key_file", "protocol", "lossless", "anticipate", "challenge_arrivals", "ports", "routes", "pins", "metrics")
 	hostname, _ := os.Hostname() // a router can do without a name
 	r := Router{
 		Name:    cmp.Or(top.Get("name").Name(), hostname),
@@ -30,6 +30,10 @@ func Load(path string, protocols catalog.Catalog) (Router, error) {
 	r.Lossless = top.Get("lossless").Bool()
 	if r.Lossless && !top.Get("protocol").Given() {
 		top.Get("lossless").Errorf("lossless handoff needs a `protocol`")
+	}
+	r.Anticipate = top.Get("anticipate").Bool()
+	if r.Anticipate && !top.Get("protocol").Given() {
+		top.Get("anticipate").Errorf("anticipated handoff needs a `protocol`")
 	}
 	if n := top.Get("protocol"); n.Given() {
 		r.Protocol = r.readProtocol(n, protocols)

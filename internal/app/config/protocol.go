@@ -1,6 +1,8 @@
 package config
 
 import (
+	"errors"
+	"fmt"
 	"net/netip"
 	"slices"
 
@@ -72,7 +74,20 @@ func (r *Router) checkNetwork(top yamlfile.Mapping, known catalog.Catalog) {
 		top.Get("ports").Errorf("an ad hoc node has one radio and no link; its other ports need `role: lan` or `role: cell`")
 	case !adHoc && !d.RunsOn(protocol.Infrastructure):
 		n.Errorf("%s is for ad hoc networks, and needs a port with `role: radio`", d.Name)
+	case r.Anticipate && CheckAnticipation(d, adHoc) != nil:
+		top.Get("anticipate").Errorf("%w", CheckAnticipation(d, adHoc))
 	case !adHoc && r.Lossless && !slices.Contains(d.Settings, protocol.Labels) && !r.Protocol.Directory.IsValid():
 		n.Errorf("lossless handoff finds sources through a directory: write `protocol: {name: %s, directory: ADDRESS}`", d.Name)
 	}
+}
+
+// CheckAnticipation returns the reason why a network cannot anticipate handoffs, if there is one.
+func CheckAnticipation(d protocol.Definition, adHoc bool) error {
+	switch {
+	case adHoc:
+		return errors.New("anticipate needs fixed routers, since no host of an ad hoc network has a next router")
+	case !d.Anticipates:
+		return fmt.Errorf("the protocol %s cannot anticipate handoffs", d.Name)
+	}
+	return nil
 }

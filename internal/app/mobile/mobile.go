@@ -79,6 +79,9 @@ func Run(ctx context.Context, c config.Host, moves <-chan os.Signal, log *slog.L
 		return err
 	}
 	defer h.watchRadio(moves)()
+	ctx, stopCommands := context.WithCancel(ctx)
+	defer stopCommands()
+	go h.serveCommands(ctx)
 	h.loop.Timers.After(checkInterval, h.logStatus)
 	log.Info("running", "name", c.Name, "interface", c.Interface, "radio", c.Radio)
 	return h.loop.Run(ctx)

@@ -168,6 +168,10 @@ type Totals struct {
 	Abandoned           uint64 `json:"abandoned"`            // packets that receivers' agents stopped waiting for
 	Overruns            uint64 `json:"overruns"`             // packets that did not fit in a sender's send buffer
 	Cached              uint64 `json:"cached"`               // packets in the retransmission caches at the end
+
+	// These count once for each of a host's groups, and are left out if they are 0.
+	Prepared       uint64 `json:"prepared,omitzero"`         // handoffs for which a next router prepared
+	PreparedInVain uint64 `json:"prepared_in_vain,omitzero"` // those whose host did not come in time
 }
 
 // A Drop counts the packets that the routers or the medium dropped for one reason.

@@ -20,6 +20,7 @@ func (r Result) summary() []summaryLine {
 		{"network", r.networkLine()},
 		{"protocol", r.countersLine()},
 		{"replay", r.replayLine()},
+		{"prepared", r.preparedLine()},
 		{"drops", r.dropsLine()},
 		{"testbed", r.testbedLine()},
 	})
@@ -155,6 +156,13 @@ func (r Result) replayLine() string {
 	}
 	return fmt.Sprintf("%s replayed, using %s; %d abandoned; %d still cached",
 		table.Count(t.Replayed, "packet"), table.Count(t.ReplayTransmissions, "link transmission"), t.Abandoned, t.Cached)
+}
+
+func (r Result) preparedLine() string {
+	if r.Totals.Prepared == 0 {
+		return ""
+	}
+	return fmt.Sprintf("%s at next routers, %d in vain", table.Count(r.Totals.Prepared, "registration"), r.Totals.PreparedInVain)
 }
 
 func (r Result) dropsLine() string {

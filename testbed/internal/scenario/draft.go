@@ -60,6 +60,9 @@ func (d Draft) Resolved(s *Scenario, options Options) Draft {
 		d.set(yamlfile.Scalar(s.Protocol.Name), "protocol")
 	}
 	d.set(yamlfile.Scalar(strconv.FormatBool(s.Lossless)), "lossless")
+	if s.Anticipate {
+		d.set(yamlfile.Scalar("true"), "anticipate")
+	}
 	return d.WithIdentity(s.Name, s.Seed)
 }
 

@@ -27,6 +27,7 @@ type Options struct {
 	Protocol     string  // overrides the file's protocol, unless it is ""
 	Seed         *uint64 // overrides the file's seed, unless it is nil
 	Lossless     bool    // turns lossless on, whatever the file says
+	Anticipate   bool    // likewise
 	NeedDuration bool    // refuse a scenario without a duration
 	Simulated    bool    // the scenario will run in the simulator
 }
@@ -73,7 +74,7 @@ type reader struct {
 func read(root yamlfile.Node, path string, options Options) (*Scenario, error) {
 	// Check the format first. A newer format may have unknown keys, and an error about those would mislead.
 	root.OpenMapping().Format(newestFormat)
-	top := root.Mapping("format", "name", "seed", "duration", "protocol", "lossless",
+	top := root.Mapping("format", "name", "seed", "duration", "protocol", "lossless", "anticipate",
 		"topology", "cells", "radio", "messages", "hosts", "streams", "events")
 	r := &reader{
 		Scenario:    &Scenario{Graph: &topology.Graph{}},
@@ -88,12 +89,14 @@ func read(root yamlfile.Node, path string, options Options) (*Scenario, error) {
 	r.Seed = seed(top.Get("seed"), options.Seed)
 	r.readDuration(top.Get("duration"), options.NeedDuration)
 	r.Lossless = top.Get("lossless").Bool() || options.Lossless
+	r.Anticipate = top.Get("anticipate").Bool() || options.Anticipate
 	if err := r.readTopology(top.Require("topology")); err != nil {
 		return nil, err
 	}
 	if err := r.readProtocol(top.Get("protocol"), top.Get("topology"), options); err != nil {
 		return nil, err
 	}
+	r.checkAnticipation(top, options.Protocols)
 	if r.AdHoc == nil {
 		r.readCells(top.Get("cells"))
 	}

@@ -9,11 +9,12 @@ import (
 
 // Radio describes the wireless link between a router and the hosts in its cells.
 type Radio struct {
-	MinGap, Gap time.Duration // the shortest and the longest time that a host is disconnected during a handoff
-	Overlap     time.Duration // in place of a gap: how long a host goes on hearing its old cell
-	Notice      time.Duration // how long before a move a host knows its next cell
-	Range       float64       // in metres; 0 for no limit
-	Hysteresis  float64       // how many metres nearer another cell must be to cause a handoff
+	MinGap, Gap  time.Duration // the shortest and the longest time that a host is disconnected during a handoff
+	Overlap      time.Duration // in place of a gap: how long a host goes on hearing its old cell
+	Notice       time.Duration // how long before a move a host knows its next cell
+	WrongGuesses float64       // the share of notices that name another cell
+	Range        float64       // in metres; 0 for no limit
+	Hysteresis   float64       // how many metres nearer another cell must be to cause a handoff
 	topology.Quality
 }
 
@@ -28,7 +29,7 @@ func (s *Scenario) Gaps(id HostID) (next func() time.Duration) {
 }
 
 func (r *reader) readRadio(n yamlfile.Node) {
-	m := n.Mapping(withQuality("gap", "overlap", "notice", "range", "hysteresis")...)
+	m := n.Mapping(withQuality("gap", "overlap", "notice", "wrong_guesses", "range", "hysteresis")...)
 	gap := valueRange(m.Get("gap"), "[20ms, 200ms]", func(n yamlfile.Node) float64 { return float64(timeUpTo(n, maxDelay)) })
 	r.Radio = Radio{
 		MinGap: time.Duration(gap.Min), Gap: time.Duration(gap.Max),
@@ -39,6 +40,12 @@ func (r *reader) readRadio(n yamlfile.Node) {
 	checkJitter(m.Get("jitter"), r.Radio.Quality)
 	r.Radio.Range = positiveLength(m.Get("range"))
 	r.Radio.Hysteresis = m.Get("hysteresis").Quantity("10m", lengthUnits...)
+	if m.Get("wrong_guesses").Given() {
+		r.Radio.WrongGuesses = loss(m.Get("wrong_guesses"))
+	}
+	if r.Radio.WrongGuesses > 0 && !m.Get("notice").Given() {
+		m.Get("wrong_guesses").Errorf(`only a notice can be wrong; add one, as in "notice: 100ms"`)
+	}
 	if r.Radio.Gap > 0 && r.Radio.Overlap > 0 {
 		m.Get("overlap").Errorf(`a handoff has either a gap or an overlap; leave out "gap", or set it to 0`)
 	}

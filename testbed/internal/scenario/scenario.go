@@ -20,6 +20,7 @@ type Scenario struct {
 	Duration    time.Duration // 0 for a lab that runs until it is removed
 	Protocol    Protocol
 	Lossless    bool
+	Anticipate  bool
 	Graph       *topology.Graph
 	AdHoc       *AdHoc            // nil if the routers are fixed
 	UnicastOnly []topology.Router // routers that serve their own hosts, but do not forward multicast

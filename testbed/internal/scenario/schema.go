@@ -19,6 +19,7 @@ func Schema(protocols catalog.Catalog) *jsonschema.Schema {
 		key("duration", "The time at which the streams stop", aTime()),
 		key("protocol", "The name of a protocol, or a mapping with its name and settings", either(aChoice(protocols.Names()...), protocolSchema(protocols))),
 		key("lossless", "Retransmit the packets that hosts miss", aSwitch()),
+		key("anticipate", "Prepare a host's next router, once the radio's notice or overlap has named it", aSwitch()),
 		required("topology", "The routers and their links", topologySchema()),
 		key("cells", "A layout or a list of cells; by default, each router has one cell", either(layoutSchema(), listOf(cellSchema))),
 		key("radio", "The wireless link between a router and the hosts in its cells", radioSchema()),
@@ -111,6 +112,7 @@ func radioSchema() *schema {
 		key("gap", "How long a host is disconnected during a handoff: one time, or [minimum, maximum]", either(aTime(), aPair(aTime))),
 		key("overlap", "In place of a gap: how long a host goes on hearing its old cell", aTime()),
 		key("notice", "How long before a move a host knows its next cell", aTime()),
+		key("wrong_guesses", "The share of notices that name another cell", aPercentage()),
 		key("range", "How far a radio reaches", aLength()),
 		key("hysteresis", "How much nearer another cell must be to cause a handoff", aLength()),
 	)

@@ -145,12 +145,17 @@ func (p *PerSource) LocalContact(source protocol.Source) directory.Contact {
 
 // SourceStarted implements protocol.Protocol. It roots the source's tree here, and publishes that in the directory.
 func (p *PerSource) SourceStarted(source protocol.Source) {
-	p.roots[source.Flow] = source.Port
-	p.Open(source.Group, p.LocalContact(source)).Update()
 	var joined func()
 	if source.New {
 		joined = func() { p.Complete(source) }
 	}
+	p.Root(source, joined)
+}
+
+// Root is SourceStarted with a function that is called once the members' routers have joined, unless it is nil.
+func (p *PerSource) Root(source protocol.Source, joined func()) {
+	p.roots[source.Flow] = source.Port
+	p.Open(source.Group, p.LocalContact(source)).Update()
 	p.directory.Publish(source.Group, p.LocalContact(source), joined)
 }
 

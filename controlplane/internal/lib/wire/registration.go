@@ -28,6 +28,8 @@ type Register struct {
 	StartsWithin time.Duration `cbor:",omitzero"`
 	// Ticket is the handoff context from the last Accept.
 	Ticket SealedContext `cbor:",omitzero"`
+	// Next announces the host's next handoff.
+	Next Notice `cbor:",omitzero"`
 }
 
 // An Accept answers a Register. The router sends another whenever the handoff context changes.
@@ -40,6 +42,8 @@ type Accept struct {
 	Service Service `cbor:",omitzero"`
 	// Pending says that the tree of a New source does not stand yet. Another Accept follows when it does.
 	Pending bool `cbor:",omitzero"`
+	// Anticipates says that the router acts on a Notice.
+	Anticipates bool `cbor:",omitzero"`
 }
 
 // A Complete is an Accept that also ends a source's hold. It is AMTree's HO_COMPLETE.

@@ -24,14 +24,16 @@ var Definition = protocol.Definition{
 	Messages:        slices.Concat(tree.PerSourceMessages, tree.RerootMessages, tree.BindingMessages, discoveryMessages),
 	HoldsSources:    true,
 	HoldsNewSources: true,
+	Anticipates:     true,
 	New: func(router protocol.Router, settings protocol.Settings) protocol.Protocol {
 		a := &amtree{
 			PerSource: tree.NewPerSource(router, settings), router: router, settings: settings,
-			handoffs: map[tree.Flow]*handoff{}, discoveries: map[tree.Flow]*discovery{},
+			handoffs: map[tree.Flow]*handoff{}, discoveries: map[tree.Flow]*discovery{}, expected: map[tree.Flow]bool{},
 		}
 		a.Bidirectional = true
 		a.Reroot = true
 		a.Flush = true
+		a.joinForExpectedSources()
 		a.Updated = a.sessionUpdated
 		if settings.Optimise == protocol.OnDemand {
 			a.RejectsInherited = demandsOptimisation
@@ -52,6 +54,7 @@ type amtree struct {
 	arriving    protocol.Member // set only while Join runs
 	handoffs    map[tree.Flow]*handoff
 	discoveries map[tree.Flow]*discovery
+	expected    map[tree.Flow]bool // the sources that are about to come
 }
 
 func (a *amtree) Receive(d protocol.Delivery) {

@@ -1,6 +1,8 @@
 package amtree
 
 import (
+	"github.com/roamtree/roamtree/controlplane/internal/lib/extension"
+	"github.com/roamtree/roamtree/controlplane/internal/lib/softstate"
 	"github.com/roamtree/roamtree/controlplane/internal/lib/tree"
 	"github.com/roamtree/roamtree/controlplane/protocol"
 )
@@ -13,7 +15,64 @@ var RemoteSubscription = protocol.Definition{
 	Settings:        []protocol.Setting{protocol.Directory},
 	Messages:        tree.PerSourceMessages,
 	HoldsNewSources: true,
+	Anticipates:     true,
 	New: func(router protocol.Router, settings protocol.Settings) protocol.Protocol {
-		return tree.NewPerSource(router, settings)
+		p := &remoteSubscription{
+			PerSource: tree.NewPerSource(router, settings), timers: router.Timers(),
+			leaving: map[tree.Flow]*softstate.Lease{}, expected: map[tree.Flow]bool{},
+		}
+		base := p.LocalState
+		p.LocalState = func(s *tree.Session) tree.LocalState {
+			local := base(s)
+			local.FromTunnels = p.leaving[s.Flow] != nil
+			return local
+		}
+		return p
 	},
+}
+
+// remoteSubscription adds a source's anticipated handoff. Its new tree cannot be built beforehand, because the members'
+// routers would leave the old one. So the new router tunnels the packets to the old root until they have joined.
+type remoteSubscription struct {
+	*tree.PerSource
+	timers   *protocol.Timers
+	leaving  map[tree.Flow]*softstate.Lease
+	expected map[tree.Flow]bool
+}
+
+var _ extension.SourceAnticipator = (*remoteSubscription)(nil)
+
+// SourceLeaving accepts the source's packets from tunnels, for one lease.
+func (p *remoteSubscription) SourceLeaving(source protocol.Source) {
+	if p.leaving[source.Flow] == nil {
+		p.leaving[source.Flow] = &softstate.Lease{}
+	}
+	p.leaving[source.Flow].Renew(p.timers, 0, func() {
+		delete(p.leaving, source.Flow)
+		p.update(source.Flow)
+	})
+	p.update(source.Flow)
+}
+
+func (p *remoteSubscription) ExpectSource(source protocol.Source) { p.expected[source.Flow] = true }
+func (p *remoteSubscription) ForgetSource(flow tree.Flow)         { delete(p.expected, flow) }
+
+func (p *remoteSubscription) SourceStarted(source protocol.Source) {
+	if !p.expected[source.Flow] || source.New || !source.Previous.IsValid() {
+		p.PerSource.SourceStarted(source)
+		return
+	}
+	s := p.Open(source.Group, p.LocalContact(source))
+	s.Tunnels.Renew(p.timers, source.Previous, source.Epoch, struct{}{}, s.Update)
+	p.Root(source, func() {
+		if s.Tunnels.End(source.Previous, source.Epoch) {
+			s.Update()
+		}
+	})
+}
+
+func (p *remoteSubscription) update(flow tree.Flow) {
+	if s := p.Session(flow); s != nil {
+		s.Update()
+	}
 }

@@ -20,7 +20,7 @@ const lanHoldTime = 450 * time.Millisecond
 // Flood is the protocol "flood", which has no tree. Every router sends every packet once on all its other links, so no
 // handoff waits for another router. There is no RPF check: the duplicate window stops loops instead.
 var Flood = protocol.Definition{
-	Name: "flood", Network: protocol.AnyNetwork,
+	Name: "flood", Network: protocol.AnyNetwork, Anticipates: true,
 	New: func(router protocol.Router, settings protocol.Settings) protocol.Protocol {
 		f := &flood{
 			router: router, members: extension.MemberIndexOf(router),

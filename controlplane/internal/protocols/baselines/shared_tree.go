@@ -18,6 +18,7 @@ var SharedTree = protocol.Definition{
 	Options:         []protocol.AnyOption{viaCoreOption},
 	Messages:        tree.Messages,
 	HoldsNewSources: true,
+	Anticipates:     true,
 	New: func(router protocol.Router, settings protocol.Settings) protocol.Protocol {
 		p := &sharedTree{router: router, members: extension.MemberIndexOf(router), viaCore: viaCoreOption.Get(settings)}
 		p.Trees = cbt.New(router, settings, p.localState, p.releasePreviousRouters)

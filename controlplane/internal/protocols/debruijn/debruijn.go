@@ -33,6 +33,7 @@ var Definition = protocol.Definition{
 	},
 	HoldsSources:    true,
 	HoldsNewSources: true,
+	Anticipates:     true,
 	Lossless:        true,
 	New:             newMSS,
 }

@@ -85,6 +85,10 @@ func (m *mss) Join(member protocol.Member) {
 			m.reviewBy(s, m.now()+promptDelay)
 		}
 	}
+	if member.Absent { // If it has just left, the rounds of acknowledgements must not wait for it.
+		member.Moved = true
+		m.Leave(member)
+	}
 }
 
 // Leave removes a member. If the member has moved, the station remains a destination until its next review, and
@@ -225,7 +229,7 @@ func (m *mss) promptMembers(s *session) {
 	now, next := m.now(), s.expiresAt
 	for _, local := range m.router.Members(s.Group) {
 		host := local.Host.IPv4
-		if !host.IsValid() || host == s.Sender || !local.Filter.Admits(s.Source) {
+		if !host.IsValid() || local.Absent || host == s.Sender || !local.Filter.Admits(s.Source) {
 			continue
 		}
 		h := s.member(host, now)

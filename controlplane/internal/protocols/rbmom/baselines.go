@@ -10,6 +10,7 @@ var MoM = protocol.Definition{
 	Counters:        counters,
 	Messages:        messages,
 	HoldsNewSources: true,
+	Anticipates:     true,
 	New: func(router protocol.Router, settings protocol.Settings) protocol.Protocol {
 		return newMobilityAgent(router, settings, Policy{})
 	},
@@ -23,6 +24,7 @@ var BidirectionalTunnel = protocol.Definition{
 	Counters:        counters,
 	Messages:        messages,
 	HoldsNewSources: true,
+	Anticipates:     true,
 	New: func(router protocol.Router, settings protocol.Settings) protocol.Protocol {
 		return newMobilityAgent(router, settings, Policy{PerHost: true})
 	},

@@ -60,7 +60,7 @@ func (a *mobilityAgent) addVisitor(m protocol.Member) {
 		h.request = softstate.NewRequest(a.router.Timers(), func(int) { v.refreshBinding(h) })
 	}
 	// A host that has only changed its source filter still presents the context from its arrival, which may be stale.
-	refiltered := m.Ticket == h.Ticket && !m.Filter.Equal(h.Filter)
+	refiltered := m.Ticket == h.Ticket && !m.Filter.Equal(h.Filter) && !h.Absent
 	carried, _ := m.Ticket.(handoffContext)
 	if !h.mha.IsValid() || m.Previous.IsValid() && !refiltered {
 		v.setMHA(h, cmp.Or(carried.MHA, m.Host.Home, a.router.Address()))
@@ -74,8 +74,9 @@ func (a *mobilityAgent) Leave(m protocol.Member) {
 		v, mha := a.visitorTables[m.Group], h.mha
 		h.request.Stop()
 		v.remove(h)
-		// If the host has moved, its new FA informs the MHA and the HA instead.
-		if !m.Moved {
+		if m.Absent {
+			v.withdrawAbsent(h, mha)
+		} else if !m.Moved { // Otherwise its new FA informs the MHA and the HA.
 			h.Stamp++
 			v.sendBind(h, a.router.Insist, mha, h.Host.Home)
 		}
@@ -94,9 +95,12 @@ func (a *mobilityAgent) Ticket(m protocol.Member) protocol.Message {
 // refreshBinding sends a bind to the MHA and the HA. It leaves out an HA that is also the old MHA, because reconcile is
 // about to send that one a bind reliably.
 func (v *visitorTable) refreshBinding(h *visitor) {
-	if h.Host.Home == h.oldMHA {
+	switch {
+	case h.Absent:
+		v.refreshAbsent(h)
+	case h.Host.Home == h.oldMHA:
 		v.sendBind(h, v.router.Send, h.mha)
-	} else {
+	default:
 		v.sendBind(h, v.router.Send, h.mha, h.Host.Home)
 	}
 }
@@ -104,7 +108,7 @@ func (v *visitorTable) refreshBinding(h *visitor) {
 // sendBind sends a visitor's binding to each of the routers, skipping zero addresses and adjacent duplicates.
 func (v *visitorTable) sendBind(h *visitor, send func(netip.Addr, protocol.Message), routers ...netip.Addr) {
 	for _, router := range slices.Compact(routers) {
-		if router.IsValid() {
+		if router.IsValid() && !h.Absent {
 			send(router, bind{v.group, h.Host, h.Stamp, h.mha, h.Epoch})
 		}
 	}
@@ -176,7 +180,9 @@ func (v *visitorTable) handOffMHA(h *visitor, mha netip.Addr) {
 	h.oldMHA = h.mha
 	v.setMHA(h, mha)
 	v.requireBind(h)
-	v.router.Count(protocol.MHAHandoff)
+	if !h.Absent {
+		v.router.Count(protocol.MHAHandoff)
+	}
 }
 
 func (v *visitorTable) receiveBound(m bound, mha netip.Addr) {

@@ -14,7 +14,8 @@ type serviceTable struct {
 	// hosts combines the MHA's member list and FA list with the HA's Away Table. An entry that names another MHA, or
 	// none, stays until its lease expires, so that an older bind that arrives late is rejected.
 	hosts  softstate.Table[binding]
-	served int // how many of the hosts have this router as their MHA
+	served int                          // how many of the hosts have this router as their MHA
+	next   softstate.Table[nextBinding] // by host
 	// designations is the DMSP list. It alone decides which FAs get a tunnel. So an FA keeps its tunnel until it has
 	// another DMSP, even if all this MHA's hosts have left it.
 	designations softstate.Table[*designation]
@@ -42,7 +43,7 @@ func (a *mobilityAgent) serviceTable(group netip.Addr) *serviceTable {
 
 // serviceChanged must be called after a change to the hosts or the designations. It deletes an empty table.
 func (a *mobilityAgent) serviceChanged(group netip.Addr) {
-	if s := a.serviceTables[group]; s != nil && s.hosts.Len()+s.designations.Len() == 0 {
+	if s := a.serviceTables[group]; s != nil && s.hosts.Len()+s.next.Len()+s.designations.Len() == 0 {
 		delete(a.serviceTables, group)
 	}
 	a.updateGroup(group)
@@ -137,6 +138,7 @@ func (a *mobilityAgent) tunnelTargets(group netip.Addr) (agents []netip.Addr) {
 		for _, b := range a.served(group) {
 			agents = append(agents, b.fa)
 		}
+		agents = append(agents, a.nextFAs(group)...)
 	} else if s := a.serviceTables[group]; s != nil {
 		for fa := range s.designations.All() {
 			agents = append(agents, fa)

@@ -55,12 +55,14 @@ func (m bind) Claim() protocol.Claim      { return protocol.Claim{Group: m.Group
 func (m designate) Claim() protocol.Claim { return protocol.Claim{Group: m.Group} }
 
 // messages lists the message types of all three protocols.
-var messages = slices.Concat(tree.Messages, reversetunnel.Messages, []protocol.Message{bind{}, bound{}, designate{}, designated{}, dismiss{}, handoffContext{}})
+var messages = slices.Concat(tree.Messages, reversetunnel.Messages, []protocol.Message{bind{}, bindNext{}, bound{}, designate{}, designated{}, dismiss{}, handoffContext{}})
 
 func (a *mobilityAgent) Receive(d protocol.Delivery) {
 	switch m := d.Message.(type) {
 	case bind:
 		a.receiveBind(m, d)
+	case bindNext:
+		a.receiveBindNext(m, d)
 	case designate:
 		a.receiveDesignate(m, d)
 	case dismiss:

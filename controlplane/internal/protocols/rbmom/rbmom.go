@@ -27,6 +27,7 @@ var Definition = protocol.Definition{
 	Counters:        counters,
 	Messages:        messages,
 	HoldsNewSources: true,
+	Anticipates:     true,
 	New: func(router protocol.Router, settings protocol.Settings) protocol.Protocol {
 		return newMobilityAgent(router, settings, Policy{
 			SelectMHA: func(s SelectionInput) netip.Addr {

@@ -23,6 +23,7 @@ var Definition = protocol.Definition{
 	Options:         []protocol.AnyOption{promoteOption},
 	Messages:        slices.Concat(tree.PerSourceMessages, tree.BindingMessages, reversetunnel.Messages),
 	HoldsNewSources: true,
+	Anticipates:     true,
 	New: func(router protocol.Router, settings protocol.Settings) protocol.Protocol {
 		w := &wangHuang{
 			PerSource: tree.NewPerSource(router, settings), router: router, settings: settings,

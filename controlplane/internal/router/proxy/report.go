@@ -40,7 +40,7 @@ func (p *Proxy) MemberChanged(m protocol.Member) {
 	switch _, registered := p.config.Registry.Registered(m.Host.IPv4, m.Group); {
 	case m.Moved:
 		p.hold(m.Group, holdDown)
-	case p.config.Lossless && m.Host.IPv4.IsValid() && !registered:
+	case p.config.Lossless && m.Host.IPv4.IsValid() && !registered && !m.Absent:
 		p.hold(m.Group, losslessHoldDown)
 	}
 	p.update(m.Group)

@@ -11,6 +11,9 @@ import (
 
 const badContext dataplane.Drop = "registration_bad_ticket"
 
+// Messages lists those that the registries of two routers exchange.
+var Messages = []protocol.Message{Moved{}, HandoffInitiate{}, HandoffAck{}}
+
 // Moved is the message that tells a host's previous router that another router serves the host now.
 type Moved struct {
 	Host  netip.Addr
@@ -67,7 +70,7 @@ func (r *Registry) accept(reg *registration) {
 	accept := wire.Accept{
 		Group: reg.Group, Stamp: reg.lease.Sequence(), Ticket: sealed,
 		Hold: r.config.HoldsSources || r.service.Replays(), Service: r.service,
-		Pending: reg.isNew && reg.building,
+		Pending: reg.isNew && reg.building, Anticipates: r.config.Anticipates,
 	}
 	reg.answerPending = false
 	if reg.holding && reg.complete {

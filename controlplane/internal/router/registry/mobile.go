@@ -26,6 +26,8 @@ type registration struct {
 	lease   softstate.Lease
 	overdue *timers.Timer // runs for a source; see awaitRefresh
 
+	announced *announcement // nil unless the host has announced a handoff to another router
+
 	holding       bool // the host buffers what it sends until it is told that its handoff is complete
 	complete      bool // the protocol has completed that handoff
 	isNew         bool // the host holds the first packets of a stream
@@ -80,7 +82,7 @@ func (r *Registry) find(host, address netip.Addr) *registration {
 
 // Register takes an authenticated registration from a mobile host in a cell. A handoff starts here.
 func (r *Registry) Register(cell dataplane.Port, host protocol.Host, sequence uint64, m wire.Register) {
-	if !isWellFormed(m) {
+	if !isWellFormed(m) || !m.Next.IsWellFormed() {
 		r.config.Monitor.Refuse(dataplane.Drop(wire.ErrMalformed))
 		return
 	}
@@ -135,10 +137,11 @@ func (r *Registry) update(reg *registration, cell dataplane.Port, sequence uint6
 	reg.Stamp = sequence
 	reg.holding = m.Holding
 	reg.isNew = m.New
-	r.setInterest(reg, m.Filter, m.Sends, arrived)
+	r.replaceAbsent(reg, func() { r.setInterest(reg, m.Filter, m.Sends, arrived) })
 	if reg.Filter.Empty() {
 		r.Release(reg.Member) // it receives nothing, so it need not wait for this router to join the tree
 	}
+	r.announce(reg, m.Next)
 	r.accept(reg)
 	if reg.Group.IsValid() && reg.Filter.Empty() && !reg.Sends {
 		r.departures.Add(r.config.Timers, hostGroup{reg.Host.IPv4, m.Group}, sequence)
@@ -172,6 +175,8 @@ func (r *Registry) deregister(reg *registration, why string) {
 	r.Release(reg.Member)
 	reg.lease.End(reg.lease.Sequence())
 	reg.group.mobiles.remove(reg)
+	r.keepAbsent(reg)
+	r.withdraw(reg)
 	r.deleteGroupIfEmpty(reg.Group)
 	r.setInterest(reg, protocol.Filter{}, false, false)
 }

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/roamtree/roamtree/controlplane/internal/lib/extension"
 	"github.com/roamtree/roamtree/controlplane/internal/lib/membership"
 	"github.com/roamtree/roamtree/controlplane/internal/lib/softstate"
 	"github.com/roamtree/roamtree/controlplane/internal/lib/wire"
@@ -16,10 +17,13 @@ import (
 	"github.com/roamtree/roamtree/controlplane/internal/router/transport"
 	"github.com/roamtree/roamtree/controlplane/protocol"
 	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/internal/app/admin"
 )
 
-// A Listener is told of members and sources. Apart from Arrived, its methods are those of protocol.Protocol.
+// A Listener is told of members and sources. Apart from Arrived, its methods are those of protocol.Protocol
+// and of the interface that it embeds.
 type Listener interface {
+	extension.SourceAnticipator
 	// Arrived says that a mobile host is new in a cell. It reports whether the listener will tell the host's
 	// previous router so, in which case the registry does not.
 	Arrived(protocol.Member) (tellsPrevious bool)
@@ -55,6 +59,8 @@ type Config struct {
 	SourcesOnLinks bool
 	// HoldsSources and HoldsNewSources are as in protocol.Definition.
 	HoldsSources, HoldsNewSources bool
+	// Anticipates makes the router act on notices of handoffs, from its hosts and from other routers.
+	Anticipates bool
 
 	Timers    *protocol.Timers
 	Transport *transport.Transport
@@ -76,6 +82,10 @@ type Registry struct {
 	departures softstate.Tombstones[hostGroup]
 	uplinks    map[dataplane.Port]*uplink // by cell
 
+	absent        map[hostGroup]*absentHost
+	expectedQuota *softstate.Quota[netip.Addr] // apart from quota, so that guesses cannot crowd out hosts
+	counts        admin.Anticipation
+
 	lans         map[dataplane.Port]*membership.Link
 	wiredSources map[dataplane.Flow]bool
 	unresolved   map[dataplane.Flow]*unresolvedSource
@@ -90,18 +100,20 @@ type Registry struct {
 // New makes an empty registry.
 func New(c Config) *Registry {
 	return &Registry{
-		config:       c,
-		groups:       map[netip.Addr]*group{},
-		sources:      map[dataplane.Flow]protocol.Source{},
-		quota:        softstate.NewQuota[netip.Addr](c.Limits.HostRegistrations, c.Limits.Registrations),
-		uplinks:      map[dataplane.Port]*uplink{},
-		lans:         map[dataplane.Port]*membership.Link{},
-		yielded:      map[dataplane.Port]uint64{},
-		standby:      map[dataplane.Port]bool{},
-		wiredSources: map[dataplane.Flow]bool{},
-		unresolved:   map[dataplane.Flow]*unresolvedSource{},
-		sightings:    map[dataplane.Flow]*sighting{},
-		boundaries:   map[dataplane.Port]dataplane.Boundary{},
+		config:        c,
+		groups:        map[netip.Addr]*group{},
+		sources:       map[dataplane.Flow]protocol.Source{},
+		quota:         softstate.NewQuota[netip.Addr](c.Limits.HostRegistrations, c.Limits.Registrations),
+		absent:        map[hostGroup]*absentHost{},
+		expectedQuota: softstate.NewQuota[netip.Addr](c.Limits.HostRegistrations, c.Limits.Registrations),
+		uplinks:       map[dataplane.Port]*uplink{},
+		lans:          map[dataplane.Port]*membership.Link{},
+		yielded:       map[dataplane.Port]uint64{},
+		standby:       map[dataplane.Port]bool{},
+		wiredSources:  map[dataplane.Flow]bool{},
+		unresolved:    map[dataplane.Flow]*unresolvedSource{},
+		sightings:     map[dataplane.Flow]*sighting{},
+		boundaries:    map[dataplane.Port]dataplane.Boundary{},
 	}
 }
 
@@ -112,6 +124,7 @@ func (r *Registry) Offer(service wire.Service) { r.service = service }
 type group struct {
 	lans    map[dataplane.Port]protocol.Filter
 	mobiles registrations
+	absent  registrations // those of the absentHosts
 
 	interests  []interest    // of the mobile members
 	unreleased registrations // those whose previous router has not been told that the host is here
@@ -127,7 +140,7 @@ func (r *Registry) ensureGroup(address netip.Addr) *group {
 }
 
 func (r *Registry) deleteGroupIfEmpty(address netip.Addr) {
-	if g := r.groups[address]; g != nil && len(g.lans)+len(g.mobiles) == 0 {
+	if g := r.groups[address]; g != nil && len(g.lans)+len(g.mobiles)+len(g.absent) == 0 {
 		delete(r.groups, address)
 	}
 }
@@ -148,9 +161,11 @@ func (r *Registry) Members(address netip.Addr) []protocol.Member {
 	for _, port := range slices.Sorted(maps.Keys(g.lans)) {
 		members = append(members, protocol.Member{Port: port, Group: address, Filter: g.lans[port]})
 	}
-	for _, reg := range g.mobiles {
-		if !reg.Filter.Empty() {
-			members = append(members, reg.Member)
+	for _, set := range []registrations{g.mobiles, g.absent} {
+		for _, reg := range set {
+			if !reg.Filter.Empty() {
+				members = append(members, reg.Member)
+			}
 		}
 	}
 	return members

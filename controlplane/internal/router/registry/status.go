@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/roamtree/roamtree/controlplane/protocol"
 	"github.com/roamtree/roamtree/internal/app/admin"
 )
 
@@ -68,4 +69,41 @@ func (r *Registry) LeaseLeft(host, group netip.Addr) (left time.Duration, regist
 		return reg.lease.Remaining(), true
 	}
 	return 0, false
+}
+
+// Anticipation returns the counts of anticipated handoffs since the router started.
+func (r *Registry) Anticipation() admin.Anticipation { return r.counts }
+
+// Handoffs answers admin.Handoffs.
+func (r *Registry) Handoffs() []admin.Handoff {
+	list := []admin.Handoff{}
+	add := func(m protocol.Member, state string, router netip.Addr, left time.Duration) {
+		list = append(list, admin.Handoff{
+			Host: m.Host.Name, Group: m.Group, State: state, Router: router,
+			Receives: !m.Filter.Empty(), Sends: m.Sends, Expires: admin.Seconds(left),
+		})
+	}
+	now := r.config.Timers.Now()
+	for _, address := range r.MemberGroups() {
+		for _, reg := range r.groups[address].mobiles {
+			switch a := reg.announced; {
+			case a == nil || a.until <= now:
+			case a.request.Waiting():
+				add(reg.Member, "announced", a.next, a.until-now)
+			default:
+				add(reg.Member, "prepared", a.next, a.until-now)
+			}
+		}
+		for _, reg := range r.groups[address].absent {
+			h := r.absent[hostGroup{reg.Host.IPv4, address}]
+			m := protocol.Member{Host: h.Host, Group: address, Filter: h.wants, Sends: h.sends}
+			if h.expected.Running() {
+				add(m, "expected", h.Previous, h.expected.Left())
+			}
+			if h.overlap.Running() {
+				add(m, "overlap", netip.Addr{}, h.overlap.Left())
+			}
+		}
+	}
+	return list
 }

@@ -61,6 +61,8 @@ func (d *daemon) read(topic admin.Topic) (a admin.Answer, err error) {
 		a.Tunnels, err = d.tunnels()
 	case admin.Hosts:
 		err = d.loop.Call(func() { a.Hosts = d.router.Hosts() })
+	case admin.Handoffs:
+		err = d.loop.Call(func() { a.Handoffs = d.router.Handoffs() })
 	case admin.Bindings:
 		err = d.loop.Call(func() { a.Bindings = d.router.Bindings() })
 	case admin.Caches:

@@ -68,6 +68,10 @@ func (s scrape) status(a admin.Answer) {
 	s.add("too_big_messages_total", "ICMPv6 Packet Too Big messages sent.", r.Fragmented.Answered, nil)
 	s.add("cached_packets", "Packets in the retransmission cache.", r.Cached, nil)
 	s.add("adopted_routes", "Routes adopted from an earlier daemon that are still in use.", uint64(r.Adopted), nil)
+	s.add("handoffs_announced_total", "Registrations that were passed on to a host's next router.", r.Anticipation.Announced, nil)
+	s.add("handoffs_expected_total", "Registrations that were prepared for before their host came.", r.Anticipation.Expected, nil)
+	s.add("handoffs_arrived_total", "Expected registrations whose host came.", r.Anticipation.Arrived, nil)
+	s.add("handoffs_unused_total", "Expected registrations that were withdrawn, or expired.", r.Anticipation.Unused, nil)
 	for _, c := range r.AllCounters() {
 		s.add("protocol_"+c.Name+"_total", strings.ToValidUTF8(cmp.Or(c.Help, c.Label), ""), c.Value, nil)
 	}

@@ -104,6 +104,14 @@ func (h *Host) MoveToCell(to string, cell dataplane.Port) {
 	h.Agent.LinkUp()
 }
 
+// Announce gives the host notice that it will be at a router within some time.
+func (h *Host) Announce(next string, within time.Duration) {
+	h.net.t.Helper()
+	if err := h.Agent.Anticipate(agent.Notice{Router: h.net.Router(next).address, Within: within}); err != nil {
+		h.net.t.Errorf("%s: %v", h.Name, err)
+	}
+}
+
 // MoveUnnoticed moves the host to another router, but gives its agent no link event.
 func (h *Host) MoveUnnoticed(to string) { h.router = h.net.Router(to) }
 

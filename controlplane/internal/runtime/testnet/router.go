@@ -78,7 +78,7 @@ func (r *Router) start(inherited *table) {
 	if slices.Contains(n.config.SharedLAN, r.name) {
 		c.SendOnSegment = r.sendToRouters
 	}
-	c.ChallengeArrivals = n.config.ChallengeArrivals
+	c.ChallengeArrivals, c.Anticipate = n.config.ChallengeArrivals, n.config.Anticipate
 	if c.Definition.Name != baselines.Plain.Name {
 		settings := protocol.DefaultSettings()
 		settings.Labels = n.labels()

@@ -40,6 +40,7 @@ type Config struct {
 	Cells       []config.Port            // every router's cells, in place of Cell and OtherCell; names begin with "cell"
 	UnicastOnly []string
 	Lossless    bool
+	Anticipate  bool
 	Borders     []string // the routers with the port Upstream, which are all on one segment
 	SharedLAN   []string // the routers whose ports LAN are on one segment
 

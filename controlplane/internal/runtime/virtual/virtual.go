@@ -120,6 +120,8 @@ func (r *Router) Ask(topic admin.Topic) (a admin.Answer) {
 		a.Groups = r.router.Groups()
 	case admin.Tunnels:
 		a.Tunnels = r.router.Tunnels()
+	case admin.Handoffs:
+		a.Handoffs = r.router.Handoffs()
 	case admin.Hosts:
 		a.Hosts = r.router.Hosts()
 	case admin.Bindings:

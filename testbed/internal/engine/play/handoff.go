@@ -71,6 +71,7 @@ func (p *Player) arrive(h *host) {
 	p.recorder.LinkUp(h.id, p.lastLinkUp)
 	p.recordAbsence(h, p.lastLinkUp-h.leftAt)
 	h.agent.LinkUp()
+	h.guess = scenario.Nowhere
 	h.wasInRange = true
 	p.giveNotice(h)
 }
@@ -79,6 +80,7 @@ func (p *Player) arrive(h *host) {
 // What the old router still sends is to the agent like any late packet: it takes new data, and ignores answers to the
 // registrations that it has since renewed.
 func (p *Player) beginOverlap(h *host) {
+	p.anticipateOverlap(h)
 	p.recorder.BeginOverlap(h.id)
 	h.overlap = p.config.Timers.After(p.config.Radio.Overlap, func() {
 		h.station.EndOverlap()

@@ -22,11 +22,13 @@ type host struct {
 	gap       *timers.Timer        // runs while the host is on its way to a cell
 	overlap   *timers.Timer        // runs while the host still hears its previous cell
 	nextGap   func() time.Duration // nil until its first move
-	upcoming  []scenario.CellID    // where the moves lead that are due within the radio's notice
-	leftAt    time.Duration        // when its link last went down
-	sending   []byte               // the host's packet that the agent is processing now
-	receiving []byte               // the packet from its present cell that the agent is processing now
-	light     lightStack           // the stack, if it is a light one; held here so that a delivery reads less memory
+	upcoming  []scenario.Event     // its moves that are due within the notice
+	guess     scenario.CellID      // the cell that its agent has been told of during this stay, or Nowhere
+	nextGuess func(at, next scenario.CellID) scenario.CellID
+	leftAt    time.Duration // when its link last went down
+	sending   []byte        // the host's packet that the agent is processing now
+	receiving []byte        // the packet from its present cell that the agent is processing now
+	light     lightStack    // the stack, if it is a light one; held here so that a delivery reads less memory
 
 	wasInRange bool
 	hasMoved   bool // it has left its first cell, or its dead zone
@@ -34,7 +36,7 @@ type host struct {
 
 func (p *Player) newHost(id scenario.HostID) *host {
 	c := p.config
-	h := &host{id: id, stack: c.Network.Stack(id), at: c.Hosts[id].Start}
+	h := &host{id: id, stack: c.Network.Stack(id), at: c.Hosts[id].Start, guess: scenario.Nowhere}
 	light := h.stack == nil
 	if !light && c.Hosts[id].Kind == scenario.Wired {
 		return h

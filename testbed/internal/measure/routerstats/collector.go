@@ -63,6 +63,8 @@ func (c *counters) addIncrease(from, to counters) {
 	c.Counters.AddIncrease(from.AllCounters(), to.AllCounters())
 	c.Replayed += to.Replayed - from.Replayed
 	c.ReplayTransmissions += to.ReplayTransmissions - from.ReplayTransmissions
+	c.Anticipation.Expected += to.Anticipation.Expected - from.Anticipation.Expected
+	c.Anticipation.Unused += to.Anticipation.Unused - from.Anticipation.Unused
 	for reason, packets := range to.drops {
 		c.drops[reason] += packets - from.drops[reason]
 	}
@@ -158,6 +160,8 @@ func (c *Collector) AddTo(result *measure.Result) {
 		result.Totals.ReplayTransmissions += total.ReplayTransmissions
 		// Replayed packets travel inside control messages, so the links have not counted them as data.
 		result.Totals.LinkTransmissions += total.ReplayTransmissions
+		result.Totals.Prepared += total.Anticipation.Expected
+		result.Totals.PreparedInVain += total.Anticipation.Unused
 		result.Totals.Cached += total.Cached
 		for reason, packets := range total.drops {
 			measure.AddDrops(result, string(reason), packets)

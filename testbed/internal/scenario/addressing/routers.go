@@ -26,7 +26,7 @@ func (p *Plan) RouterConfig(r topology.Router, ports []config.Port) config.Route
 		settings.Labels = append(settings.Labels, p.RouterAddress[holder])
 	}
 	return config.Router{
-		Name: p.Graph.Routers[r], Address: p.RouterAddress[r], Ports: ports, Lossless: p.Lossless,
+		Name: p.Graph.Routers[r], Address: p.RouterAddress[r], Ports: ports, Lossless: p.Lossless, Anticipate: p.Anticipate,
 		Protocol: &config.Protocol{Name: p.Protocol.Name, Settings: settings, Options: p.Protocol.Options},
 	}
 }
