@@ -25,6 +25,14 @@ func newProgress(w io.Writer) progress {
 
 func (p progress) printf(format string, args ...any) { fmt.Fprintf(p.w, format+"\n", args...) }
 
+// interject is like printf, but first clears the line on which a terminal shows a batch's progress.
+func (p progress) interject(format string, args ...any) {
+	if p.isTerminal() {
+		format = "\033[K" + format
+	}
+	p.printf(format, args...)
+}
+
 // showPlayback announces that a scenario is playing. On a terminal it draws a progress bar until stop is called. It
 // calls played from another goroutine to learn how far the run is.
 func (p progress) showPlayback(duration time.Duration, played func() time.Duration) (stop func()) {

@@ -10,7 +10,9 @@ import (
 
 	"github.com/roamtree/roamtree/internal/cli/usage"
 	"github.com/roamtree/roamtree/testbed/internal/experiment/batch"
+	"github.com/roamtree/roamtree/testbed/internal/experiment/slurm"
 	"github.com/roamtree/roamtree/testbed/internal/experiment/store"
+	"github.com/roamtree/roamtree/testbed/internal/experiment/sweep"
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
 )
 
@@ -20,7 +22,10 @@ type Repeats struct {
 	Seeds int
 	// Jobs is the number of simulations that run at the same time. If it is 0, there is one for each core,
 	// or fewer if a sweep's runs are too large for that.
+	// On a cluster, it is the most Slurm jobs that run at the same time, and 0 is no limit.
 	Jobs int
+	// Slurm, if not nil, has a cluster make the runs.
+	Slurm *Slurm
 }
 
 // maxSeeds keeps a mistyped number from exhausting the memory.
@@ -40,6 +45,8 @@ type runSeries struct {
 	scenario string         // the text to store, if the runs share one scenario
 	inputs   []scenario.Input
 	jobs     []batch.Job
+	points   [][]sweep.Setting // of a sweep
+	labs     bool              // whether the runs are labs
 	Repeats
 	svg bool // whether to write the plots as SVG files too
 
@@ -47,7 +54,13 @@ type runSeries struct {
 	summarise func([]batch.Outcome) (write func(store.Dir) error)
 }
 
-func (s runSeries) run(ctx context.Context, o Options) error {
+func (s runSeries) run(ctx context.Context, o Options) (err error) {
+	var cluster *slurm.Cluster
+	if s.Slurm != nil {
+		if cluster, err = s.Slurm.connect(ctx, s.Jobs, s.labs, o); err != nil {
+			return err
+		}
+	}
 	p := newProgress(o.Progress)
 	config := batch.Config{Workers: cmp.Or(s.Jobs, runtime.GOMAXPROCS(0)), Progress: p.batchReporter()}
 	if o.Out == "" {
@@ -63,11 +76,16 @@ func (s runSeries) run(ctx context.Context, o Options) error {
 	}
 	defer folder.Close()
 	s.manifest.Repeat = append(s.manifest.Repeat, "--seeds", strconv.Itoa(s.Seeds))
-	if err := s.begin(folder, o.Force); err != nil {
+	if err := s.begin(ctx, folder, o); err != nil {
 		return err
 	}
 	config.Dir = folder.Sub(store.Runs)
-	outcomes, err := batch.Run(ctx, s.jobs, config)
+	var outcomes []batch.Outcome
+	if cluster == nil {
+		outcomes, err = batch.Run(ctx, s.jobs, config)
+	} else {
+		outcomes, err = s.runOnSlurm(ctx, cluster, config, o)
+	}
 	if err != nil {
 		return fmt.Errorf("%w; the finished runs are stored, so run the same command without --force to continue", err)
 	}
@@ -79,11 +97,15 @@ func (s runSeries) run(ctx context.Context, o Options) error {
 }
 
 // begin starts a new series in the folder, or continues the one that is there if it is the same experiment.
-func (s *runSeries) begin(folder *store.Folder, force bool) error {
+func (s *runSeries) begin(ctx context.Context, folder *store.Folder, o Options) error {
 	if err := folder.Begin(&s.manifest, s.scenario, s.inputs); err != nil {
 		return err
 	}
-	if folder.Earlier == nil || force {
+	dismantle := func() error { return slurm.Dismantle(ctx, o.Out, newProgress(o.Progress).printf) }
+	if folder.Earlier == nil || o.Force {
+		if err := dismantle(); err != nil {
+			return err
+		}
 		return folder.Commit()
 	}
 	if difference := s.differsFrom(*folder.Earlier); difference != "" {
@@ -91,6 +113,9 @@ func (s *runSeries) begin(folder *store.Folder, force bool) error {
 	}
 	s.manifest.Started = folder.Earlier.Started
 	folder.Resume()
+	if s.Slurm == nil {
+		return dismantle()
+	}
 	return nil
 }
 

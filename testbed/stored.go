@@ -19,16 +19,23 @@ type plannedRun struct {
 	resolved scenario.Draft // the scenario's text with the options written in, for storing
 }
 
+// planRun reads a run that this machine is to make.
 func planRun(draft scenario.Draft, o Options) (plannedRun, error) {
+	run, err := readRun(draft, o)
+	if err != nil {
+		return run, err
+	}
+	return run, admit(draft.Path(), footprintOf(run.Scenario, o))
+}
+
+// readRun is like planRun, but does not ask whether the run fits in this machine's memory.
+func readRun(draft scenario.Draft, o Options) (plannedRun, error) {
 	options, err := o.scenarioOptions(true)
 	if err != nil {
 		return plannedRun{}, err
 	}
 	s, err := draft.Read(options)
 	if err != nil {
-		return plannedRun{}, err
-	}
-	if err := admit(draft.Path(), footprintOf(s, o)); err != nil {
 		return plannedRun{}, err
 	}
 	return plannedRun{s, draft.Resolved(s, options)}, nil

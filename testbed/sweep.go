@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/roamtree/roamtree/internal/cli/usage"
 	"github.com/roamtree/roamtree/internal/linux/memory"
@@ -36,13 +37,10 @@ const defaultSweepSeeds = 5
 // Sweep runs a scenario with every combination of some values, under several seeds. Each element of vary gives a key of
 // the scenario and its values, as in "radio.gap=0,5ms".
 //
-// The default engine is "sim". With another engine, the labs run one at a time.
+// The default engine is "sim". With another engine, the labs run one at a time on each machine.
 func Sweep(ctx context.Context, file string, vary []string, repeats Repeats, o Options) (result SweepResult, err error) {
 	o.Engine = cmp.Or(o.Engine, simulator)
 	repeats.Seeds = cmp.Or(repeats.Seeds, defaultSweepSeeds)
-	if o.Engine != simulator {
-		repeats.Jobs = 1
-	}
 	axes, err := sweep.ParseAxes(vary)
 	if err := cmp.Or(err, repeats.check()); err != nil {
 		return result, err
@@ -61,15 +59,17 @@ func Sweep(ctx context.Context, file string, vary []string, repeats Repeats, o O
 	if err != nil {
 		return result, err
 	}
-	first, needs, err := checkVariants(variants, o)
+	first, err := admitSweep(file, variants, &repeats, o)
 	if err != nil {
 		return result, err
 	}
-	repeats.Jobs, err = admitJobs(file, repeats, needs, memory.Own())
-	if err != nil {
-		return result, err
+	s := runSeries{Repeats: repeats, labs: o.Engine != simulator}
+	for i := range repeats.Seeds * len(variants) {
+		s.jobs = append(s.jobs, sweepJob(variants, first.Seed, i, &o))
 	}
-	s := runSeries{Repeats: repeats, jobs: sweepJobs(variants, first.Seed, repeats.Seeds, o)}
+	for _, v := range variants {
+		s.points = append(s.points, v.Settings)
+	}
 	s.scenario = draft.WithIdentity(first.Name, first.Seed).WithBundledInputs(&s.inputs).Text()
 	varyFlags := sweep.RepeatArguments(variants, axes, &s.inputs)
 	command := slices.Concat([]string{"sweep", store.ScenarioFile}, varyFlags, o.overrideFlags())
@@ -98,19 +98,67 @@ func (o Options) overrideFlags() []string {
 	return flags
 }
 
-func planVariant(v sweep.Variant, o Options) (plannedRun, error) {
+// storedVariants rebuilds a stored sweep's variants and options from the command that repeats it.
+func storedVariants(d store.Dir, m store.Manifest) ([]sweep.Variant, Options, error) {
+	o := Options{
+		Engine:     strings.Join(m.Values("--engine"), ""),
+		Protocol:   strings.Join(m.Values("--protocol"), ""),
+		Lossless:   slices.Contains(m.Repeat, "--lossless"),
+		Anticipate: slices.Contains(m.Repeat, "--anticipate"),
+	}
+	axes, err := sweep.ParseAxes(m.Values("--vary"))
+	if err != nil {
+		return nil, o, err
+	}
+	draft, err := scenario.Open(d.Path(store.ScenarioFile))
+	if err != nil {
+		return nil, o, err
+	}
+	variants, err := sweep.Grid(draft, axes, 1)
+	return variants, o, err
+}
+
+func (o Options) forVariant(v sweep.Variant) Options {
 	o.Protocol = cmp.Or(v.Protocol, o.Protocol)
-	return planRun(v.Draft, o)
+	return o
+}
+
+func planVariant(v sweep.Variant, o Options) (plannedRun, error) {
+	return planRun(v.Draft, o.forVariant(v))
+}
+
+// admitSweep checks that a sweep can run, and returns its first variant. Unless the sweep is for a cluster, whose nodes
+// check their own memory, it sets the number of parallel runs.
+func admitSweep(file string, variants []sweep.Variant, r *Repeats, o Options) (plannedRun, error) {
+	if r.Slurm != nil {
+		first, _, err := checkVariants(variants, readRun, o)
+		if err == nil && o.Engine != simulator {
+			err = cmp.Or(checkLabsOnSlurm(), first.checkLab(o))
+		}
+		return first, err
+	}
+	first, needs, err := checkVariants(variants, planRun, o)
+	if err == nil {
+		err = first.checkLab(o)
+	}
+	if err != nil {
+		return first, err
+	}
+	if o.Engine != simulator {
+		r.Jobs = 1
+	}
+	r.Jobs, err = admitJobs(file, *r, needs, memory.Own())
+	return first, err
 }
 
 // checkVariants validates every variant before any of them runs, and returns the first, and the memory that
 // each needs.
-func checkVariants(variants []sweep.Variant, o Options) (first plannedRun, needs []memory.Bytes, err error) {
+func checkVariants(variants []sweep.Variant, plan func(scenario.Draft, Options) (plannedRun, error), o Options) (first plannedRun, needs []memory.Bytes, err error) {
 	if o.Engine == simulator {
 		o.Out = "" // no history is stored
 	}
 	for i, v := range variants {
-		run, err := planVariant(v, o)
+		run, err := plan(v.Draft, o.forVariant(v))
 		switch {
 		case err != nil && len(v.Settings) > 0:
 			return run, nil, fmt.Errorf("with %s: %w", sweep.Describe(v.Settings), err)
@@ -121,25 +169,20 @@ func checkVariants(variants []sweep.Variant, o Options) (first plannedRun, needs
 		}
 		needs = append(needs, footprint.Of(footprint.Run{Scenario: run.Scenario, Simulated: o.Engine == simulator, Measured: true}).Total())
 	}
-	return first, needs, first.checkLab(o)
+	return first, needs, nil
 }
 
-// sweepJobs returns a job for each variant under each seed. All variants of one seed come before the next seed, so that
-// the first runs are representative and the estimate of the time left is soon accurate.
-func sweepJobs(variants []sweep.Variant, firstSeed uint64, seeds int, o Options) (jobs []batch.Job) {
-	o.Progress = nil
-	for n := range uint64(seeds) {
-		o := o
-		o.Seed = new(firstSeed + n)
-		for _, v := range variants {
-			name := sweep.RunName(v.Settings, *o.Seed)
-			jobs = append(jobs, batch.Job{Name: name, Do: func(ctx context.Context) (batch.Outcome, error) {
-				result, err := runVariant(ctx, v, name, o)
-				return batch.Outcome{Metrics: metrics.Of(result), Warnings: result.Doubts(), Handoffs: result.Handoffs}, err
-			}})
-		}
-	}
-	return jobs
+// sweepJob returns a sweep's job at an index. All variants of one seed come before the next seed, so that the first runs
+// are representative and the estimate of the time left is soon accurate.
+func sweepJob(variants []sweep.Variant, firstSeed uint64, i int, shared *Options) batch.Job {
+	v, seed := &variants[i%len(variants)], firstSeed+uint64(i/len(variants))
+	name := sweep.RunName(v.Settings, seed)
+	return batch.Job{Name: name, Do: func(ctx context.Context) (batch.Outcome, error) {
+		o := *shared // A million jobs must not each hold a copy.
+		o.Progress, o.Seed = nil, new(seed)
+		result, err := runVariant(ctx, *v, name, o)
+		return batch.Outcome{Metrics: metrics.Of(result), Warnings: result.Doubts(), Handoffs: result.Handoffs}, err
+	}}
 }
 
 // runVariant makes one run of a sweep. It stores the history only of a lab's run, since a simulation can be repeated.

@@ -16,7 +16,6 @@ import (
 	"github.com/roamtree/roamtree/testbed/internal/measure"
 	"github.com/roamtree/roamtree/testbed/internal/measure/history"
 	"github.com/roamtree/roamtree/testbed/internal/measure/metrics"
-	"github.com/roamtree/roamtree/testbed/internal/scenario"
 	"github.com/roamtree/roamtree/testbed/internal/scenario/addressing"
 )
 
@@ -172,23 +171,13 @@ func (r storedRun) simulateAgain(ctx context.Context, protocols []protocol.Defin
 	return store.Record{Result: result, History: history.Build(addressing.New(run.Scenario), log, result)}, nil
 }
 
-// variant rebuilds the run's scenario and options from the command that repeats the sweep.
+// variant returns the run's scenario and options.
 func (r storedRun) variant() (sweep.Variant, Options, error) {
-	o := Options{Engine: simulator, Seed: &r.seed, Out: string(r.sweep), Lossless: slices.Contains(r.manifest.Repeat, "--lossless")}
-	o.Anticipate = slices.Contains(r.manifest.Repeat, "--anticipate")
-	o.Protocol = strings.Join(r.manifest.Values("--protocol"), "")
-	axes, err := sweep.ParseAxes(r.manifest.Values("--vary"))
+	variants, o, err := storedVariants(r.sweep, r.manifest)
 	if err != nil {
 		return sweep.Variant{}, o, err
 	}
-	draft, err := scenario.Open(r.sweep.Path(store.ScenarioFile))
-	if err != nil {
-		return sweep.Variant{}, o, err
-	}
-	variants, err := sweep.Grid(draft, axes, 1)
-	if err != nil {
-		return sweep.Variant{}, o, err
-	}
+	o.Engine, o.Seed, o.Out = simulator, &r.seed, string(r.sweep)
 	if r.point >= len(variants) {
 		return sweep.Variant{}, o, usage.Errorf("%s: its command does not make the points of its result", r.sweep.Path(store.ManifestFile))
 	}

@@ -24,6 +24,13 @@ var (
 	forceFlag   = &cli.BoolFlag{Name: "force", Usage: "replace an earlier result in the --out folder", DisableDefaultText: true}
 	packetsFlag = &cli.BoolFlag{Name: "packets", Usage: "also write packets.csv.gz to the --out folder, with a row for each packet at each receiver", DisableDefaultText: true}
 	jobsFlag    = &cli.IntFlag{Name: "jobs", Usage: "the number of simulations to run in parallel", DefaultText: "one for each core", Action: positive("jobs")}
+	slurmFlag   = &cli.BoolFlag{Name: "slurm", Usage: "make the runs on a Slurm cluster, whose nodes share the --out folder", DisableDefaultText: true}
+	sbatchFlag  = &cli.StringSliceFlag{Name: "sbatch", Usage: "with --slurm, further `ARGS` of sbatch, such as '--partition=short --time=30'; may be repeated", Action: func(c *cli.Context, _ []string) error {
+		if !slurmFlag.Get(c) {
+			return usage.Errorf("--sbatch needs --slurm")
+		}
+		return nil
+	}}
 
 	compareFlags = slices.Concat([]cli.Flag{
 		&cli.StringSliceFlag{Name: "protocols", Usage: "a `LIST` of the protocols to compare, from " + strings.Join(known.Names(), ", "), DefaultText: "all that can run the scenario"},
@@ -35,12 +42,12 @@ var (
 		&cli.StringSliceFlag{Name: "protocols", Usage: "a `LIST` of protocols; the same as a final --vary protocol=LIST"},
 		&cli.IntFlag{Name: "seeds", Value: 5, Usage: "the number of seeds, starting at --seed or the scenario's seed", Action: positive("seeds")},
 		&cli.StringFlag{Name: "engine", Value: "sim", Usage: engineFlag.Usage},
-		protocolFlag, seedFlag, losslessFlag, anticipateFlag, jobsFlag, outFlag, forceFlag, command.JSON,
+		protocolFlag, seedFlag, losslessFlag, anticipateFlag, jobsFlag, slurmFlag, sbatchFlag, outFlag, forceFlag, command.JSON,
 	}
 	reproduceFlags = []cli.Flag{
 		&cli.BoolFlag{Name: "full", Usage: "make as many runs as the paper did, and always more than by default", DisableDefaultText: true},
 		&cli.IntFlag{Name: "seeds", Usage: "the number of seeds, starting at --seed or 1", DefaultText: "depends on the paper", Action: positive("seeds")},
-		seedFlag, jobsFlag, outFlag, forceFlag, command.JSON,
+		seedFlag, jobsFlag, slurmFlag, sbatchFlag, outFlag, forceFlag, command.JSON,
 	}
 	reportFlags = []cli.Flag{&cli.BoolFlag{Name: "svg", Usage: "also write each plot to DIR/plots as an SVG file", DisableDefaultText: true}, command.JSON}
 	whyFlags    = []cli.Flag{
@@ -63,7 +70,19 @@ func positive(flag string) func(*cli.Context, int) error {
 }
 
 func repeats(c *cli.Context) testbed.Repeats {
-	return testbed.Repeats{Seeds: c.Int("seeds"), Jobs: jobsFlag.Get(c)}
+	r := testbed.Repeats{Seeds: c.Int("seeds"), Jobs: jobsFlag.Get(c)}
+	if slurmFlag.Get(c) {
+		r.Slurm = &testbed.Slurm{Sbatch: strings.Join(sbatchFlag.Get(c), " "), TaskCommand: slurmTaskCommand.Name}
+	}
+	return r
+}
+
+// slurmTaskCommand is what the jobs of --slurm run.
+var slurmTaskCommand = &cli.Command{
+	Name: "__slurm-task", Hidden: true, ArgsUsage: "DIR", Before: command.Args(1, 1),
+	Action: withinMemory(func(c *cli.Context, dir string, o testbed.Options) error {
+		return testbed.RunSlurmTask(c.Context, dir, o)
+	}),
 }
 
 // printIfMeasured prints a result if the runs finished, even if there was an error afterwards, such as a failure to

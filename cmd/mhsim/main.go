@@ -101,7 +101,7 @@ func main() {
 		}, {
 			Name: "doctor", Usage: "check whether this kernel and these privileges can run labs, and suggest fixes",
 			Flags: jsonOnly, Before: command.Args(0, 0), Action: doctor,
-		}},
+		}, slurmTaskCommand},
 	}, completions)
 }
 

@@ -50,44 +50,72 @@ type Config struct {
 	// Progress is called once with the number of outcomes that were already stored, and then after each job.
 	// The calls never overlap.
 	Progress func(done, all int)
+	// Delegate, if set, has the jobs executed by other processes, in place of Workers. It needs Dir.
+	Delegate func(context.Context, Remainder) error
+}
+
+// A Remainder is the part of a batch that has yet to run.
+type Remainder struct {
+	Jobs    []Job // all of the batch's
+	Pending []int // the indexes of those that have no outcome
+	// Stored must be called with a pending job's index once its outcome is in Config.Dir.
+	Stored func(index int) error
 }
 
 // Run executes the jobs, and returns their outcomes in the same order. It stops at the first failure.
-func Run(ctx context.Context, jobs []Job, c Config) ([]Outcome, error) {
-	outcomes := make([]Outcome, len(jobs))
-	done := 0
+func Run(ctx context.Context, jobs []Job, c Config) (outcomes []Outcome, err error) {
+	outcomes = make([]Outcome, len(jobs))
+	var pending []int
 	for i, job := range jobs {
 		if stored, ok := job.storedOutcome(c.Dir); ok {
 			outcomes[i] = stored
-			done++
+		} else {
+			pending = append(pending, i)
 		}
 	}
+	done := len(jobs) - len(pending)
 	c.Progress(done, len(jobs))
 	var mu sync.Mutex
-	group, stopped := errgroup.WithContext(ctx)
-	group.SetLimit(c.Workers)
-	for i, job := range jobs {
-		if outcomes[i].Format != 0 || stopped.Err() != nil {
-			continue
-		}
-		group.Go(func() error {
-			outcome, err := job.run(stopped, c.Dir)
-			outcomes[i] = outcome
-			if err != nil {
-				return err
-			}
-			mu.Lock()
-			defer mu.Unlock()
-			done++
-			c.Progress(done, len(jobs))
-			return nil
-		})
+	finish := func(i int, o Outcome) {
+		mu.Lock()
+		defer mu.Unlock()
+		outcomes[i] = o
+		done++
+		c.Progress(done, len(jobs))
 	}
-	err := group.Wait()
+	if c.Delegate == nil {
+		err = c.runHere(ctx, jobs, pending, finish)
+	} else {
+		err = c.Delegate(ctx, Remainder{jobs, pending, func(i int) error {
+			stored, err := Stored(c.Dir, jobs[i].Name)
+			if err == nil {
+				finish(i, stored.condensed())
+			}
+			return err
+		}})
+	}
 	if done < len(jobs) && ctx.Err() != nil {
 		err = fmt.Errorf("stopped after %d of %d runs: %w", done, len(jobs), context.Cause(ctx))
 	}
 	return outcomes, err
+}
+
+func (c Config) runHere(ctx context.Context, jobs []Job, pending []int, finish func(int, Outcome)) error {
+	group, stopped := errgroup.WithContext(ctx)
+	group.SetLimit(c.Workers)
+	for _, i := range pending {
+		if stopped.Err() != nil {
+			break
+		}
+		group.Go(func() error {
+			outcome, err := jobs[i].run(stopped, c.Dir)
+			if err == nil {
+				finish(i, outcome)
+			}
+			return err
+		})
+	}
+	return group.Wait()
 }
 
 // storedOutcome returns the job's outcome from an earlier batch. An unreadable file counts as absent, so the job runs again.

@@ -81,12 +81,16 @@ func New(name string, full bool, firstSeed uint64, seeds int) (*Study, error) {
 
 // Jobs returns a job for each variant under each seed. All variants of one seed come before the next seed.
 func (s *Study) Jobs() (jobs []batch.Job) {
-	for n := range uint64(s.Seeds) {
-		for _, a := range s.variants {
-			jobs = append(jobs, a.job(s.FirstSeed+n))
-		}
+	for i := range s.Seeds * len(s.variants) {
+		jobs = append(jobs, s.Job(i))
 	}
 	return jobs
+}
+
+// Job returns one of Jobs. It depends on no other, and all that the conclusions need of it is in its outcome, so any
+// process may run it.
+func (s *Study) Job(i int) batch.Job {
+	return s.variants[i%len(s.variants)].job(s.FirstSeed + uint64(i/len(s.variants)))
 }
 
 // Conclude computes the figures and the verdicts from the outcomes, which must be in the order of Jobs.

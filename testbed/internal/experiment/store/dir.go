@@ -13,6 +13,7 @@ import (
 	"reflect"
 	"strconv"
 	"strings"
+	"syscall"
 
 	"github.com/roamtree/roamtree/internal/cli/usage"
 	"github.com/roamtree/roamtree/internal/linux/abort"
@@ -33,14 +34,14 @@ func (d Dir) Has(name string) bool {
 	return err == nil
 }
 
-// create makes the folder and any missing parents. Unlike os.MkdirAll, it gives each new folder to the sudo user.
-func (d Dir) create() error {
+// Create makes the folder and any missing parents. Unlike os.MkdirAll, it gives each new folder to the sudo user.
+func (d Dir) Create() error {
 	if info, err := os.Stat(string(d)); err == nil && !info.IsDir() {
 		return fmt.Errorf("%s is not a folder", d)
 	} else if !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	if err := Dir(filepath.Dir(filepath.Clean(string(d)))).create(); err != nil {
+	if err := Dir(filepath.Dir(filepath.Clean(string(d)))).Create(); err != nil {
 		return err
 	}
 	if err := os.Mkdir(string(d), 0o777); errors.Is(err, fs.ErrExist) {
@@ -61,6 +62,12 @@ func chownToSudoUser(path string) {
 	}
 }
 
+// OpenFile opens a file for reading and writing in place, and creates it if necessary.
+func (d Dir) OpenFile(name string) (*os.File, error) {
+	defer chownToSudoUser(d.Path(name))
+	return os.OpenFile(d.Path(name), os.O_CREATE|os.O_RDWR|syscall.O_NOFOLLOW, 0o666)
+}
+
 // Write creates or replaces a file atomically. It calls fill to write a temporary file, which it then renames.
 func (d Dir) Write(name string, fill func(io.Writer) error) error {
 	path := d.Path(name)
@@ -69,7 +76,7 @@ func (d Dir) Write(name string, fill func(io.Writer) error) error {
 	defer abort.Undo(discard)()
 	var file *os.File
 	err := abort.Step(func() (err error) {
-		if err := Dir(filepath.Dir(path)).create(); err != nil {
+		if err := Dir(filepath.Dir(path)).Create(); err != nil {
 			return err
 		}
 		discard() // A killed process with the same PID may have left this file.

@@ -27,13 +27,14 @@ const (
 	Runs         = "runs"
 	Plots        = "plots"
 	Scenarios    = "scenarios"
+	Slurm        = ".slurm"
 
 	stagingDir = ".partial"
 )
 
 // ownedNames lists everything that an experiment may write to its folder. No other file there is ever changed.
 var ownedNames = []string{
-	ManifestFile, ScenarioFile, ResultFile, HistoryFile, PacketsFile, ReportFile, Runs, Plots, Scenarios, "inputs",
+	ManifestFile, ScenarioFile, ResultFile, HistoryFile, PacketsFile, ReportFile, Runs, Plots, Scenarios, Slurm, "inputs",
 	"summary.csv", "receivers.csv", "handoffs.csv", "joins.csv", "trees.csv", "drops.csv", "losses.csv",
 	"runs.csv", "percentiles.csv", "figures.csv", "claims.csv", "benchmark.csv",
 }
@@ -56,7 +57,7 @@ func Claim(path string) (f *Folder, err error) {
 	f = &Folder{path: path, Dir: Dir(filepath.Join(path, stagingDir))}
 	_, err = os.Stat(path)
 	f.created = errors.Is(err, fs.ErrNotExist)
-	err = Dir(path).create()
+	err = Dir(path).Create()
 	if err == nil {
 		f.lock, err = os.Open(path)
 	}
@@ -71,7 +72,7 @@ func Claim(path string) (f *Folder, err error) {
 	err = f.readEarlier()
 	if err == nil {
 		// A process that was killed may have left staged files.
-		err = errors.Join(os.RemoveAll(string(f.Dir)), f.create())
+		err = errors.Join(os.RemoveAll(string(f.Dir)), f.Create())
 	}
 	if err != nil {
 		f.Close()

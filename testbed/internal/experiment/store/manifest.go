@@ -154,3 +154,23 @@ func (d Dir) Begin(m *Manifest, text string, inputs []scenario.Input) error {
 	}
 	return WriteJSON(d, ManifestFile, m)
 }
+
+// CheckInputs returns an error if the stored scenario or one of its input files is not what the manifest describes.
+func (d Dir) CheckInputs(m Manifest) error {
+	for _, input := range m.Inputs {
+		file, err := os.Open(d.Path(input.File))
+		if err != nil {
+			return err
+		}
+		sum := sha256.New()
+		_, err = io.Copy(sum, file)
+		file.Close()
+		if err != nil {
+			return err
+		}
+		if hex.EncodeToString(sum.Sum(nil)) != input.SHA256 {
+			return usage.Errorf("%s has changed since the experiment began", d.Path(input.File))
+		}
+	}
+	return nil
+}
