@@ -83,6 +83,7 @@ type Agent struct {
 
 	notice        Notice // of the next handoff
 	noticedAt     time.Duration
+	announced     bool // the last handoff had a notice
 	unanticipated bool // an Accept in this cell has said that the router ignores notices
 
 	groups     map[netip.Addr]*group
@@ -149,6 +150,7 @@ func (a *Agent) LinkUp() {
 // enterCell starts a new epoch, registers every group and sends NACKs for what the host missed during the handoff.
 func (a *Agent) enterCell() {
 	a.epoch = a.nextSerial()
+	a.announced = a.currentNotice().Router.IsValid()
 	a.notice, a.unanticipated = Notice{}, false
 	a.startReports()
 	if len(a.groups) == 0 {

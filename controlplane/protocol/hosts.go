@@ -81,6 +81,8 @@ type Source struct {
 	// New is set if none of its packets has been forwarded yet, here or elsewhere. That includes a source that resumes
 	// after it had stopped. See Definition.HoldsNewSources.
 	New bool
+	// Announced is set if it told its Previous router of this handoff beforehand. See Definition.Anticipates.
+	Announced bool
 
 	// These are zero for a wired host, and otherwise as for a Member.
 	Host     Host

@@ -124,7 +124,7 @@ func (t *trial) checkOutage(host scenario.HostID, d Step, first int64, began tim
 		return fmt.Errorf("%w: %s has not moved, but lost %s", errOutage, name, t.packetName(0, lost[0]))
 	case t.Quality.Loss == nil:
 		return nil
-	case lost[len(lost)-1]-lost[0] >= int64(len(lost)) || lost[0] > t.firstSentAt(0, began):
+	case lost[len(lost)-1]-lost[0] >= int64(len(lost)) || lost[0] > t.firstSentAt(0, began+g.overlap):
 		return fmt.Errorf("%w: %s lost the packets %v, which are not one outage from the move on", errOutage, name, lost)
 	}
 	outage := g.gap + 2*g.radioDelay + processingTime + time.Duration(t.Quality.Loss(d))*g.linkDelay

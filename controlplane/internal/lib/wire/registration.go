@@ -30,6 +30,8 @@ type Register struct {
 	Ticket SealedContext `cbor:",omitzero"`
 	// Next announces the host's next handoff.
 	Next Notice `cbor:",omitzero"`
+	// Announced says that the source gave its previous router a Notice, whether or not that named this router.
+	Announced bool `cbor:",omitzero"`
 }
 
 // An Accept answers a Register. The router sends another whenever the handoff context changes.

@@ -19,7 +19,7 @@ var RemoteSubscription = protocol.Definition{
 	New: func(router protocol.Router, settings protocol.Settings) protocol.Protocol {
 		p := &remoteSubscription{
 			PerSource: tree.NewPerSource(router, settings), timers: router.Timers(),
-			leaving: map[tree.Flow]*softstate.Lease{}, expected: map[tree.Flow]bool{},
+			leaving: map[tree.Flow]*softstate.Lease{},
 		}
 		base := p.LocalState
 		p.LocalState = func(s *tree.Session) tree.LocalState {
@@ -35,9 +35,8 @@ var RemoteSubscription = protocol.Definition{
 // routers would leave the old one. So the new router tunnels the packets to the old root until they have joined.
 type remoteSubscription struct {
 	*tree.PerSource
-	timers   *protocol.Timers
-	leaving  map[tree.Flow]*softstate.Lease
-	expected map[tree.Flow]bool
+	timers  *protocol.Timers
+	leaving map[tree.Flow]*softstate.Lease
 }
 
 var _ extension.SourceAnticipator = (*remoteSubscription)(nil)
@@ -54,11 +53,12 @@ func (p *remoteSubscription) SourceLeaving(source protocol.Source) {
 	p.update(source.Flow)
 }
 
-func (p *remoteSubscription) ExpectSource(source protocol.Source) { p.expected[source.Flow] = true }
-func (p *remoteSubscription) ForgetSource(flow tree.Flow)         { delete(p.expected, flow) }
+// ExpectSource has nothing to do, because any router can tunnel at once. So even a wrong guess helps a source.
+func (*remoteSubscription) ExpectSource(protocol.Source) {}
+func (*remoteSubscription) ForgetSource(tree.Flow)       {}
 
 func (p *remoteSubscription) SourceStarted(source protocol.Source) {
-	if !p.expected[source.Flow] || source.New || !source.Previous.IsValid() {
+	if !source.Announced || source.New || !source.Previous.IsValid() {
 		p.PerSource.SourceStarted(source)
 		return
 	}

@@ -1,6 +1,6 @@
 package registry
 
-// This file is the previous router's side of an anticipated handoff (RFC 7411, section 3). It passes a host's state to
+// This file is the previous router's side of an anticipated handoff (RFC 7411). It passes a host's state to
 // the router that the host names. That router's side is in expected.go.
 
 import (
