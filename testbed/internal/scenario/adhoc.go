@@ -75,6 +75,8 @@ func (r *reader) checkAdHoc(top yamlfile.Mapping, known catalog.Catalog) {
 		radio.Errorf("an ad hoc network has no cells to hand off between, and so no gap or hysteresis")
 	case r.Radio.Overlap > 0 || r.Radio.Notice > 0:
 		radio.Errorf("an ad hoc network has no cells to hand off between, and so no overlap or notice")
+	case radio.At([]string{"cells"}).Given() || radio.At([]string{"reverse"}).Given():
+		radio.Errorf(`the radios of an ad hoc network are all alike, so it has no "cells" or "reverse"`)
 	case slices.Contains(chosen.Settings, protocol.Query) && roundTrip >= query/4:
 		radio.Errorf(`a neighbour times out if it does not answer within a quarter of the query interval, and a round trip here takes up to %v; give %s a "query" above %v`,
 			roundTrip, chosen.Name, 4*roundTrip)
@@ -166,6 +168,8 @@ func (r *reader) readNodeEvent(m yamlfile.Mapping, e Event) Event {
 		m.Mapping("at", string(e.Action))
 		host, _ := r.host(object)
 		e.Router = topology.Router(host)
+	case ChangeCell:
+		object.Errorf("an ad hoc network has no cells")
 	default:
 		object.Errorf(`an ad hoc network has no links to %s; move a node, as in {at: 2s, move: a, to: [30, 0]}`, e.Action)
 	}

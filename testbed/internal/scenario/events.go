@@ -9,9 +9,9 @@ import (
 	"github.com/roamtree/roamtree/internal/cli/yamlfile"
 )
 
-var actions = []string{string(Move), string(Join), string(Leave), string(Cut), string(Heal), string(Crash), string(Restart)}
+var actions = []string{string(Move), string(Join), string(Leave), string(ChangeCell), string(Cut), string(Heal), string(Crash), string(Restart)}
 
-var eventKeys = append([]string{"at", "to", "gap", "host"}, actions...)
+var eventKeys = append(withQuality("at", "to", "gap", "host", "reverse"), actions...)
 
 // A source says where an event stands, so that it can be sorted, and blamed, without a copy of it.
 type source struct{ event, item int32 }
@@ -94,6 +94,9 @@ func (r *reader) readEvent(n yamlfile.Node) {
 	case Join, Leave:
 		n.Mapping("at", action, "host")
 		r.addMembershipEvents(e, m.Require("host"), object)
+		return
+	case ChangeCell:
+		r.addCellEvents(e, m)
 		return
 	case Cut, Heal:
 		n.Mapping("at", action)

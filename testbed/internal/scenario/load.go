@@ -65,6 +65,7 @@ type reader struct {
 	groups         nameIndex[int]             // the groups seen so far, for spelling hints
 	lightMember    map[netip.Addr]HostID      // by group: a light host that joins it at some time
 	traces         map[string][]trace.Node    // by path
+	cellChanges    []cellChange               // in the order of the file
 	coverage       space.Coverage
 	spacing        func() float64 // the distance between neighbouring cells
 	mustConnect    yamlfile.Node  // the "connected" key of an ad hoc network
@@ -111,6 +112,8 @@ func read(root yamlfile.Node, path string, options Options) (*Scenario, error) {
 		r.ensureConnected(top.Get("hosts"))
 	}
 	r.readEvents(top.Get("events"))
+	r.applyCellChanges()
+	r.checkAirtime(top.Get("radio"))
 	r.readStreams(top.Get("streams")) // last, because the limit on a stream's size depends on who joins its group
 	if err := root.Err(); err != nil {
 		return nil, err

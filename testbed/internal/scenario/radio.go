@@ -15,7 +15,12 @@ type Radio struct {
 	WrongGuesses float64       // the share of notices that name another cell
 	Range        float64       // in metres; 0 for no limit
 	Hysteresis   float64       // how many metres nearer another cell must be to cause a handoff
-	topology.Quality
+	HalfDuplex   bool          // all senders share the airtime
+
+	topology.Quality                   // from the router to its hosts, or between the nodes of an ad hoc network
+	Reverse          *topology.Quality // from the hosts to their router; nil if it is the same
+	// Cells has the qualities of each cell that ever differs from the above, in order of time. See CellQualityAt.
+	Cells map[CellID][]CellQuality
 }
 
 // Gaps returns a function that draws the gap of each of a host's moves in turn, uniformly and to the microsecond.
@@ -29,15 +34,21 @@ func (s *Scenario) Gaps(id HostID) (next func() time.Duration) {
 }
 
 func (r *reader) readRadio(n yamlfile.Node) {
-	m := n.Mapping(withQuality("gap", "overlap", "notice", "wrong_guesses", "range", "hysteresis")...)
+	m := n.Mapping(withQuality("gap", "overlap", "notice", "wrong_guesses", "range", "hysteresis", "half_duplex", "reverse", "cells")...)
 	gap := valueRange(m.Get("gap"), "[20ms, 200ms]", func(n yamlfile.Node) float64 { return float64(timeUpTo(n, maxDelay)) })
 	r.Radio = Radio{
 		MinGap: time.Duration(gap.Min), Gap: time.Duration(gap.Max),
 		Overlap: timeUpTo(m.Get("overlap"), maxDelay),
 		Notice:  timeUpTo(m.Get("notice"), maxDelay),
-		Quality: quality(m, topology.Quality{}),
 	}
-	checkJitter(m.Get("jitter"), r.Radio.Quality)
+	q := cellQuality(m, CellQuality{})
+	r.Radio.Quality, r.Radio.HalfDuplex = q.Down, q.HalfDuplex
+	if q.Up != q.Down {
+		r.Radio.Reverse = &q.Up
+	}
+	if r.AdHoc == nil {
+		r.readCellQualities(m.Get("cells"))
+	}
 	r.Radio.Range = positiveLength(m.Get("range"))
 	r.Radio.Hysteresis = m.Get("hysteresis").Quantity("10m", lengthUnits...)
 	if m.Get("wrong_guesses").Given() {

@@ -107,6 +107,8 @@ const (
 	Crash   Action = "crash"   // Router
 	Restart Action = "restart" // Router
 	Idle    Action = "idle"    // none; see Timeline
+
+	ChangeCell Action = "cell" // Cell, whose new quality CellQualityAt returns
 )
 
 // An Event is an action at a time, which is counted from the start of the run.

@@ -114,8 +114,20 @@ func radioSchema() *schema {
 		key("notice", "How long before a move a host knows its next cell", aTime()),
 		key("wrong_guesses", "The share of notices that name another cell", aPercentage()),
 		key("range", "How far a radio reaches", aLength()),
+		halfDuplexKey(), uplinkKey(),
+		key("cells", "What differs in a cell, or in all of a router's, by its name", &schema{
+			Types: []string{"object", "null"}, AdditionalProperties: withQualitySchema(halfDuplexKey(), uplinkKey()),
+		}),
 		key("hysteresis", "How much nearer another cell must be to cause a handoff", aLength()),
 	)
+}
+
+func halfDuplexKey() property {
+	return key("half_duplex", "All senders share the airtime; in an ad hoc network, they also collide", aSwitch())
+}
+
+func uplinkKey() property {
+	return key("reverse", "What differs from the hosts to their router", withQualitySchema())
 }
 
 func messagesSchema() *schema {
@@ -176,7 +188,7 @@ func streamSchema() *schema {
 }
 
 func eventSchema() *schema {
-	return object(
+	return withQualitySchema(uplinkKey(),
 		required("at", "When it happens", aTime()),
 		key("move", "The host that moves", aName()),
 		key("to", "Where it moves: a router or cell, or [x, y] in an ad hoc network", either(aName(), aPoint())),
@@ -184,6 +196,7 @@ func eventSchema() *schema {
 		key("join", "The groups that the host joins", listOf(aGroup)),
 		key("leave", "The groups that the host leaves", listOf(aGroup)),
 		key("host", "The host that joins or leaves", aName()),
+		key("cell", "The cell whose quality changes, or a router for all its cells", aName()),
 		key("cut", "The link that goes down", aPair(aName)),
 		key("heal", "The link that comes back", aPair(aName)),
 		key("crash", "The router that loses its power", aName()),

@@ -30,7 +30,7 @@ var samples = []string{
 	twoRouters + "protocol: {name: debruijn, labels: [a, b], degree: 2, window: 9, evict: 1s}",
 	twoRouters + "radio: {gap: 1s, delay: 1s, jitter: 0, loss: 1%, rate: 1Mbit, range: 9m, hysteresis: 1m}",
 	twoRouters + "radio: {loss: {mean: 2%, burst: 8}, gap: [0, 1s], notice: 1s}",
-	twoRouters + "radio: {overlap: 1s}",
+	twoRouters + "radio: {overlap: 1s, half_duplex: true, reverse: {rate: 1Mbit}, cells: {a: {half_duplex: false, reverse: {loss: 1%}}}}",
 	twoRouters + "messages: {lost: 1%, doubled: 1%, reordered: 1%, late: 1s, until: 1s}",
 	twoRouters + "cells: {layout: square, per_router: 1, spacing: 9m, cols: 2}",
 	twoRouters + "cells: [{name: c, router: a, position: [0, 0], neighbours: [b]}]",
@@ -139,7 +139,7 @@ func (w wordSets) collect(s *schema) {
 		words = append(words, fmt.Sprint(word))
 	}
 	w.add(slices.AppendSeq(words, maps.Keys(s.Properties)))
-	for _, below := range slices.Concat(slices.Collect(maps.Values(s.Properties)), s.AnyOf, []*schema{s.Items}) {
+	for _, below := range slices.Concat(slices.Collect(maps.Values(s.Properties)), s.AnyOf, []*schema{s.Items, s.AdditionalProperties}) {
 		if below != nil {
 			w.collect(below)
 		}

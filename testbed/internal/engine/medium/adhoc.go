@@ -9,22 +9,24 @@ import (
 	"github.com/roamtree/roamtree/testbed/internal/scenario/topology"
 )
 
-// An AdHoc is the radio medium that the nodes of an ad hoc network share. Each node has its own queue and rate, so
-// transmissions neither wait for one another nor collide.
+// An AdHoc is the radio medium that the nodes of an ad hoc network share. Each node has its own queue and rate.
+// Transmissions wait for one another and collide only if the radios are half duplex.
 type AdHoc struct {
 	AdHocConfig
-	medium *Medium
-	radios []radio
-	copied []byte
+	medium     *Medium
+	radios     []radio
+	contenders []*contender // nil unless the radios are half duplex
+	copied     []byte
 
 	Messages uint64 // the number of control messages transmitted
 }
 
 // AdHocConfig describes an AdHoc. Nodes are numbered in the order of Names.
 type AdHocConfig struct {
-	Names     []string
-	Addresses []netip.Addr
-	Quality   topology.Quality
+	Names      []string
+	Addresses  []netip.Addr
+	Quality    topology.Quality
+	HalfDuplex bool // it needs a rate
 	// Near lists the nodes that are in range of a node now.
 	Near func(node int) []int
 	// NextHop returns the neighbour to which a node sends a packet of the class Unicast now, or -1 if there is no path.
@@ -48,18 +50,27 @@ func (m *Medium) AdHoc(c AdHocConfig) *AdHoc {
 		out.ingress = m.config.Ingress
 		out.prioritises = true
 		a.radios = append(a.radios, radio{randomSource: randomSource{medium: m, id: receiver, purpose: "receiver of " + name}, out: out})
+		if c.HalfDuplex {
+			a.contenders = append(a.contenders, a.newContender(node))
+		}
 	}
 	return a
 }
 
 // Transmit sends an IP packet to the nodes that are in range when it arrives.
 func (a *AdHoc) Transmit(node int, at time.Duration, packet []byte) {
-	if class := a.medium.classOf(packet); class == Control {
+	class, out := a.medium.classOf(packet), a.radios[node].out
+	if class == Control {
 		a.Messages++
 	} else if class == Data && a.medium.started {
 		a.radios[node].sent++
+		a.medium.transmitted++
 	}
-	transmit(a.radios[node].out, at, packet)
+	if a.HalfDuplex && a.medium.started {
+		a.contenders[node].send(out.newFrame(at, class, packet))
+	} else {
+		out.Send(at, class, packet)
+	}
 }
 
 // Sent counts a node's data packets since Start.
@@ -72,20 +83,24 @@ func (a *AdHoc) deliver(from int, class Class, packet []byte) {
 	for _, node := range a.Near(from) {
 		switch r := &a.radios[node]; {
 		case to.IsGlobalUnicast() && to != a.Addresses[node]: // addressed to another node
-		case a.Quality.Loss > 0 && r.suffer(class, lossOf(a.Quality), RadioLoss):
-			r.report(RadioLoss, packet)
+		case a.Quality.Loss > 0 && r.isLost(class, lossOf(a.Quality)):
+			r.drop(class, RadioLoss, packet)
 		default:
-			a.medium.received++
-			a.copied = append(a.copied[:0], packet...)
-			a.Receive(node, a.copied)
+			a.receive(node, packet)
 		}
 	}
+}
+
+func (a *AdHoc) receive(node int, packet []byte) {
+	a.medium.received++
+	a.copied = append(a.copied[:0], packet...)
+	a.Receive(node, a.copied)
 }
 
 // LocalCell creates the cell that connects an ad hoc node's router to its own host. Its packets do not count as radio
 // transmissions, and are never impaired.
 func (m *Medium) LocalCell(id scenario.CellID, name string, toRouter func([]byte)) *Cell {
-	c := m.Cell(id, name, topology.Quality{}, toRouter)
+	c := m.Cell(id, name, scenario.CellQuality{}, toRouter)
 	c.up.local = true
 	c.down.local = true
 	return c

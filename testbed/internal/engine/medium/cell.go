@@ -10,7 +10,6 @@ import (
 	"github.com/roamtree/roamtree/internal/packet/multicast"
 	"github.com/roamtree/roamtree/testbed/internal/measure"
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
-	"github.com/roamtree/roamtree/testbed/internal/scenario/topology"
 )
 
 // A Cell is an access router's radio. Its stations receive from the router, and not from each other.
@@ -18,6 +17,7 @@ type Cell struct {
 	up, down   *Channel
 	loss       loss                      // of the downlink, which is drawn for each station
 	listeners  map[netip.Addr][]listener // by the address or group that they listen to
+	air        *sharedAir                // nil unless the cell is half duplex
 	broadcasts int                       // how many calls of broadcast are under way
 }
 
@@ -30,23 +30,39 @@ type listener struct {
 }
 
 // Cell creates a cell that passes its stations' packets to toRouter.
-func (m *Medium) Cell(id scenario.CellID, name string, quality topology.Quality, toRouter func([]byte)) *Cell {
-	c := &Cell{loss: lossOf(quality), listeners: map[netip.Addr][]listener{}}
-	c.up = m.channel(measure.Channel{Kind: measure.Uplink, ID: int(id)}, "uplink of "+name, quality, RadioLoss, RadioQueueFull, func(_ Class, packet []byte) { toRouter(packet) })
+func (m *Medium) Cell(id scenario.CellID, name string, quality scenario.CellQuality, toRouter func([]byte)) *Cell {
+	c := &Cell{loss: lossOf(quality.Down), listeners: map[netip.Addr][]listener{}}
+	c.up = m.channel(measure.Channel{Kind: measure.Uplink, ID: int(id)}, "uplink of "+name, quality.Up, RadioLoss, RadioQueueFull, func(_ Class, packet []byte) { toRouter(packet) })
 	c.up.ingress = m.config.Ingress
-	c.down = m.channel(measure.Channel{Kind: measure.Downlink, ID: int(id)}, "downlink of "+name, withoutLoss(quality), RadioLoss, RadioQueueFull, c.broadcast)
+	c.down = m.channel(measure.Channel{Kind: measure.Downlink, ID: int(id)}, "downlink of "+name, withoutLoss(quality.Down), RadioLoss, RadioQueueFull, c.broadcast)
+	if quality.HalfDuplex {
+		c.air = newSharedAir(m.config.Timers)
+	}
 	return c
 }
 
-// FromRouter transmits an IP packet to the stations that are in the cell from when its first bit arrives until its last.
-func (c *Cell) FromRouter(at time.Duration, packet []byte) { transmit(c.down, at, packet) }
+// SetQuality changes both directions as Channel.SetQuality does. Whether the cell is half duplex does not change.
+func (c *Cell) SetQuality(q scenario.CellQuality) {
+	c.loss = lossOf(q.Down)
+	c.down.SetQuality(withoutLoss(q.Down))
+	c.up.SetQuality(q.Up)
+}
 
-func transmit(c *Channel, at time.Duration, packet []byte) {
-	class := c.medium.classOf(packet)
-	if class == Data && c.medium.started && !c.local {
-		c.medium.transmitted++
+// FromRouter transmits an IP packet to the stations that are in the cell from when its first bit arrives until its last.
+func (c *Cell) FromRouter(at time.Duration, packet []byte) { c.transmit(nil, c.down, at, packet) }
+
+// transmit sends a packet of a station, or of the router if from is nil.
+func (c *Cell) transmit(from *Station, via *Channel, at time.Duration, packet []byte) {
+	m := via.medium
+	class := m.classOf(packet)
+	if class == Data && m.started && !via.local {
+		m.transmitted++
 	}
-	c.Send(at, class, packet)
+	if c.air != nil && m.started {
+		c.air.send(from, via.newFrame(at, class, packet))
+	} else {
+		via.Send(at, class, packet)
+	}
 }
 
 // TransmittedAt returns when the router transmitted the packet that the stations are receiving now.
@@ -59,8 +75,8 @@ func (c *Cell) broadcast(class Class, packet []byte) {
 	for _, l := range c.listeners[to] {
 		switch {
 		case l.entered > c.down.firstBit: // it has missed the start of the frame
-		case c.loss.mean > 0 && l.station.suffer(class, c.loss, RadioLoss):
-			l.station.report(RadioLoss, packet)
+		case c.loss.mean > 0 && l.station.isLost(class, c.loss):
+			l.station.drop(class, RadioLoss, packet)
 		default:
 			c.down.medium.received++
 			l.receive(packet)

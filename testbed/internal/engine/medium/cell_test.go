@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/roamtree/roamtree/internal/packet/datagram"
+	"github.com/roamtree/roamtree/testbed/internal/scenario"
 	"github.com/roamtree/roamtree/testbed/internal/scenario/topology"
 )
 
@@ -19,6 +20,8 @@ func packetTo(address netip.Addr) []byte {
 	return datagram.UDP{From: netip.AddrPortFrom(unicast, 1), To: netip.AddrPortFrom(address, 1)}.Append(nil)
 }
 
+func bothWays(q topology.Quality) scenario.CellQuality { return scenario.CellQuality{Down: q, Up: q} }
+
 func (r *fixture) listener(name string, cell *Cell, address netip.Addr, receive func()) *Station {
 	s := r.Station(0, name, func([]byte) { receive() })
 	s.Listen(address, true)
@@ -28,7 +31,7 @@ func (r *fixture) listener(name string, cell *Cell, address netip.Addr, receive 
 
 func TestAPacketReachesTheListenersInTheCellOnArrival(t *testing.T) {
 	r := newFixture(1)
-	here, there := r.Cell(0, "here", topology.Quality{Delay: ms}, nil), r.Cell(0, "there", topology.Quality{}, nil)
+	here, there := r.Cell(0, "here", bothWays(topology.Quality{Delay: ms}), nil), r.Cell(0, "there", bothWays(topology.Quality{}), nil)
 	var received []string
 	station := func(name string, cell *Cell, address netip.Addr) *Station {
 		return r.listener(name, cell, address, func() { received = append(received, name) })
@@ -50,7 +53,7 @@ func TestAPacketReachesTheListenersInTheCellOnArrival(t *testing.T) {
 
 func TestAStationLeavingDuringABroadcastDoesNotAffectOthers(t *testing.T) {
 	r := newFixture(1)
-	cell, received := r.Cell(0, "a", topology.Quality{}, nil), 0
+	cell, received := r.Cell(0, "a", bothWays(topology.Quality{}), nil), 0
 	var first *Station
 	first = r.listener("first", cell, group, func() { first.Enter(nil) })
 	r.listener("second", cell, group, func() { received++ })
@@ -64,7 +67,7 @@ func TestAStationLeavingDuringABroadcastDoesNotAffectOthers(t *testing.T) {
 func TestAStationIsHeardOnlyByItsRouter(t *testing.T) {
 	r := newFixture(1)
 	var router, neighbour int
-	cell := r.Cell(0, "a", topology.Quality{}, func([]byte) { router++ })
+	cell := r.Cell(0, "a", bothWays(topology.Quality{}), func([]byte) { router++ })
 	r.listener("neighbour", cell, group, func() { neighbour++ })
 	s := r.Station(0, "sender", nil)
 	for _, place := range []*Cell{nil, cell, nil} {
@@ -80,7 +83,7 @@ func TestLossIsIndependentForEachListener(t *testing.T) {
 	const packets = 10000
 	r := newFixture(1)
 	r.Start()
-	cell := r.Cell(0, "a", topology.Quality{Loss: 0.3}, nil)
+	cell := r.Cell(0, "a", bothWays(topology.Quality{Loss: 0.3}), nil)
 	var received, both, total int
 	r.listener("one", cell, group, func() { received++ })
 	r.listener("two", cell, group, func() { received++ })
@@ -101,7 +104,7 @@ func TestLossIsIndependentForEachListener(t *testing.T) {
 func TestAStationHearsNoFrameThatBeganBeforeItArrived(t *testing.T) {
 	r := newFixture(1)
 	r.Start()
-	cell := r.Cell(0, "a", topology.Quality{Rate: 22400}, nil)
+	cell := r.Cell(0, "a", bothWays(topology.Quality{Rate: 22400}), nil)
 	cell.FromRouter(0, packetTo(group))
 	cell.FromRouter(0, packetTo(group))
 	r.clock.Advance(9 * ms)
@@ -110,5 +113,30 @@ func TestAStationHearsNoFrameThatBeganBeforeItArrived(t *testing.T) {
 	r.clock.Advance(time.Second)
 	if !slices.Equal(heard, []time.Duration{20 * ms}) {
 		t.Errorf("it heard frames at %v, want only the second", heard)
+	}
+}
+
+func TestEachStationHasItsOwnBursts(t *testing.T) {
+	const packets = 100000
+	r := newFixture(1)
+	r.Start()
+	cell := r.Cell(0, "a", bothWays(topology.Quality{Loss: 0.1, Burst: 8}), nil)
+	var n int
+	var heard [2][]arrival
+	for i, name := range []string{"one", "two"} {
+		r.listener(name, cell, group, func() { heard[i] = append(heard[i], arrival{n: n}) })
+	}
+	missedByBoth := 0
+	for packet := packetTo(group); n < packets; n++ {
+		before := len(heard[0]) + len(heard[1])
+		cell.FromRouter(0, packet)
+		if len(heard[0])+len(heard[1]) == before {
+			missedByBoth++
+		}
+	}
+	checkBursts(t, heard[0], packets, 0.1, 8)
+	checkBursts(t, heard[1], packets, 0.1, 8)
+	if missedByBoth < 600 || missedByBoth > 1400 {
+		t.Errorf("both missed %d packets, want about 1%%", missedByBoth)
 	}
 }

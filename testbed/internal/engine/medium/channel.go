@@ -37,6 +37,7 @@ type delayedPacket struct {
 	entered, departure, due time.Duration
 	class                   Class
 	packet                  []byte
+	deliver                 func(Class, []byte)
 }
 
 // Link creates one direction of a link. The name seeds its random numbers. The packet that deliver receives is valid
@@ -59,29 +60,36 @@ func (m *Medium) channel(id measure.Channel, purpose string, quality topology.Qu
 func (c *Channel) Send(at time.Duration, class Class, packet []byte) {
 	// Delay and loss are drawn for every packet, so that a full queue does not shift the draws of later packets.
 	delay := c.delay(class)
-	if c.draws.loss != nil && c.draws.loss.suffer(class, lossOf(c.quality), c.lost) {
-		c.report(c.lost, packet)
+	if c.loses(class, packet) {
 		return
 	}
 	departure, fits := c.depart(at, class, packet)
 	if !fits {
-		c.medium.countDrop(class, c.full)
-		c.report(c.full, packet)
+		c.drop(class, c.full, packet)
 		return
 	}
-	due := departure + delay + c.ingress
-	if class == Control && !c.local {
-		if inOrder := c.injectFaults(due, packet); !inOrder {
-			return
-		}
+	f := delayedPacket{at, departure, departure + delay + c.ingress, class, packet, c.deliver}
+	if inOrder := c.injectFaults(f); !inOrder {
+		return
 	}
-	if due == at && c.inFlight.Len() == 0 {
+	if f.due == at && c.inFlight.Len() == 0 {
 		c.entered, c.firstBit = at, c.medium.config.Timers.Now()
 		c.deliver(class, packet)
 		return
 	}
-	c.enqueue(delayedPacket{at, departure, due, class, append(c.buffer(), packet...)})
+	c.enqueue(f)
 }
+
+// loses decides whether a packet is lost, and drops it if so.
+func (c *Channel) loses(class Class, packet []byte) bool {
+	lost := c.draws.loss != nil && c.draws.loss.isLost(class, lossOf(c.quality))
+	if lost {
+		c.drop(class, c.lost, packet)
+	}
+	return lost
+}
+
+func (c *Channel) queueLength() int { return cmp.Or(c.quality.Queue, topology.DefaultQueue) }
 
 func (c *Channel) delay(class Class) time.Duration {
 	jitter := c.quality.Jitter
@@ -101,7 +109,7 @@ func (c *Channel) depart(at time.Duration, class Class, packet []byte) (time.Dur
 	if c.hasPriority(class, packet) {
 		return c.departFirst(at, passage.Transmission)
 	}
-	if c.departures.Len() >= cmp.Or(c.quality.Queue, topology.DefaultQueue) {
+	if c.departures.Len() >= c.queueLength() {
 		return 0, false
 	}
 	c.medium.config.Log.Pass(c.id, passage)
@@ -128,8 +136,9 @@ func (c *Channel) transmissionTime(packet []byte) time.Duration {
 	return time.Duration(float64(8*(len(packet)+c.framing)) / c.quality.Rate * float64(time.Second))
 }
 
-// enqueue puts a packet in flight.
+// enqueue puts a copy of a packet in flight.
 func (c *Channel) enqueue(f delayedPacket) {
+	f.packet = append(c.buffer(), f.packet...)
 	c.medium.inFlight[f.class]++
 	index := c.insert(f)
 	if index == 0 {
@@ -146,7 +155,7 @@ func (c *Channel) deliverNext() {
 	c.medium.inFlight[f.class]--
 	c.entered, c.firstBit = f.entered, c.medium.config.Timers.Now()-c.transmissionTime(f.packet)
 	c.medium.config.Due(f.due)
-	c.deliver(f.class, f.packet)
+	f.deliver(f.class, f.packet)
 	c.spare = append(c.spare, f.packet[:0])
 }
 

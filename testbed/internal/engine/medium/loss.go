@@ -32,19 +32,23 @@ func (c lossChain) probability(l loss) float64 {
 	}
 }
 
-// suffer decides whether a packet is lost, and counts it if so. It takes one random number.
+// isLost decides whether a packet is lost. It takes one random number.
 //
 // Only data packets advance the chain, so that the bursts do not depend on a protocol's messages. Those are lost
 // independently, at the mean rate: if they shared the chain's state, a burst in which the data stopped would never end.
 // For the same reason, unicast between hosts has a chain of its own.
-func (d *randomSource) suffer(class Class, l loss, reason Drop) bool {
-	if class == Control || !d.medium.started {
-		return d.draw(class, l.mean, reason)
+func (d *randomSource) isLost(class Class, l loss) bool {
+	if !d.medium.started {
+		return false
+	}
+	draw := d.stream(class).Float64()
+	if class == Control {
+		return draw < l.mean
 	}
 	chain := &d.chain
 	if class == Unicast {
 		chain = &d.unicastChain
 	}
-	*chain = lossChain{under: l, bad: d.draw(class, chain.probability(l), reason)}
+	*chain = lossChain{under: l, bad: draw < chain.probability(l)}
 	return chain.bad
 }

@@ -45,6 +45,7 @@ const (
 	LinkQueueFull  Drop = "link_queue_full"
 	RadioLoss      Drop = "radio_loss"
 	RadioQueueFull Drop = "radio_queue_full"
+	RadioCollision Drop = "radio_collision"
 )
 
 // Config describes a Medium.

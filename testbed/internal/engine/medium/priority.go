@@ -4,11 +4,9 @@ package medium
 // approximates with its access categories. It has the same length as the first, and strict priority over it.
 
 import (
-	"cmp"
 	"time"
 
 	"github.com/roamtree/roamtree/internal/packet/datagram"
-	"github.com/roamtree/roamtree/testbed/internal/scenario/topology"
 )
 
 // hasPriority reports whether a packet goes before the ordinary ones that are waiting.
@@ -20,7 +18,7 @@ func (c *Channel) hasPriority(class Class, packet []byte) bool {
 // others with priority, and postpones all the rest.
 func (c *Channel) departFirst(at, transmission time.Duration) (time.Duration, bool) {
 	start := at
-	if n := c.priority.Len(); n >= cmp.Or(c.quality.Queue, topology.DefaultQueue) {
+	if n := c.priority.Len(); n >= c.queueLength() {
 		return 0, false
 	} else if n > 0 {
 		start = *c.priority.At(n - 1)

@@ -23,26 +23,20 @@ func (d *randomSource) stream(class Class) *rand.Rand {
 	return d.byClass[class]
 }
 
-// report logs the drop of a packet. The caller has already counted it.
-func (d *randomSource) report(reason Drop, packet []byte) {
-	if m := d.medium; !m.isBetweenHosts(packet) {
+// drop counts and logs the drop of a packet.
+func (d *randomSource) drop(class Class, reason Drop, packet []byte) {
+	d.count(class, reason)
+	if m := d.medium; class != Unicast {
 		m.config.Log.Drop(measure.MediumDrop{Reason: string(reason), Channel: d.id, At: m.config.Timers.Now()}, packet)
 	}
 }
 
-// lose decides whether a packet is lost, and counts it if so.
-func (d *randomSource) lose(class Class, probability float64, reason Drop) bool {
-	return probability > 0 && d.draw(class, probability, reason)
-}
-
-// draw is lose, but takes a random number even for a probability of 0.
-func (d *randomSource) draw(class Class, probability float64, reason Drop) bool {
-	lost := d.medium.started && d.stream(class).Float64() < probability
-	if lost {
-		d.medium.countDrop(class, reason)
+// count counts a drop, and notes the loss of a message in transit.
+func (d *randomSource) count(class Class, reason Drop) {
+	if class != Unicast {
+		d.medium.drops[reason]++
 	}
-	if note := d.medium.config.Note; lost && class == Control && note != nil {
+	if note := d.medium.config.Note; class == Control && note != nil && reason != LinkQueueFull && reason != RadioQueueFull {
 		note(d.purpose + ": a message is lost")
 	}
-	return lost
 }

@@ -87,6 +87,6 @@ func (s *Station) tune(a *attachment, cell *Cell, entered time.Duration) {
 // Transmit sends an IP packet to the router. Outside a cell it discards the packet.
 func (s *Station) Transmit(at time.Duration, packet []byte) {
 	if s.cell != nil {
-		transmit(s.cell.up, at, packet)
+		s.cell.transmit(s, s.cell.up, at, packet)
 	}
 }

@@ -13,12 +13,6 @@ func (m *Medium) isBetweenHosts(packet []byte) bool {
 	return m.config.BetweenHosts != nil && m.config.BetweenHosts(packet)
 }
 
-func (m *Medium) countDrop(class Class, reason Drop) {
-	if class != Unicast {
-		m.drops[reason]++
-	}
-}
-
 // addressee returns the address that a link layer would send a packet to: its destination, or else its next hop. A
 // packet without a next hop keeps the address of its host, which no radio has.
 func (a *AdHoc) addressee(from int, class Class, packet []byte) netip.Addr {

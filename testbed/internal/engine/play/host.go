@@ -96,7 +96,8 @@ func (h *host) repairing() bool { return h.agent != nil && h.agent.Repairing() }
 // own delays are added to the timeout.
 func (p *Player) AwaitRegistration(id scenario.HostID, timeout time.Duration, done func(accepted bool)) {
 	c := p.config
-	deadline := c.Clock() + c.Radio.Gap + 2*(c.Radio.Delay+c.Radio.Jitter) + timeout
+	slowest := c.Radio.Slowest()
+	deadline := c.Clock() + c.Radio.Gap + 2*(slowest.Delay+slowest.Jitter) + timeout
 	p.poll(time.Millisecond, func() bool {
 		accepted := p.hosts[id].registered()
 		if !accepted && c.Clock() < deadline {

@@ -114,7 +114,7 @@ func New(c Config) *Player {
 		if c.AdHoc != nil {
 			p.cells = append(p.cells, p.Medium.LocalCell(scenario.CellID(id), cell.Name, toRouter))
 		} else {
-			p.cells = append(p.cells, p.Medium.Cell(scenario.CellID(id), cell.Name, c.Radio.Quality, toRouter))
+			p.cells = append(p.cells, p.Medium.Cell(scenario.CellID(id), cell.Name, c.CellQualityAt(scenario.CellID(id), scenario.SetUp), toRouter))
 		}
 	}
 	if c.AdHoc != nil {

@@ -53,6 +53,8 @@ func (p *Player) applyEvent(e scenario.Event) {
 		p.join(p.hosts[e.Host], e.Group)
 	case scenario.Leave:
 		p.leave(p.hosts[e.Host], e.Group)
+	case scenario.ChangeCell:
+		p.cells[e.Cell].SetQuality(p.config.CellQualityAt(e.Cell, e.At))
 	case scenario.Jump:
 		p.field.Put(int(e.Host), e.Position)
 	default:

@@ -64,6 +64,8 @@ func (t *transcript) event(e scenario.Event) {
 	switch routers := t.Graph.Routers; e.Action {
 	case scenario.Move, scenario.Notice:
 		text = fmt.Sprintf("%s from %s to %s", t.Hosts[e.Host].Name, t.CellName(t.player.At(e.Host)), t.CellName(e.Cell))
+	case scenario.ChangeCell:
+		text = t.CellName(e.Cell)
 	case scenario.Jump:
 		text = fmt.Sprintf("%s to %s", t.Hosts[e.Host].Name, e.Position)
 	case scenario.Join, scenario.Leave:

@@ -15,18 +15,19 @@ import (
 // An attributor finds the cause of the loss of one packet at one host.
 type attributor struct {
 	*builder
-	tolerance time.Duration              // how far the model's times may differ from the run's
-	links     map[[2]topology.Router]int // the index of the link between each pair of neighbours
-	crossing  time.Duration              // the longest one-way delay, without queueing
-	routers   map[string]topology.Router
-	hosts     map[string]scenario.HostID
-	leaves    map[scenario.HostID][]scenario.Event
-	writes    func() map[topology.Router][]measure.Change
+	tolerance    time.Duration              // how far the model's times may differ from the run's
+	links        map[[2]topology.Router]int // the index of the link between each pair of neighbours
+	crossing     time.Duration              // the longest one-way delay, without queueing
+	slowestRadio topology.Quality
+	routers      map[string]topology.Router
+	hosts        map[string]scenario.HostID
+	leaves       map[scenario.HostID][]scenario.Event
+	writes       func() map[topology.Router][]measure.Change
 }
 
 func newAttributor(b *builder) *attributor {
 	a := &attributor{
-		builder: b, tolerance: time.Millisecond, writes: sync.OnceValue(b.routeWrites),
+		builder: b, slowestRadio: b.Radio.Slowest(), tolerance: time.Millisecond, writes: sync.OnceValue(b.routeWrites),
 		crossing: b.MaxDelay(), routers: map[string]topology.Router{}, hosts: map[string]scenario.HostID{},
 		links: map[[2]topology.Router]int{}, leaves: map[scenario.HostID][]scenario.Event{},
 	}
@@ -49,7 +50,7 @@ func newAttributor(b *builder) *attributor {
 		a.links[topology.Pair(link.Ends[0], link.Ends[1])] = i
 		jitter = max(jitter, link.Jitter, link.From(link.Ends[1]).Jitter)
 	}
-	a.tolerance += 2 * (jitter + b.Radio.Jitter)
+	a.tolerance += 2 * (jitter + a.slowestRadio.Jitter)
 	return a
 }
 
@@ -113,11 +114,11 @@ func (a *attributor) transmissionsNear(host scenario.HostID, p *modelPacket) (al
 	if a.cellAt(host, p.start) == scenario.Nowhere { // include the cell that it has just left
 		first = max(0, first-1)
 	}
-	last := a.handoffsBy(host, p.arrivals[len(p.arrivals)-1].At+a.Radio.Delay)
+	last := a.handoffsBy(host, p.arrivals[len(p.arrivals)-1].At+a.slowestRadio.Delay)
 	for n := first; n <= last; n++ {
 		cell := a.cellAfter(host, n)
 		if i, ok := p.byCell[cell]; ok {
-			at := p.arrivals[i].At + a.Radio.Delay
+			at := p.arrivals[i].At + a.radioAt(cell, p.arrivals[i].At).Down.Delay
 			all = append(all, transmission{cell: cell, arrival: i, at: at, hostHadLeft: a.cellsLostBy(host, at) > n})
 		}
 	}

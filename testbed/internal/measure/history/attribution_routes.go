@@ -12,7 +12,10 @@ import (
 
 // earliestArrival returns when a packet would have reached a host by the shortest path.
 func (a *attributor) earliestArrival(host scenario.HostID, p *modelPacket) time.Duration {
-	due := p.start + a.radioDelay(a.Streams[p.Stream].From) + a.radioDelay(host)
+	due := a.atFirstRouter(p)
+	if a.Hosts[host].Kind != scenario.Wired {
+		due += a.radioAt(a.cellAfter(host, a.handoffsBy(host, due)), due).Down.Delay
+	}
 	if cell := a.cellAfter(host, a.handoffsBy(host, due)); cell != scenario.Nowhere {
 		due += a.Paths[a.Cells[p.from].Router][a.Cells[cell].Router].Delay
 	}
@@ -25,7 +28,7 @@ func (a *attributor) lostWithoutRoute(g *gap, p *modelPacket, due time.Duration)
 	if cell == scenario.Nowhere {
 		return a.absenceAt(g.Host, due)
 	}
-	if a.leftGroup(g, p, max(due, p.start+g.pathBefore.delay()+2*a.Radio.Delay)) {
+	if a.leftGroup(g, p, max(due, p.start+g.pathBefore.delay()+a.radioAt(p.from, p.start).Up.Delay+a.radioAt(cell, due).Down.Delay)) {
 		return Verdict{LeftGroup, a.Hosts[g.Host].Name}
 	}
 

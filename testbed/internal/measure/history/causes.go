@@ -53,6 +53,7 @@ var meanings = map[Cause]string{
 	Unexplained:        "nothing that was recorded in the run explains the loss",
 	"link_loss":        "the scenario's random loss dropped the packet on this link",
 	"radio_loss":       "the scenario's random loss dropped the packet on the radio",
+	"radio_collision":  "the packet overlapped with another transmission in range of this node, or with the node's own",
 	"link_queue_full":  "the queue of this rate-limited link was full",
 	"radio_queue_full": "the queue of the rate-limited radio was full",
 }

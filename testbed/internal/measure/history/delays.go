@@ -171,8 +171,10 @@ func (w *wait) packetQueueSpans() (all []span) {
 		switch c.Kind {
 		case measure.Link:
 			left -= w.Graph.Links[w.links[topology.Pair(topology.Router(c.ID), c.To)]].From(topology.Router(c.ID)).Delay
-		case measure.Uplink, measure.Downlink:
-			left -= w.Radio.Delay
+		case measure.Uplink:
+			left -= w.radioAt(scenario.CellID(c.ID), left).Up.Delay
+		case measure.Downlink:
+			left -= w.radioAt(scenario.CellID(c.ID), left).Down.Delay
 		}
 		passage := w.log.PassageEnding(c.Channel, left)
 		if left -= passage.Delay(); left < w.ready-w.tolerance {
@@ -211,7 +213,7 @@ func (w *wait) registrationSpans() (all []span) {
 		all = append(all, span{w.Until, until, Verdict{Registration, uplink.Name(w.Scenario)}})
 	}
 	held := w.holdupOn([]crossing{{uplink, w.Until}})
-	firstTry := w.Until + held.Delay() + w.Radio.Delay + w.tolerance
+	firstTry := w.Until + held.Delay() + w.radioAt(w.Cell, w.Until).Up.Delay + w.tolerance
 	if drop, ok := w.log.MessageDrop(w.Identity[w.host].IPv4, w.Until, until); ok && until > firstTry {
 		all = append(all, span{w.Until, until, Verdict{Cause(drop.Reason), drop.Channel.Name(w.Scenario)}})
 	} else if until > firstTry+held.Delay()/10 && held.Queueing > w.tolerance { // the queues are only sampled

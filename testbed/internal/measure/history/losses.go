@@ -171,9 +171,8 @@ func resend[T any](b *builder, itemsOf map[measure.PacketID][]T, visit func(T, *
 		packets = append(packets, b.newModelPacket(id))
 	}
 	// The model's clock cannot go back, and a wired source's packet overtakes those that are still on the radio.
-	atRouter := func(p *modelPacket) time.Duration { return p.start + b.radioDelay(b.Streams[p.Stream].From) }
 	slices.SortFunc(packets, func(x, y *modelPacket) int {
-		return cmp.Or(cmp.Compare(atRouter(x), atRouter(y)), cmp.Compare(x.Stream, y.Stream), cmp.Compare(x.Sequence, y.Sequence))
+		return cmp.Or(cmp.Compare(b.atFirstRouter(x), b.atFirstRouter(y)), cmp.Compare(x.Stream, y.Stream), cmp.Compare(x.Sequence, y.Sequence))
 	})
 	model, modelled := b.newPathModel()
 	for _, p := range packets {
@@ -186,7 +185,7 @@ func resend[T any](b *builder, itemsOf map[measure.PacketID][]T, visit func(T, *
 		}
 		p.modelled = modelled
 		if stream := b.Streams[p.Stream]; modelled {
-			model.runTo(atRouter(p) + time.Microsecond)
+			model.runTo(b.atFirstRouter(p) + time.Microsecond)
 			model.Follow(stream, p.Sequence, p.from, done)
 		} else {
 			done(&measure.Trace{})
@@ -197,10 +196,10 @@ func resend[T any](b *builder, itemsOf map[measure.PacketID][]T, visit func(T, *
 	}
 }
 
-// radioDelay returns the delay between a host and its router.
-func (b *builder) radioDelay(host scenario.HostID) time.Duration {
-	if b.Hosts[host].Kind == scenario.Wired {
-		return 0
+// atFirstRouter returns when a packet reaches its source's router, without queueing.
+func (b *builder) atFirstRouter(p *modelPacket) time.Duration {
+	if b.Hosts[b.Streams[p.Stream].From].Kind == scenario.Wired {
+		return p.start
 	}
-	return b.Radio.Delay
+	return p.start + b.radioAt(p.from, p.start).Up.Delay
 }

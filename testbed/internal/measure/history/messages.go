@@ -222,7 +222,7 @@ func (c *correlator) recentHandoff(host scenario.HostID, n routerNote) *exchange
 		return nil
 	}
 	e := c.exchanges[c.log.Absences[host][handoffs-1].Handoff]
-	if !e.isRecent(n.Time-c.Radio.Delay) || c.Cells[e.Cell].Router != n.router {
+	if !e.isRecent(n.Time-c.radioAt(e.Cell, e.Until).Up.Delay) || c.Cells[e.Cell].Router != n.router {
 		return nil
 	}
 	return e

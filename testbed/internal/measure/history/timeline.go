@@ -21,6 +21,11 @@ func (b *builder) cellsLostBy(host scenario.HostID, at time.Duration) int {
 	return sort.Search(len(absences), func(i int) bool { return absences[i].OldCellLost > at })
 }
 
+// radioAt returns a cell's quality at a time on the log's clock.
+func (b *builder) radioAt(cell scenario.CellID, at time.Duration) scenario.CellQuality {
+	return b.CellQualityAt(cell, at-b.log.Origin)
+}
+
 // cellAfter returns the cell that a host is in, or is moving to, once a number of its handoffs have begun.
 func (b *builder) cellAfter(host scenario.HostID, handoffs int) scenario.CellID {
 	if handoffs == 0 {

@@ -120,5 +120,5 @@ func (p *Plan) MaxDelay() time.Duration {
 			longest = max(longest, path.Delay)
 		}
 	}
-	return longest + 2*p.Radio.Delay
+	return longest + 2*p.Radio.Slowest().Delay
 }

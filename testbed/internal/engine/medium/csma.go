@@ -1,0 +1,189 @@
+package medium
+
+// This file lets the half-duplex radios of an ad hoc network contend for the air, by the distributed coordination
+// function of IEEE 802.11 without RTS and CTS. A radio senses, disturbs and reaches exactly the nodes in its range.
+
+import (
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/roamtree/roamtree/internal/fifo"
+	"github.com/roamtree/roamtree/internal/timers"
+)
+
+// These are the values of 802.11a.
+const (
+	slotTime = 9 * time.Microsecond
+	sifs     = 16 * time.Microsecond
+	difs     = sifs + 2*slotTime
+	preamble = 20 * time.Microsecond
+
+	minWindow, maxWindow = 16, 1024 // CWmin + 1 and CWmax + 1
+	maxAttempts          = 7        // dot11ShortRetryLimit
+
+	macOverhead = 36 // in bytes: the MAC header, LLC and SNAP, and the FCS
+	ackSize     = 14
+)
+
+// A contender is one node's access to the air.
+type contender struct {
+	network *AdHoc
+	node    int
+	random  *rand.Rand // draws the backoffs
+
+	priority, ordinary fifo.Queue[frame]
+	serving            *fifo.Queue[frame] // the queue whose first frame has been on the air, until that is finished
+	attempts           int                // how often it has been
+
+	waiting   bool          // it has a backoff to count down
+	slots     int           // what was left of that at countFrom
+	countFrom time.Duration // when the air had been idle for a DIFS
+	backoff   *timers.Timer // runs while the air is idle
+
+	carriers int    // the transmissions that it senses now, including its own
+	sensed   uint64 // how many it has sensed so far
+
+	start     time.Duration // of its transmission
+	isUnicast bool
+	audience  []hearer      // the nodes that were in range then
+	onAir     *timers.Timer // fires at its end
+}
+
+// A hearer is a node in range of a transmission.
+type hearer struct {
+	*contender
+	addressed bool
+	wasIdle   bool   // it sensed nothing else when the transmission began
+	sensedAt  uint64 // its count of transmissions at that time
+}
+
+// collided reports whether any other transmission in the hearer's range has overlapped with this one.
+func (h hearer) collided() bool { return !h.wasIdle || h.sensed != h.sensedAt }
+
+func (a *AdHoc) newContender(node int) *contender {
+	config := &a.medium.config
+	c := &contender{network: a, node: node, random: config.Rand("backoff of " + a.Names[node])}
+	c.backoff, c.onAir = timers.New(config.Timers, c.transmit), timers.New(config.Timers, c.endTransmission)
+	return c
+}
+
+func (c *contender) now() time.Duration { return c.network.medium.config.Timers.Now() }
+
+func (c *contender) send(f frame) {
+	queue := &c.ordinary
+	if f.via.hasPriority(f.class, f.packet) {
+		queue = &c.priority
+	}
+	if queue.Len() >= f.via.queueLength() {
+		f.overflow()
+		return
+	}
+	queue.Push(f)
+	if !c.waiting && !c.onAir.Running() {
+		c.contend(f.entered)
+	}
+}
+
+// contend draws a backoff. Even a frame that finds the air idle has one, since the neighbours of a node would otherwise
+// all relay its broadcast at the same instant.
+func (c *contender) contend(at time.Duration) {
+	c.waiting, c.slots = true, c.random.IntN(min(minWindow<<c.attempts, maxWindow))
+	c.resume(at)
+}
+
+func (c *contender) resume(at time.Duration) {
+	if c.waiting && c.carriers == 0 && !c.backoff.Running() {
+		c.countFrom = at + difs
+		timers.Reset(c.backoff, c.countFrom+time.Duration(c.slots)*slotTime)
+	}
+}
+
+// senseCarrier freezes the backoff. Sensing takes a slot, so a backoff that ends sooner leads to a collision.
+func (c *contender) senseCarrier(now time.Duration) {
+	c.carriers++
+	c.sensed++
+	if c.backoff.Running() && c.backoff.Left() >= slotTime {
+		c.backoff.Stop()
+		c.slots -= int(max(0, now-c.countFrom) / slotTime)
+	}
+}
+
+func (c *contender) loseCarrier(now time.Duration) {
+	c.carriers--
+	c.resume(now)
+}
+
+func (c *contender) transmit() {
+	if c.serving == nil {
+		c.serving = &c.ordinary
+		if c.priority.Len() > 0 {
+			c.serving = &c.priority
+		}
+	}
+	a, f := c.network, c.serving.At(0)
+	to := a.addressee(c.node, f.class, f.packet)
+	c.waiting, c.start, c.isUnicast, c.audience = false, c.now(), to.IsGlobalUnicast(), c.audience[:0]
+	c.attempts++
+	c.senseCarrier(c.start)
+	for _, node := range a.Near(c.node) {
+		other := a.contenders[node]
+		other.senseCarrier(c.start)
+		c.audience = append(c.audience, hearer{other, !c.isUnicast || to == a.Addresses[node], other.carriers == 1, other.sensed})
+	}
+	timers.Reset(c.onAir, c.start+c.airtime(len(f.packet)))
+}
+
+// airtime includes the acknowledgement of a unicast frame, which is never lost by itself.
+func (c *contender) airtime(packetSize int) time.Duration {
+	fixed, bytes := preamble, macOverhead+packetSize
+	if c.isUnicast {
+		fixed, bytes = fixed+sifs+preamble, bytes+ackSize
+	}
+	return fixed + time.Duration(float64(8*bytes)/c.network.Quality.Rate*float64(time.Second))
+}
+
+// endTransmission repeats a unicast frame that did not arrive, with twice the window. A broadcast has one attempt.
+func (c *contender) endTransmission() {
+	now := c.now()
+	isLast := !c.isUnicast || c.attempts == maxAttempts
+	if receivers := c.receivers(c.serving.At(0), isLast); isLast || len(receivers) > 0 {
+		f := c.serving.Pop()
+		c.serving, c.attempts = nil, 0
+		f.finish(max(c.start, f.entered), now, func(_ Class, packet []byte) {
+			for _, node := range receivers {
+				if slices.Contains(c.network.Near(c.node), node) { // it may have crashed during the radio's delay
+					c.network.receive(node, packet)
+				}
+			}
+		})
+	}
+	for _, h := range c.audience {
+		h.loseCarrier(now)
+	}
+	c.loseCarrier(now)
+	if c.priority.Len()+c.ordinary.Len() > 0 {
+		c.contend(now)
+	}
+}
+
+// receivers returns the nodes that have got a frame. At the others, the frame's last attempt counts as a drop.
+func (c *contender) receivers(f *frame, isLast bool) (nodes []int) {
+	a := c.network
+	for _, h := range c.audience {
+		if !h.addressed {
+			continue
+		}
+		r, reason := &a.radios[h.node], RadioCollision
+		if a.Quality.Loss > 0 && r.isLost(f.class, lossOf(a.Quality)) {
+			reason = RadioLoss
+		} else if !h.collided() {
+			nodes = append(nodes, h.node)
+			continue
+		}
+		if isLast {
+			r.drop(f.class, reason, f.packet)
+		}
+	}
+	return nodes
+}
