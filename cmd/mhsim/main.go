@@ -76,7 +76,7 @@ func main() {
 			Name: "up", Usage: "build a scenario's lab, and leave it running", ArgsUsage: "SCENARIO",
 			Flags: labFlags, Before: command.Args(1, 1), Action: withOptions(up),
 		}, {
-			Name: "ls", Usage: "list the labs, or one lab's nodes", ArgsUsage: "[LAB]",
+			Name: "ls", Usage: "list the labs, or one lab's nodes and changed links", ArgsUsage: "[LAB]",
 			Flags: jsonOnly, Before: command.Args(0, 1), Action: list,
 		}, {
 			Name: "exec", Usage: "run a program in a router, or in a linux or wired host", ArgsUsage: "LAB NODE -- COMMAND…",
@@ -84,6 +84,21 @@ func main() {
 		}, {
 			Name: "move", Usage: "hand a host off to a router, or to one of its cells", ArgsUsage: "LAB HOST ROUTER",
 			Flags: jsonOnly, Before: command.Args(3, 3), Action: move,
+		}, {
+			Name: "cut", Usage: "cut a link of a lab", ArgsUsage: "LAB ROUTER ROUTER",
+			Flags: cutFlags, Before: command.Args(3, 3), Action: change,
+		}, {
+			Name: "heal", Usage: "bring back a link that was cut", ArgsUsage: "LAB ROUTER ROUTER",
+			Flags: jsonOnly, Before: command.Args(3, 3), Action: change,
+		}, {
+			Name: "link", Usage: "change the delay, jitter, loss, rate or queue of a link of a lab", ArgsUsage: "LAB ROUTER ROUTER",
+			Flags: linkFlags, Before: command.Args(3, 3), Action: changeLink,
+		}, {
+			Name: "crash", Usage: "take the power from a router of a lab", ArgsUsage: "LAB ROUTER",
+			Flags: jsonOnly, Before: command.Args(2, 2), Action: change,
+		}, {
+			Name: "restart", Usage: "start a router again that has crashed", ArgsUsage: "LAB ROUTER",
+			Flags: jsonOnly, Before: command.Args(2, 2), Action: change,
 		}, {
 			Name: "down", Usage: "remove labs, including what a crashed lab left behind", ArgsUsage: "LAB… | --all",
 			Flags:  []cli.Flag{&cli.BoolFlag{Name: "all", Usage: "remove every lab", DisableDefaultText: true}},

@@ -51,7 +51,7 @@ type State string
 const (
 	Running State = "running"
 	Dead    State = "dead"
-	Crashed State = "crashed" // a router that its scenario has crashed on purpose
+	Crashed State = "crashed" // a router that an event or a command has crashed on purpose
 )
 
 // A manifest is the content of a lab's lab.json.

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"net/netip"
+	"slices"
 
 	"github.com/roamtree/roamtree/internal/cli/table"
 	"github.com/roamtree/roamtree/internal/cli/usage"
@@ -14,10 +15,12 @@ import (
 	"github.com/roamtree/roamtree/internal/linux/rpc"
 )
 
-// A Request asks a lab's owner to move a host, to find a node's namespace, or else to list its nodes.
+// A Request asks a lab's owner to move a host, to change a link or a router, to find a node's namespace, or else to
+// list its nodes and links.
 type Request struct {
-	Move  *Move   `json:"move,omitzero"`
-	Enter *string `json:"enter,omitzero"`
+	Move   *Move   `json:"move,omitzero"`
+	Change *Change `json:"change,omitzero"`
+	Enter  *string `json:"enter,omitzero"`
 }
 
 // A Move is a handoff.
@@ -27,9 +30,12 @@ type Move struct {
 	To   string `json:"to"`
 }
 
-// An Answer has the one field set that the request asked for.
+// An Answer has those fields set that the request asked for.
 type Answer struct {
 	Nodes     []Node `json:"nodes,omitzero"`
+	Links     []Link `json:"links,omitzero"`
+	Link      *Link  `json:"link,omitzero"`   // the link that has been changed
+	Router    *Node  `json:"router,omitzero"` // the router that has been changed
 	Move      Move   `json:"move,omitzero"`
 	Namespace string `json:"namespace,omitzero"` // a path by which the namespace can be opened
 }
@@ -61,6 +67,8 @@ func Ask(ctx context.Context, lab string, request Request) (Answer, error) {
 		return err
 	})
 	switch {
+	case request.Change != nil && answer.Nodes != nil: // the first release takes a request that it does not know for `mhsim ls`
+		return Answer{}, fmt.Errorf("the lab %q was built by an older mhsim, which has no such command; build it again", lab)
 	case !errors.Is(err, rpc.ErrNoListener):
 		return answer, err
 	case folderOf(lab).locked():
@@ -69,13 +77,27 @@ func Ask(ctx context.Context, lab string, request Request) (Answer, error) {
 	return answer, fmt.Errorf("the lab %q is dead (%s); `mhsim down %s` removes what is left", lab, cmp.Or(found.Failure, "its mhsim was killed"), usage.Quote(lab))
 }
 
-// Print writes the answer as text.
+// Print writes the answer as text. Of a lab's links, it shows only those that are not as they were at time 0.
 func (a Answer) Print(w io.Writer) error {
-	if a.Nodes == nil {
+	switch {
+	case a.Link != nil:
+		return printLinks(w, *a.Link)
+	case a.Router != nil:
+		return printNodes(w, *a.Router)
+	case a.Nodes == nil:
 		_, err := fmt.Fprintf(w, "%s moved from %s to %s\n", a.Move.Host, cmp.Or(a.Move.From, "a dead zone"), a.Move.To)
 		return err
 	}
-	return table.Write(w, "NAME|KIND|PID|STATE|AT|IPV4|IPV6", a.Nodes, func(n Node) []string {
+	changed := slices.DeleteFunc(slices.Clone(a.Links), func(l Link) bool { return l.State == LinkUp && !l.Changed })
+	if err := printNodes(w, a.Nodes...); err != nil || len(changed) == 0 {
+		return err
+	}
+	fmt.Fprintln(w)
+	return printLinks(w, changed...)
+}
+
+func printNodes(w io.Writer, nodes ...Node) error {
+	return table.Write(w, "NAME|KIND|PID|STATE|AT|IPV4|IPV6", nodes, func(n Node) []string {
 		pid := ""
 		if n.PID != 0 {
 			pid = table.Number(n.PID)

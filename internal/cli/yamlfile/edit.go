@@ -19,6 +19,18 @@ func (n Node) Copy() Node {
 // Scalar returns a node that holds the text literally, for use with Set.
 func Scalar(text string) Node { return Node{file: &file{}, value: new(leaf(scalar, position{}, text))} }
 
+// Scalars is like Scalar for one text, and returns a list for any other number.
+func Scalars(texts ...string) Node {
+	if len(texts) == 1 {
+		return Scalar(texts[0])
+	}
+	items := make([]value, len(texts))
+	for i, text := range texts {
+		items[i] = leaf(scalar, position{}, text)
+	}
+	return Node{file: &file{}, value: new(collection(list, position{}, items))}
+}
+
 // Set returns a copy of the node with a new value at the end of a path. Each step of the path is a key, which is
 // added if it is missing, or a list item, which is selected by its "name" or else by its index from 0. If the path
 // leads into a scalar, the scalar becomes {name: scalar}. Errors in the new value are reported at the position of the

@@ -51,7 +51,11 @@ func (f *file) errorf(at position, format string, args ...any) {
 		}
 		all = append(all, arg)
 	}
-	f.err = usage.Errorf("%s:%d:%d: "+format, all...)
+	if f.path == "" { // the values come from a command line
+		f.err = usage.Errorf(format, all[3:]...)
+	} else {
+		f.err = usage.Errorf("%s:%d:%d: "+format, all...)
+	}
 }
 
 // Load reads a file of one YAML document. Every error is a usage error.

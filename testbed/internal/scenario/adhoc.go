@@ -171,7 +171,11 @@ func (r *reader) readNodeEvent(m yamlfile.Mapping, e Event) Event {
 	case ChangeCell:
 		object.Errorf("an ad hoc network has no cells")
 	default:
-		object.Errorf(`an ad hoc network has no links to %s; move a node, as in {at: 2s, move: a, to: [30, 0]}`, e.Action)
+		verb := e.Action
+		if verb == ChangeLink {
+			verb = "change"
+		}
+		object.Errorf(`an ad hoc network has no links to %s; move a node, as in {at: 2s, move: a, to: [30, 0]}`, verb)
 	}
 	return e
 }

@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/roamtree/roamtree/internal/cli/spelling"
-	"github.com/roamtree/roamtree/testbed/internal/scenario/topology"
 )
 
 // An eventChecker applies the scripted events in order, to find any that would change nothing. Such an event almost
@@ -15,15 +14,14 @@ type eventChecker struct {
 	*Scenario
 	groups  map[netip.Addr]int32 // a number for each group that an event names
 	member  map[membership]bool
-	cut     map[int]bool
-	crashed map[topology.Router]bool
+	network *NetworkState
 }
 
 // A membership is a host and the number of a group. It is small, because there may be two million.
 type membership struct{ host, group int32 }
 
 func newEventChecker(s *Scenario) eventChecker {
-	r := eventChecker{s, map[netip.Addr]int32{}, map[membership]bool{}, map[int]bool{}, map[topology.Router]bool{}}
+	r := eventChecker{s, map[netip.Addr]int32{}, map[membership]bool{}, NewNetworkState(s, nil)}
 	changes := make([]bool, len(s.Hosts)) // the hosts that join or leave
 	for _, e := range s.Events {
 		if e.Action == Join || e.Action == Leave {
@@ -44,7 +42,8 @@ func newEventChecker(s *Scenario) eventChecker {
 }
 
 // apply records the effect of an event, and returns an error if it has none. Every move is allowed, because the cell
-// that a walking host is in depends on the seed.
+// that a walking host is in depends on the seed. So is every change of a link, so that a sweep may include the value
+// that the link has already.
 func (r eventChecker) apply(e Event) error {
 	m := membership{int32(e.Host), r.groups[e.Group]}
 	switch e.Action {
@@ -58,27 +57,13 @@ func (r eventChecker) apply(e Event) error {
 			return fmt.Errorf("%q is not a member of %s%s", r.Hosts[e.Host].Name, e.Group, spelling.Hint(e.Group.String(), r.groupsOf(e.Host)))
 		}
 		r.member[m] = false
-	case Cut:
-		if r.cut[e.Link] {
-			return fmt.Errorf("%s is already cut", r.describeLink(r.Graph.Links[e.Link].Ends))
-		}
-		r.cut[e.Link] = true
-	case Heal:
-		if !r.cut[e.Link] {
-			return fmt.Errorf("%s is not cut", r.describeLink(r.Graph.Links[e.Link].Ends))
-		}
-		r.cut[e.Link] = false
-	case Crash:
-		if r.crashed[e.Router] {
-			return fmt.Errorf("%q has already crashed", r.Graph.Routers[e.Router])
-		}
-		r.crashed[e.Router] = true
-	case Restart:
-		if !r.crashed[e.Router] {
-			return fmt.Errorf("%q is running; a crash must come first, though it may have the same time", r.Graph.Routers[e.Router])
-		}
-		r.crashed[e.Router] = false
+	case ChangeLink: // Reading the file's own node reports a bad value at its place.
+		changedLink(*r.network.Link(e.Link), e.Change.from, e.Change.keys)
 	}
+	if err := r.network.Check(e); err != nil {
+		return err
+	}
+	r.network.Apply(e)
 	return nil
 }
 

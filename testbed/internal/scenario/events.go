@@ -9,9 +9,9 @@ import (
 	"github.com/roamtree/roamtree/internal/cli/yamlfile"
 )
 
-var actions = []string{string(Move), string(Join), string(Leave), string(ChangeCell), string(Cut), string(Heal), string(Crash), string(Restart)}
+var actions = []string{string(Move), string(Join), string(Leave), string(ChangeCell), string(Cut), string(Heal), string(ChangeLink), string(Crash), string(Restart)}
 
-var eventKeys = append(withQuality("at", "to", "gap", "host", "reverse"), actions...)
+var eventKeys = append(withQuality("at", "to", "gap", "host", "detect", "reverse"), actions...)
 
 // A source says where an event stands, so that it can be sorted, and blamed, without a copy of it.
 type source struct{ event, item int32 }
@@ -98,12 +98,8 @@ func (r *reader) readEvent(n yamlfile.Node) {
 	case ChangeCell:
 		r.addCellEvents(e, m)
 		return
-	case Cut, Heal:
-		n.Mapping("at", action)
-		e.Link = r.link(object)
-	case Crash, Restart:
-		n.Mapping("at", action)
-		e.Router = r.router(object)
+	case Cut, Heal, ChangeLink, Crash, Restart:
+		e = r.readNetworkEvent(m, e)
 	default:
 		n.Errorf("an event needs one of the keys %s", strings.Join(actions, ", "))
 	}

@@ -69,3 +69,15 @@ func TestRefusedLinks(t *testing.T) {
 		"topology: {adhoc: {width: 1m, height: 1m}, metric: delay}": `no "metric" here`,
 	})
 }
+
+func TestRefusedLinkEvents(t *testing.T) {
+	expectRefusals(t, network+"events: ", map[string]string{
+		"[{at: 1s, link: [west, hub]}]":                                                                 "needs at least one of delay, jitter",
+		"[{at: 1s, link: [west, east], delay: 1ms}]":                                                    `no link joins "west" to "east"`,
+		"[{at: 1s, link: [west, hub], reverse: {delay: 1}}]":                                            "delay needs a unit",
+		"[{at: 1s, link: [west, hub], detect: 1s}]":                                                     `unknown key "detect"`,
+		"[{at: 1s, cut: [west, hub], detect: -1s}]":                                                     "detect",
+		"[{at: 1s, cut: [west, hub], detect: 1s}, {at: 3s, cut: [hub, west]}]":                          "at 3s, the link between \"west\" and \"hub\" is already cut",
+		"[{at: 2s, link: [west, hub], delay: 0}, {at: 1s, link: [west, hub], delay: 2ms, jitter: 1ms}]": "at 2s, a jitter of 1ms is more than the delay of 0s",
+	})
+}

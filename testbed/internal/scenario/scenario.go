@@ -102,13 +102,15 @@ const (
 	Jump    Action = "jump"    // Host, Position: a move in an ad hoc network
 	Join    Action = "join"    // Host, Group
 	Leave   Action = "leave"   // Host, Group
-	Cut     Action = "cut"     // Link
+	Cut     Action = "cut"     // Link, Silent, Detect
 	Heal    Action = "heal"    // Link
 	Crash   Action = "crash"   // Router
 	Restart Action = "restart" // Router
 	Idle    Action = "idle"    // none; see Timeline
 
-	ChangeCell Action = "cell" // Cell, whose new quality CellQualityAt returns
+	ChangeCell Action = "cell"   // Cell, whose new quality CellQualityAt returns
+	ChangeLink Action = "link"   // Link, Change
+	Detect     Action = "detect" // Link: unicast routing notices a silent cut; see Event.Detection
 )
 
 // An Event is an action at a time, which is counted from the start of the run.
@@ -121,5 +123,8 @@ type Event struct {
 	Router   topology.Router
 	Group    netip.Addr
 	Position space.Point
-	Link     int // an index into the graph's Links
+	Link     int           // an index into the graph's Links
+	Silent   bool          // the cut leaves the carriers up
+	Detect   time.Duration // how long unicast routes go on using a link after a silent cut
+	Change   *LinkChange
 }

@@ -188,7 +188,7 @@ func streamSchema() *schema {
 }
 
 func eventSchema() *schema {
-	return withQualitySchema(uplinkKey(),
+	return withQualitySchema(
 		required("at", "When it happens", aTime()),
 		key("move", "The host that moves", aName()),
 		key("to", "Where it moves: a router or cell, or [x, y] in an ad hoc network", either(aName(), aPoint())),
@@ -198,6 +198,9 @@ func eventSchema() *schema {
 		key("host", "The host that joins or leaves", aName()),
 		key("cell", "The cell whose quality changes, or a router for all its cells", aName()),
 		key("cut", "The link that goes down", aPair(aName)),
+		key("detect", "Makes a cut silent: carriers stay up, and unicast routes change after this long", aTime()),
+		key("link", "The link whose delay, jitter, loss, rate or queue changes", aPair(aName)),
+		key("reverse", "What differs from a link's second router to its first, or from a cell's hosts to its router", withQualitySchema()),
 		key("heal", "The link that comes back", aPair(aName)),
 		key("crash", "The router that loses its power", aName()),
 		key("restart", "The router that starts again", aName()),

@@ -42,6 +42,7 @@ var samples = []string{
 	twoRouters + "hosts: [{name: h}]\nevents: [{at: 0, move: h, to: a, gap: 1s}, {at: 0, join: 239.1.1.1, host: h}, {at: 0, leave: 239.1.1.1, host: h}]",
 	twoRouters + "events: [{at: 0, cut: [a, b]}, {at: 0, heal: [a, b]}, {at: 0, crash: a}, {at: 0, restart: a}]",
 	"topology: {routers: [c], unicast_only: [c], delay: 1s, jitter: 0, loss: 1%, rate: 0, links: [{ends: [a, b], delay: 1s, jitter: 0, loss: 1%, rate: 0}]}",
+	twoRouters + "events: [{at: 0, cut: [a, b], detect: 1s}, {at: 0, link: [a, b], delay: 1s, reverse: {loss: 1%}}]",
 	"topology: {file: net.gml}",
 	"topology: {metric: delay, links: [{ends: [a, b], reverse: {delay: 1s}}]}",
 	"topology: {generate: {kind: waxman, nodes: 2, alpha: 0.5, beta: 0.5}}",

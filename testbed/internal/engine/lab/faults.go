@@ -32,20 +32,38 @@ func (l *Lab) applyFaults() error {
 			if err := fault(); err != nil {
 				return err
 			}
+		case w := <-l.flaps:
+			l.mendFlaps(w)
 		}
 	}
 }
 
+// inTurn runs work after the faults that are queued, and waits for it. The lab survives its failure.
+func (l *Lab) inTurn(work func() error) error {
+	result := make(chan error, 1)
+	err := l.await(func(done func()) {
+		l.faults <- func() error { //nolint:unparam // the caller gets the error
+			result <- work()
+			done()
+			return nil
+		}
+	})
+	if err != nil {
+		return err
+	}
+	return <-result
+}
+
 func (l *Lab) apply(e scenario.Event) error {
-	switch e.Action {
-	case scenario.Crash:
+	switch visible := l.state.Apply(e); {
+	case e.Action == scenario.Crash:
 		return l.crash(l.routers[e.Router])
-	case scenario.Restart:
+	case e.Action == scenario.Restart:
 		return l.restart(l.routers[e.Router])
-	default:
-		l.links[e.Link].cut = e.Action == scenario.Cut
+	case visible:
 		return l.updateTopology()
 	}
+	return nil
 }
 
 // crash takes the router's links down first, so that its counters are final when they are read.

@@ -24,6 +24,7 @@ import (
 	"github.com/roamtree/roamtree/testbed/internal/engine/play"
 	"github.com/roamtree/roamtree/testbed/internal/measure"
 	"github.com/roamtree/roamtree/testbed/internal/measure/routerstats"
+	"github.com/roamtree/roamtree/testbed/internal/scenario"
 )
 
 // A Lab is a network of namespaces in the kernel. It implements play.Network.
@@ -49,7 +50,11 @@ type Lab struct {
 	dropped uint64            // packets that the testbed itself failed to deliver
 	lost    map[string]uint64 // packets lost to the scenario's faults, by reason
 
-	faults chan func() error // has room for every event, so that the loop never blocks
+	// The fault goroutine serves these channels, which are long enough that the loop never blocks.
+	faults   chan func() error
+	flaps    chan *flapWatch
+	state    *scenario.NetworkState // what that goroutine has applied, which may lag behind the player's state
+	commands sync.Mutex             // lets one command change the lab at a time
 
 	ctx      context.Context // ends with Close, or with the first failure
 	fail     context.CancelCauseFunc
@@ -59,11 +64,14 @@ type Lab struct {
 	mu          sync.Mutex
 	warnings    []string
 	noStopwatch sync.Once // guards the warning that the stopwatch cannot be loaded
+	changed     sync.Once // guards the warning that the user has changed the network
 }
 
 // Build returns when every router is running. The lab fails when the context ends, and must be closed even then.
 func Build(ctx context.Context, c Config) (*Lab, error) {
-	l := &Lab{Config: c, stats: routerstats.New(c.Plan), faults: make(chan func() error, len(c.Events)+1), lost: map[string]uint64{}}
+	l := &Lab{Config: c, stats: routerstats.New(c.Plan), state: scenario.NewNetworkState(c.Scenario, c.Paths), lost: map[string]uint64{}}
+	// Any event may be a cut with a later detection, and so may a command for any link.
+	l.faults = make(chan func() error, 2*len(c.Events)+len(c.Graph.Links)+4)
 	l.ctx, l.fail = context.WithCancelCause(ctx)
 	if err := l.build(); err != nil {
 		return nil, errors.Join(err, l.Close())
@@ -88,7 +96,7 @@ func (l *Lab) build() (err error) {
 		Plan: l.Plan, Network: l, Key: key, Boot: uint64(clock.Wall()), Wall: clock.Wall, Timers: &l.loop.Timers, Clock: l.loop.Now,
 		Caching: l.caching, Reported: l.logIncidents(), Log: l.Log,
 	})
-	if err := l.steps(l.makeLinks, l.openCaptures, l.Claim.Save, l.updateTopology, l.startDaemons, l.Claim.Save, l.serve); err != nil {
+	if err := l.steps(l.makeLinks, l.openCaptures, l.Claim.Save, l.watchFlaps, l.updateTopology, l.startDaemons, l.Claim.Save, l.serve); err != nil {
 		return err
 	}
 	l.run(l.runLoop)
@@ -167,6 +175,15 @@ func (l *Lab) call(work func()) error {
 		work()
 		done()
 	})
+}
+
+// onLoop is like call, for work that may fail.
+func (l *Lab) onLoop(work func() error) error {
+	result := make(chan error, 1)
+	if err := l.call(func() { result <- work() }); err != nil {
+		return err
+	}
+	return <-result
 }
 
 // Settle returns when the network is ready for time 0. The warnings say what has not settled.

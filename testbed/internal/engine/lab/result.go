@@ -7,13 +7,7 @@ import (
 
 // result combines the routers' counters with what the hosts measured.
 func (l *Lab) result() (result measure.Result, err error) {
-	err = l.await(func(done func()) {
-		l.faults <- func() error { //nolint:unparam // it is queued only to run after the last fault
-			done()
-			return nil
-		}
-	})
-	if err != nil {
+	if err := l.inTurn(func() error { return nil }); err != nil { // to let the last fault finish
 		return result, err
 	}
 	traffics := make([]traffic, len(l.routers))

@@ -19,7 +19,7 @@ import (
 // registerTimeout is how long a move waits for the new router's answer, in addition to the radio's delays.
 const registerTimeout = 5 * time.Second
 
-// serve answers `mhsim ls`, `exec` and `move`.
+// serve answers the commands that name a lab.
 func (l *Lab) serve() error {
 	listener, err := l.Claim.Listen()
 	if err == nil {
@@ -33,6 +33,8 @@ func (l *Lab) answer(_ context.Context, request inventory.Request, send func(inv
 	switch {
 	case request.Move != nil:
 		a.Move, err = l.move(*request.Move)
+	case request.Change != nil:
+		a, err = l.change(*request.Change)
 	case request.Enter != nil:
 		var n *node.Node
 		n, err = l.nodeNamed(*request.Enter)
@@ -40,7 +42,12 @@ func (l *Lab) answer(_ context.Context, request inventory.Request, send func(inv
 			a.Namespace = fmt.Sprintf("/proc/%d/fd/%d", os.Getpid(), n.FD())
 		}
 	default:
-		err = l.call(func() { a.Nodes = l.nodes() })
+		err = l.call(func() {
+			a.Nodes = l.nodes()
+			for _, k := range l.links {
+				a.Links = append(a.Links, l.describeLink(k))
+			}
+		})
 	}
 	if err != nil {
 		return err
@@ -48,23 +55,27 @@ func (l *Lab) answer(_ context.Context, request inventory.Request, send func(inv
 	return send(a)
 }
 
+func (r *router) describe() inventory.Node {
+	n := inventory.Node{Name: r.name, Kind: "router", State: inventory.Dead, IPv4: r.address}
+	d := r.daemon.Load()
+	switch {
+	case r.crashed.Load():
+		n.State = inventory.Crashed
+	case d.Alive():
+		n.State = inventory.Running
+		n.PID = d.Pid
+	default:
+		n.PID = r.replacementPID()
+		if n.PID != 0 {
+			n.State = inventory.Running
+		}
+	}
+	return n
+}
+
 func (l *Lab) nodes() (nodes []inventory.Node) {
 	for _, r := range l.routers {
-		n := inventory.Node{Name: r.name, Kind: "router", State: inventory.Dead, IPv4: r.address}
-		d := r.daemon.Load()
-		switch {
-		case r.crashed.Load():
-			n.State = inventory.Crashed
-		case d.Alive():
-			n.State = inventory.Running
-			n.PID = d.Pid
-		default:
-			n.PID = r.replacementPID()
-			if n.PID != 0 {
-				n.State = inventory.Running
-			}
-		}
-		nodes = append(nodes, n)
+		nodes = append(nodes, r.describe())
 	}
 	if l.AdHoc != nil { // each ad hoc node is both a router and a host, and is listed once
 		return nodes

@@ -18,7 +18,8 @@ const (
 	quietPeriod = 100 * time.Millisecond
 	// stallTimeout is how long a run waits for work that delivers nothing, beyond the time that the work should take.
 	stallTimeout = time.Minute
-	// returnTimeout is how long after the streams have stopped a host may still come back from a dead zone.
+	// returnTimeout is how long after the streams have stopped a host may still come back from a dead zone, or a cut
+	// may still be detected.
 	returnTimeout = time.Minute
 	// lingerTime is how long agents get for their last messages when no member lacks a packet.
 	lingerTime = time.Second
@@ -52,7 +53,7 @@ type ending struct {
 func (p *Player) end(finished func()) {
 	c := &p.config
 	now := c.Clock()
-	e := &ending{Player: p, began: now, crossing: c.MaxDelay(), progress: now, lateReturns: map[scenario.HostID]bool{}}
+	e := &ending{Player: p, began: now, crossing: c.MaxDelay() + p.State.AddedDelay(), progress: now, lateReturns: map[scenario.HostID]bool{}}
 	var check func()
 	check = func() {
 		now := c.Clock()
@@ -69,6 +70,9 @@ func (p *Player) end(finished func()) {
 
 func (e *ending) isOver(now time.Duration) bool {
 	e.observe(now)
+	if e.awaitsDetection() {
+		e.progress = now
+	}
 	stalled := now - e.progress
 	if now-max(e.progress, e.moving) < quietPeriod {
 		return stalled >= e.stallLimit()
@@ -102,6 +106,12 @@ func (e *ending) observe(now time.Duration) {
 	if slices.ContainsFunc(e.hosts, (*host).busy) {
 		e.working = now
 	}
+}
+
+// awaitsDetection reports whether unicast routing will soon notice a cut, after which a repair may deliver what a member
+// lacks.
+func (e *ending) awaitsDetection() bool {
+	return e.config.Guaranteed() && e.State.DetectsBy(e.config.Duration+returnTimeout) && len(e.recorder.Outstanding()) > 0
 }
 
 // stallLimit is how long the run waits for the next delivery while packets move or agents work.

@@ -30,7 +30,7 @@ const (
 type Network interface {
 	// ToRouter passes a router an IP packet from one of its cells.
 	ToRouter(from scenario.CellID, packet []byte)
-	// Fault cuts or heals a link, or crashes or restarts a router.
+	// Fault applies an event that concerns a link or a router. The Player has already changed the quality of its links.
 	Fault(scenario.Event)
 	// Stack returns a host's own IP stack, or nil if the Player is to give it a light one.
 	Stack(scenario.HostID) Stack
@@ -89,9 +89,13 @@ type Player struct {
 	origin     time.Duration // time 0
 	ended      time.Duration // from time 0 until the run was over
 	timeline   *scenario.Schedule
-	faults     faults
 	lastLinkUp time.Duration
 	byAddress  map[netip.Addr]scenario.HostID
+
+	State      *scenario.NetworkState // only the Player changes it
+	links      [][2]*medium.Channel   // by link and the side that sends; nil where a lab's link bypasses the medium
+	components []int                  // by router, numbered from 1; nil if a fault has happened since they were computed
+	undetected bool                   // some cut had not been detected when they were computed
 
 	lateness  measure.Durations
 	drops     map[medium.Drop]uint64 // at the end, since a lab's routers go on signalling while they are read
@@ -106,7 +110,8 @@ func New(c Config) *Player {
 		Timers: c.Timers, Rand: c.Rand, Due: p.recordLateness, Log: c.Log, Messages: c.Messages, Model: c.Model,
 		BetweenHosts: c.Addressees.betweenHosts(),
 	})
-	p.faults = newFaults(c.Graph)
+	p.State = scenario.NewNetworkState(c.Scenario, c.Paths)
+	p.links = make([][2]*medium.Channel, len(c.Graph.Links))
 	p.recorder.Divert = c.Delivered
 	p.recorder.Log = c.Log
 	for id, cell := range c.Cells {

@@ -10,50 +10,45 @@ import (
 	"github.com/roamtree/roamtree/testbed/internal/scenario/topology"
 )
 
-// faults tracks which parts of a network of fixed routers are connected.
-type faults struct {
-	graph        *topology.Graph
-	cut, crashed []bool
-	components   []int // by router, numbered from 1; nil if a fault has happened since they were computed
-}
-
-func newFaults(g *topology.Graph) faults {
-	return faults{graph: g, cut: make([]bool, len(g.Links)), crashed: make([]bool, len(g.Routers))}
-}
-
-func (f *faults) apply(e scenario.Event) {
-	f.components = nil
-	if e.Action == scenario.Crash || e.Action == scenario.Restart {
-		f.crashed[e.Router] = e.Action == scenario.Crash
-	} else {
-		f.cut[e.Link] = e.Action == scenario.Cut
+// connects reports whether two routers are running, and a path connects them that no undetected cut blocks.
+func (p *Player) connects(a, b topology.Router) bool {
+	if p.components == nil {
+		p.findComponents()
 	}
+	return !p.State.Crashed(a) && p.components[a] == p.components[b] && !p.isBlackHoled(a, b) && !p.isBlackHoled(b, a)
 }
 
-// connects reports whether two routers are running and a path connects them.
-func (f *faults) connects(a, b topology.Router) bool {
-	if f.components == nil {
-		f.findComponents()
+// isBlackHoled reports whether the unicast route between two routers leads into a cut link.
+func (p *Player) isBlackHoled(from, to topology.Router) bool {
+	if !p.undetected {
+		return false
 	}
-	return !f.crashed[a] && f.components[a] == f.components[b]
+	paths := p.State.Paths()
+	for hop := paths[from][to]; hop.Link >= 0; hop = paths[hop.Next][to] {
+		if p.State.IsUndetected(hop.Link) {
+			return true
+		}
+	}
+	return false
 }
 
-func (f *faults) findComponents() {
-	f.components = make([]int, len(f.crashed))
-	ports := f.graph.Ports()
+func (p *Player) findComponents() {
+	p.undetected = p.State.DetectsBy(measure.Forever)
+	ports := p.config.Graph.Ports()
+	p.components = make([]int, len(ports))
 	var visit func(r topology.Router, component int)
 	visit = func(r topology.Router, component int) {
-		if f.components[r] != 0 || f.crashed[r] {
+		if p.components[r] != 0 || p.State.Crashed(r) {
 			return
 		}
-		f.components[r] = component
+		p.components[r] = component
 		for _, port := range ports[r] {
-			if !f.cut[port.Link] {
+			if !p.State.IsCut(port.Link) {
 				visit(port.Peer, component)
 			}
 		}
 	}
-	for r := range f.components {
+	for r := range p.components {
 		visit(topology.Router(r), r+1)
 	}
 }
@@ -70,7 +65,7 @@ func (p *Player) obstacle(f measure.Flow) measure.LossCause {
 		}
 	case from == scenario.Nowhere || to == scenario.Nowhere:
 		return measure.OutOfRange
-	case !p.faults.connects(c.Cells[from].Router, c.Cells[to].Router):
+	case !p.connects(c.Cells[from].Router, c.Cells[to].Router):
 		return measure.Unreachable
 	}
 	return ""
@@ -102,7 +97,7 @@ func (p *Player) lacksAnchor(f measure.Flow) bool {
 	source, member := c.Hosts[c.Streams[f.Stream].From].Home, c.Hosts[f.Member].Home
 	anchors := []topology.Router{source, member, c.Directories[source][0], c.Cores[source][0]}
 	at := c.Cells[p.hosts[f.Member].at].Router
-	return slices.ContainsFunc(anchors, func(r topology.Router) bool { return !p.faults.connects(at, r) })
+	return slices.ContainsFunc(anchors, func(r topology.Router) bool { return !p.connects(at, r) })
 }
 
 // recordAbsence is called when a host enters a cell. The guarantee covers neither the time before its first cell, nor

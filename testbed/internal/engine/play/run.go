@@ -40,7 +40,7 @@ func (p *Player) scheduleEvent() {
 }
 
 func (p *Player) applyEvent(e scenario.Event) {
-	if e.Action == scenario.Idle {
+	if e.Action == scenario.Idle || p.State.Check(e) != nil { // a heal or a command may have come first
 		return
 	}
 	if p.config.BeforeEvent != nil {
@@ -58,14 +58,7 @@ func (p *Player) applyEvent(e scenario.Event) {
 	case scenario.Jump:
 		p.field.Put(int(e.Host), e.Position)
 	default:
-		if e.Action == scenario.Heal || e.Action == scenario.Restart {
-			p.recordObstacles()
-		}
-		p.faults.apply(e)
-		if p.field != nil {
-			p.field.SetOff(int(e.Router), e.Action == scenario.Crash)
-		}
-		p.config.Network.Fault(e)
+		p.changeNetwork(e)
 	}
 }
 

@@ -16,8 +16,8 @@ func (s *Sim) Fault(e scenario.Event) {
 		r.instance = nil
 	case scenario.Restart:
 		s.boot(s.routers[e.Router])
-	default:
-		s.links[e.Link].cut = e.Action == scenario.Cut
 	}
-	s.updateTopology()
+	if visible := s.state.Apply(e); visible {
+		s.updateTopology()
+	}
 }

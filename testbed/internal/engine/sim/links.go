@@ -2,19 +2,17 @@ package sim
 
 import (
 	"net/netip"
-	"slices"
 
 	"github.com/roamtree/roamtree/controlplane/protocol"
 	"github.com/roamtree/roamtree/dataplane"
 	"github.com/roamtree/roamtree/testbed/internal/engine/medium"
 	"github.com/roamtree/roamtree/testbed/internal/engine/play"
-	"github.com/roamtree/roamtree/testbed/internal/measure"
 )
 
 type link struct {
-	ends [2]end
-	cut  bool // the scenario has cut it
-	up   bool
+	ends  [2]end
+	up    bool // its ports have a carrier
+	index int
 }
 
 // An end is a router's side of a link.
@@ -28,7 +26,7 @@ type end struct {
 
 func (s *Sim) makeLinks() {
 	for index, declared := range s.Graph.Links {
-		k := &link{}
+		k := &link{index: index}
 		s.links = append(s.links, k)
 		for side := range k.ends {
 			near, far := &k.ends[side], &k.ends[1-side]
@@ -36,7 +34,7 @@ func (s *Sim) makeLinks() {
 			*near = end{
 				router: from, link: k, direction: LinkDirection{Index: 2*index + side, From: from.id, To: to.id},
 				port: from.addPort(s.LinkPorts[index][side], dataplane.Link, func(packet []byte) { s.send(near, packet) }),
-				channel: s.player.Medium.Link(measure.LinkChannel(from.id, to.id), from.name+" to "+to.name, declared.From(from.id), func(class medium.Class, packet []byte) {
+				channel: s.player.Link(index, side, func(class medium.Class, packet []byte) {
 					s.receive(near.direction, far, class, packet)
 				}),
 			}
@@ -47,6 +45,10 @@ func (s *Sim) makeLinks() {
 func (s *Sim) send(from *end, packet []byte) {
 	class := medium.ClassOnLink(packet)
 	s.onLinks[class]++
+	if s.state.IsSilent(from.link.index) {
+		s.lost[play.LinkDown]++
+		return
+	}
 	before := s.player.Medium.InFlight(medium.Data)
 	from.channel.Send(s.clock.Now(), class, packet)
 	if s.Watcher != nil && s.player.Medium.InFlight(medium.Data) > before {
@@ -59,7 +61,7 @@ func (s *Sim) receive(direction LinkDirection, at *end, class medium.Class, pack
 		s.Watcher.BeginReceive(direction)
 		defer s.Watcher.EndReceive()
 	}
-	if at.link.up {
+	if at.link.up && !s.state.IsSilent(at.link.index) {
 		at.instance.Receive(at.port, packet)
 	} else {
 		s.lost[play.LinkDown]++
@@ -69,12 +71,9 @@ func (s *Sim) receive(direction LinkDirection, at *end, class medium.Class, pack
 // updateTopology sets the state of the links, and the unicast routes, to match the cuts and crashes so far.
 func (s *Sim) updateTopology() {
 	for _, k := range s.links {
-		k.up = !k.cut && k.ends[0].instance != nil && k.ends[1].instance != nil
+		k.up = s.state.HasCarrier(k.index) && k.ends[0].instance != nil && k.ends[1].instance != nil
 	}
-	s.paths = s.Paths
-	if slices.ContainsFunc(s.links, func(k *link) bool { return !k.up }) {
-		s.paths = s.Graph.Paths(func(index int) bool { return s.links[index].up })
-	}
+	s.paths = s.state.Paths()
 	for _, k := range s.links {
 		for _, e := range k.ends {
 			if e.instance != nil {

@@ -73,8 +73,9 @@ type Sim struct {
 	routers         []*router
 	routerByAddress map[netip.Addr]topology.Router
 	links           []*link
-	lans            []*wiredHost      // by host; nil for a mobile one
-	paths           [][]topology.Path // over the links that are up
+	lans            []*wiredHost // by host; nil for a mobile one
+	state           *scenario.NetworkState
+	paths           [][]topology.Path // the unicast routes that the routers have been told of
 
 	origin   time.Duration // time 0
 	played   atomic.Int64
@@ -91,6 +92,7 @@ type Sim struct {
 func New(c Config) *Sim {
 	s := &Sim{Config: c, Collector: routerstats.New(c.Plan), routerByAddress: map[netip.Addr]topology.Router{}, lost: map[string]uint64{}}
 	s.transcript = newTranscript(s)
+	s.state = scenario.NewNetworkState(c.Scenario, c.Paths)
 	s.makeRouters()
 	s.makeHosts()
 	s.player = play.New(s.playerConfig())

@@ -70,9 +70,12 @@ func (t *transcript) event(e scenario.Event) {
 		text = fmt.Sprintf("%s to %s", t.Hosts[e.Host].Name, e.Position)
 	case scenario.Join, scenario.Leave:
 		text = fmt.Sprintf("%s, %s", t.Hosts[e.Host].Name, e.Group)
-	case scenario.Cut, scenario.Heal:
+	case scenario.Cut, scenario.Detect, scenario.Heal, scenario.ChangeLink:
 		ends := t.Graph.Links[e.Link].Ends
 		text = fmt.Sprintf("%s to %s", routers[ends[0]], routers[ends[1]])
+		if e.Silent {
+			text += fmt.Sprintf(", silently for %v", e.Detect)
+		}
 	default:
 		text = routers[e.Router]
 	}

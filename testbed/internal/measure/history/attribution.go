@@ -28,7 +28,7 @@ type attributor struct {
 func newAttributor(b *builder) *attributor {
 	a := &attributor{
 		builder: b, slowestRadio: b.Radio.Slowest(), tolerance: time.Millisecond, writes: sync.OnceValue(b.routeWrites),
-		crossing: b.MaxDelay(), routers: map[string]topology.Router{}, hosts: map[string]scenario.HostID{},
+		crossing: b.MaxDelay() + b.faults.addedDelay, routers: map[string]topology.Router{}, hosts: map[string]scenario.HostID{},
 		links: map[[2]topology.Router]int{}, leaves: map[scenario.HostID][]scenario.Event{},
 	}
 	for r, name := range b.Graph.Routers {
@@ -49,6 +49,9 @@ func newAttributor(b *builder) *attributor {
 	for i, link := range b.Graph.Links {
 		a.links[topology.Pair(link.Ends[0], link.Ends[1])] = i
 		jitter = max(jitter, link.Jitter, link.From(link.Ends[1]).Jitter)
+		for _, changed := range b.faults.changes[i] {
+			jitter = max(jitter, changed.Jitter, changed.From(link.Ends[1]).Jitter)
+		}
 	}
 	a.tolerance += 2 * (jitter + a.slowestRadio.Jitter)
 	return a

@@ -17,7 +17,7 @@ func (a *attributor) earliestArrival(host scenario.HostID, p *modelPacket) time.
 		due += a.radioAt(a.cellAfter(host, a.handoffsBy(host, due)), due).Down.Delay
 	}
 	if cell := a.cellAfter(host, a.handoffsBy(host, due)); cell != scenario.Nowhere {
-		due += a.Paths[a.Cells[p.from].Router][a.Cells[cell].Router].Delay
+		due += a.pathDelay(a.Cells[p.from].Router, a.Cells[cell].Router, due)
 	}
 	return due
 }
@@ -48,6 +48,9 @@ func (a *attributor) lostWithoutRoute(g *gap, p *modelPacket, due time.Duration)
 			return v
 		}
 	}
+	if v, ok := a.undetectedCutOn(shortest, p.start, due+a.tolerance); ok {
+		return v
+	}
 
 	// Otherwise, find the router at which the packet left the path that worked after the gap. Failing that, take the
 	// router nearest to the host that the packet reached.
@@ -66,6 +69,18 @@ func (a *attributor) lostWithoutRoute(g *gap, p *modelPacket, due time.Duration)
 		return Verdict{Cause(last.Drop), name}
 	}
 	return Verdict{NoRoute, name}
+}
+
+// undetectedCutOn finds a link of a path that was cut while unicast routes still used it. Such a link swallows the
+// messages that would build a route, as well as the packets.
+func (a *attributor) undetectedCutOn(path reversePath, from, to time.Duration) (Verdict, bool) {
+	for i := len(path) - 1; i > 0; i-- {
+		near, far := path[i].Router, path[i-1].Router
+		if wasDown(a.faults.undetected[a.links[topology.Pair(near, far)]], from, to) {
+			return Verdict{LinkDown, a.Graph.Routers[near] + " to " + a.Graph.Routers[far]}, true
+		}
+	}
+	return Verdict{}, false
 }
 
 // delay returns the time that the packet took from the first router to the last.

@@ -170,7 +170,7 @@ func (w *wait) packetQueueSpans() (all []span) {
 	for _, c := range slices.Backward(w.crossings) {
 		switch c.Kind {
 		case measure.Link:
-			left -= w.Graph.Links[w.links[topology.Pair(topology.Router(c.ID), c.To)]].From(topology.Router(c.ID)).Delay
+			left -= w.linkDelay(w.links[topology.Pair(topology.Router(c.ID), c.To)], topology.Router(c.ID), left)
 		case measure.Uplink:
 			left -= w.radioAt(scenario.CellID(c.ID), left).Up.Delay
 		case measure.Downlink:
@@ -254,7 +254,7 @@ func (m Message) isRepeatedBy(later Message) bool {
 func (a *attributor) linksBetween(from, to topology.Router, at time.Duration) (all []crossing) {
 	for hop := a.Paths[from][to]; hop.Next >= 0; from, hop = hop.Next, a.Paths[hop.Next][to] {
 		all = append(all, crossing{measure.LinkChannel(from, hop.Next), at})
-		at += a.Graph.Links[hop.Link].From(from).Delay
+		at += a.linkDelay(hop.Link, from, at)
 	}
 	return all
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/roamtree/roamtree/testbed/internal/measure"
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
 	"github.com/roamtree/roamtree/testbed/internal/scenario/addressing"
+	"github.com/roamtree/roamtree/testbed/internal/scenario/topology"
 )
 
 // handoffsBy returns how many of a host's handoffs have begun by a time.
@@ -43,20 +44,67 @@ func (b *builder) cellAt(host scenario.HostID, at time.Duration) scenario.CellID
 	return b.cellAfter(host, n)
 }
 
-// faultTimes lists, for each link and each router, the times at which it goes down and comes up, alternately.
-type faultTimes struct{ links, routers [][]time.Duration }
+// faultTimes records what the events did to the links and the routers.
+type faultTimes struct {
+	// For each link and each router, these are the times at which it goes down and comes up, alternately. Those of
+	// undetected are the times at which unicast routes begin and cease to lead into a cut link.
+	links, undetected, routers [][]time.Duration
+
+	changes    [][]linkChange // by link
+	addedDelay time.Duration  // the most that the changes add to any path
+}
+
+// A linkChange is the quality of a link from some time on.
+type linkChange struct {
+	at time.Duration
+	topology.Link
+}
 
 func faultTimesOf(p *addressing.Plan, origin time.Duration) faultTimes {
-	f := faultTimes{make([][]time.Duration, len(p.Graph.Links)), make([][]time.Duration, len(p.Graph.Routers))}
+	links := len(p.Graph.Links)
+	f := faultTimes{
+		links: make([][]time.Duration, links), undetected: make([][]time.Duration, links),
+		routers: make([][]time.Duration, len(p.Graph.Routers)), changes: make([][]linkChange, links),
+	}
+	state := scenario.NewNetworkState(p.Scenario, nil)
 	for _, e := range p.Events {
-		switch e.Action {
-		case scenario.Cut, scenario.Heal:
-			f.links[e.Link] = append(f.links[e.Link], origin+e.At)
+		state.Apply(e)
+		switch at := origin + e.At; e.Action {
+		case scenario.Cut:
+			f.links[e.Link] = append(f.links[e.Link], at)
+			if state.IsUndetected(e.Link) {
+				f.undetected[e.Link] = append(f.undetected[e.Link], at, at+e.Detect)
+			}
+		case scenario.Heal:
+			f.links[e.Link] = append(f.links[e.Link], at)
+			if times := f.undetected[e.Link]; len(times) > 0 {
+				times[len(times)-1] = min(times[len(times)-1], at)
+			}
 		case scenario.Crash, scenario.Restart:
-			f.routers[e.Router] = append(f.routers[e.Router], origin+e.At)
+			f.routers[e.Router] = append(f.routers[e.Router], at)
+		case scenario.ChangeLink:
+			f.changes[e.Link] = append(f.changes[e.Link], linkChange{at, *state.Link(e.Link)})
 		}
 	}
+	f.addedDelay = state.AddedDelay()
 	return f
+}
+
+// linkDelay returns the delay of a link, for a packet that leaves one of its ends at a time.
+func (b *builder) linkDelay(link int, from topology.Router, at time.Duration) time.Duration {
+	changes := b.faults.changes[link]
+	if n := sort.Search(len(changes), func(i int) bool { return changes[i].at > at }); n > 0 {
+		return changes[n-1].From(from).Delay
+	}
+	return b.Graph.Links[link].From(from).Delay
+}
+
+// pathDelay returns the delay of the shortest path between two routers, for a packet that leaves at a time.
+func (b *builder) pathDelay(from, to topology.Router, at time.Duration) (delay time.Duration) {
+	for hop := b.Paths[from][to]; hop.Next >= 0; from, hop = hop.Next, b.Paths[hop.Next][to] {
+		delay += b.linkDelay(hop.Link, from, at+delay)
+	}
+	return delay
 }
 
 // wasDown reports whether a link or a router, given its fault times, was down at any moment between from and to.

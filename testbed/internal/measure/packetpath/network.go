@@ -22,8 +22,7 @@ type Network struct {
 	plan      *addressing.Plan
 	routers   []*router
 	byAddress map[netip.Addr]topology.Router
-	cut       []bool            // by link
-	paths     [][]topology.Path // the unicast routes, or nil if they must be recomputed after a fault
+	state     *scenario.NetworkState
 	clock     timers.Queue
 	serial    uint32        // the last number used for a packet or an incarnation
 	current   *tracedPacket // the packet that is being forwarded
@@ -31,14 +30,13 @@ type Network struct {
 
 type router struct {
 	*dataplane.Forwarder
-	ports   map[dataplane.Port]*dataplane.Attachment
-	crashed bool
-	drops   []dataplane.DropCount // the counters after the last copy of a followed packet
+	ports map[dataplane.Port]*dataplane.Attachment
+	drops []dataplane.DropCount // the counters after the last copy of a followed packet
 }
 
 // New returns the network of a plan, with no routes and no faults.
 func New(p *addressing.Plan) *Network {
-	n := &Network{plan: p, byAddress: map[netip.Addr]topology.Router{}, cut: make([]bool, len(p.Graph.Links)), paths: p.Paths}
+	n := &Network{plan: p, byAddress: map[netip.Addr]topology.Router{}, state: scenario.NewNetworkState(p.Scenario, p.Paths)}
 	for r := range topology.Router(len(p.Graph.Routers)) {
 		n.byAddress[p.RouterAddress[r]] = r
 		n.routers = append(n.routers, &router{ports: map[dataplane.Port]*dataplane.Attachment{}, Forwarder: dataplane.NewForwarder(dataplane.ForwarderConfig{
@@ -87,16 +85,16 @@ func (n *Network) Write(r topology.Router, w *admin.Write) {
 	}
 }
 
-// Fault cuts or heals a link, or crashes or restarts a router.
+// Fault repeats an event that concerns a link or a router.
 func (n *Network) Fault(e scenario.Event) {
-	n.paths = nil
+	if n.state.Check(e) != nil || !n.state.Apply(e) { // the former is the detection of a cut that has been healed
+		return
+	}
 	defer n.setOverlays()
-	if e.Action == scenario.Cut || e.Action == scenario.Heal {
-		n.cut[e.Link] = e.Action == scenario.Cut
+	if e.Action != scenario.Crash && e.Action != scenario.Restart {
 		return
 	}
 	r := n.routers[e.Router]
-	r.crashed = e.Action == scenario.Crash
 	routes, _ := r.Routes()
 	// A restart clears the routes too, because a lab's daemon may write some between the crash event and its exit.
 	for _, route := range routes {
@@ -104,18 +102,10 @@ func (n *Network) Fault(e scenario.Event) {
 	}
 }
 
-func (n *Network) isUp(link int) bool {
-	ends := n.plan.Graph.Links[link].Ends
-	return !n.cut[link] && !n.routers[ends[0]].crashed && !n.routers[ends[1]].crashed
-}
-
 // unicastPath returns the unicast route to a router's address, and which end of its first link is the local one.
 func (n *Network) unicastPath(from topology.Router, address netip.Addr) (path topology.Path, side int, ok bool) {
-	if n.paths == nil {
-		n.paths = n.plan.Graph.Paths(n.isUp)
-	}
 	to, known := n.byAddress[address]
-	path = n.paths[from][to]
+	path = n.state.Paths()[from][to]
 	if !known || path.Link < 0 {
 		return path, 0, false
 	}

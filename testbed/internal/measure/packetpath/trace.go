@@ -83,7 +83,7 @@ func (n *Network) inject(stream scenario.Stream, from scenario.CellID, sequence 
 // receive passes a copy to a router's forwarder. If the forwarder leaves an encapsulated packet to the kernel, receive
 // does the kernel's part, and forwards it by unicast towards the tunnel's tail.
 func (n *Network) receive(r topology.Router, port dataplane.Port, packet []byte) {
-	if n.routers[r].crashed || n.current.visits[r].arrivals == maxArrivals {
+	if n.state.Crashed(r) || n.current.visits[r].arrivals == maxArrivals {
 		return
 	}
 	n.current.visits[r].arrivals++
@@ -93,7 +93,7 @@ func (n *Network) receive(r topology.Router, port dataplane.Port, packet []byte)
 		return
 	}
 	if tunnel, ok := multicast.ParseTunnel(packet); ok && multicast.Packet(packet).TTL() > 1 {
-		if path, side, ok := n.unicastPath(r, netip.AddrFrom4(tunnel.To())); ok {
+		if path, side, ok := n.unicastPath(r, netip.AddrFrom4(tunnel.To())); ok && n.state.Carries(path.Link) {
 			multicast.Packet(packet).DecrementTTL(1)
 			n.updateArrival(func(a *measure.Arrival) { a.Transit = true })
 			n.crossLink(path.Link, side, packet)
@@ -103,7 +103,7 @@ func (n *Network) receive(r topology.Router, port dataplane.Port, packet []byte)
 
 // crossLink delivers a copy to the far end of a link, after the link's delay.
 func (n *Network) crossLink(index, side int, packet []byte) {
-	link := &n.plan.Graph.Links[index]
+	link := n.state.Link(index)
 	p := n.current
 	previous := p.arrival
 	p.inFlight++
@@ -117,7 +117,7 @@ func (n *Network) crossLink(index, side int, packet []byte) {
 
 // transmitOnLink is called for each copy that a multicast route sends on a link.
 func (n *Network) transmitOnLink(index, side int, packet []byte) {
-	if !n.isUp(index) {
+	if !n.state.Carries(index) {
 		return
 	}
 	p := n.current

@@ -18,10 +18,15 @@ func (c *Collector) PathModel(origin time.Duration) (measure.PathModel, error) {
 	}
 	network := packetpath.New(c.plan)
 	model := measure.PathModel{Trace: network.Trace, Follow: network.Follow, Source: network.Source, Advance: network.Advance}
+	addFault := func(e scenario.Event) {
+		model.Changes = append(model.Changes, measure.Change{At: origin + e.At, Apply: func() { network.Fault(e) }})
+	}
 	for _, e := range c.plan.Events {
-		switch e.Action {
-		case scenario.Cut, scenario.Heal, scenario.Crash, scenario.Restart:
-			model.Changes = append(model.Changes, measure.Change{At: origin + e.At, Apply: func() { network.Fault(e) }})
+		if e.ChangesNetwork() {
+			addFault(e)
+		}
+		if detection, later := e.Detection(); later {
+			addFault(detection)
 		}
 	}
 	for r, record := range c.routers {

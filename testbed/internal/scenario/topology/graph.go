@@ -38,6 +38,9 @@ type Link struct {
 	Reverse *Quality // from the second end to the first; nil if it is the same
 }
 
+// Peer returns the other end of the link.
+func (l *Link) Peer(end Router) Router { return l.Ends[0] + l.Ends[1] - end }
+
 // From returns the quality of the direction that starts at one of the link's ends.
 func (l *Link) From(end Router) Quality {
 	if l.Reverse != nil && end == l.Ends[1] {
