@@ -12,6 +12,9 @@ import (
 	"github.com/roamtree/roamtree/dataplane"
 )
 
+// Messages lists the messages that a protocol must declare to use Trees.
+var Messages = slices.Concat(tree.Messages, tree.BindingMessages)
+
 // A Sender is a source whose packets enter the tree at this router.
 type Sender struct {
 	dataplane.Flow
@@ -23,9 +26,10 @@ type Sender struct {
 // Trees is one router's state for the core-based trees of all groups.
 type Trees struct {
 	*tree.Forest
-	router  protocol.Router
-	core    netip.Addr
-	senders map[netip.Addr][]Sender // by group
+	router   protocol.Router
+	core     netip.Addr
+	senders  map[netip.Addr][]Sender // by group
+	bindings *tree.Bindings
 	takeover
 }
 
@@ -45,16 +49,30 @@ func New(
 			return local
 		},
 		Updated: func(s *tree.Session) {
+			t.bindings.Bypass(s)
 			t.writeSenderRoutes(s.Group)
 			changed(s)
 		},
+		UpstreamConfirmed: func(s *tree.Session) {
+			if !s.OnTree() { // A tunnel's confirmation causes no update.
+				changed(s)
+			}
+		},
 		Ended: func(s *tree.Session) { t.writeSenderRoutes(s.Group) },
 	})
+	t.bindings = tree.NewBindings(router, t.Forest)
 	if len(settings.StandbyCores) > 0 {
 		t.SetRoot(t.core, 0)
+		t.FollowCandidates(settings, protocol.Core)
 		protocol.OnTakeover(router, protocol.Core, t.coreChanged)
 	}
 	return t
+}
+
+// Receive handles one of Messages, and ignores any other message.
+func (t *Trees) Receive(d protocol.Delivery) {
+	t.Forest.Receive(d)
+	t.bindings.Receive(d)
 }
 
 // Update joins or leaves a group's tree, according to the router's current local state.
@@ -97,16 +115,16 @@ func (t *Trees) writeSenderRoutes(group netip.Addr) {
 // because the sender may already have moved to another router.
 func (t *Trees) writeSenderRoute(sender Sender) {
 	flow := dataplane.Flow{Source: sender.Source, Group: sender.Group, Leg: dataplane.Reverse}
-	if sender.ViaCore && !t.isCore() {
+	var route dataplane.Route
+	if s := t.Session(tree.Flow{Group: sender.Group}); s != nil {
+		route = s.BidirectionalRoute()
+	}
+	if sender.ViaCore && !t.isCore() && !route.FromTunnels {
 		// The packets bypass the duplicate window, because they come back down the tree and must pass it then.
 		t.router.SetRoute(dataplane.Route{
 			Flow: flow, From: []dataplane.Port{sender.Port}, Tunnels: t.otherCores(), Unfiltered: true,
 		})
 		return
-	}
-	var route dataplane.Route
-	if s := t.Session(tree.Flow{Group: sender.Group}); s != nil {
-		route = s.BidirectionalRoute()
 	}
 	route.Flow = flow
 	route.From = tree.PortSet(append(route.From, sender.Port))

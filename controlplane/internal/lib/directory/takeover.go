@@ -15,7 +15,7 @@ import (
 )
 
 // gatherTime is how long a directory that has taken over keeps new sources waiting, for watchers that it does not know yet.
-const gatherTime = softstate.RedirectTime + 500*time.Millisecond
+const gatherTime = softstate.SpreadTime + 500*time.Millisecond
 
 // unknownWatchers stands for those watchers in record.unjoined.
 var unknownWatchers netip.Addr

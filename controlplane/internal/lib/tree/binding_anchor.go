@@ -18,7 +18,9 @@ func (t *Bindings) receiveUpdate(m bindingUpdate) {
 		return
 	}
 	s := t.forest.Session(flow)
-	if s == nil || !s.OnCurrentTree() || s.Contact().Epoch < m.Contact.Epoch || m.CareOf == t.router.Address() {
+	if t.forest.root == t.router.Address() && m.CareOf != t.router.Address() {
+		s = t.forest.Open(m.Group, m.Contact) // The root of a shared tree has no session until somebody needs one.
+	} else if s == nil || !s.OnCurrentTree() || s.Contact().Epoch < m.Contact.Epoch || m.CareOf == t.router.Address() {
 		t.relayUpdate(m)
 		return
 	}

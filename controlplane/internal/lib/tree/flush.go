@@ -11,7 +11,7 @@ func (flush) Kind() string { return "flush" }
 // flushChildren sends the children a flush when the join fails, once for each failure.
 func (s *Session) flushChildren() {
 	alreadySent := s.flushed
-	s.flushed = s.forest.Flush && s.JoinFailed()
+	s.flushed = (s.forest.Flush || s.forest.rechecking()) && s.JoinFailed()
 	if !s.flushed || alreadySent {
 		return
 	}
@@ -35,5 +35,5 @@ func (f *Forest) receiveFlush(m flush, from dataplane.Port) {
 // tunnelIsOnlyUpstream reports whether the join has failed and the flow arrives only by tunnel. The router then does
 // not forward to its children, because the flush has made the routers below it ask for tunnels of their own.
 func (s *Session) tunnelIsOnlyUpstream() bool {
-	return s.flushed && s.switchover.tunnelConfirmed && len(s.switchover.formerParents) == 0
+	return s.forest.Flush && s.flushed && s.switchover.tunnelConfirmed && len(s.switchover.formerParents) == 0
 }

@@ -64,6 +64,9 @@ type Forest struct {
 
 	root         netip.Addr // zero unless SetRoot has been called
 	overlapUntil time.Duration
+
+	deadCandidates []netip.Addr // those before the directory or the core that serves
+	recheckUntil   time.Duration
 }
 
 // NewForest returns a Forest with no sessions.

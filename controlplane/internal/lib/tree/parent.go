@@ -114,7 +114,7 @@ func (s *Session) sendJoin(retry int) {
 	}
 	if m.Sent-p.waitingSince >= stalledAfter {
 		p.stalled = true
-		if delivers := s.parentDelivers(); p.request.Expired() && !delivers {
+		if delivers := s.parentDelivers(); p.request.Expired() && !delivers || s.forest.rechecking() {
 			p.acknowledged = false
 		}
 		s.Update()

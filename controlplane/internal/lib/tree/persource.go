@@ -50,6 +50,7 @@ func NewPerSource(router protocol.Router, settings protocol.Settings) *PerSource
 		},
 	})
 	p.directory = directory.NewClient(router, settings, p.contactsChanged)
+	p.FollowCandidates(settings, protocol.Directory)
 	return p
 }
 
@@ -186,7 +187,7 @@ func (p *PerSource) UpdateGroup(group netip.Addr) {
 func (p *PerSource) releasePreviousRouters(group netip.Addr) {
 	for _, m := range p.members.Unreleased(group) {
 		lacksUpstream := func(s *Session) bool {
-			return m.Filter.Admits(s.Source) && !s.OnTree() && !s.switchover.tunnelConfirmed
+			return m.Filter.Admits(s.Source) && !s.HasUpstream()
 		}
 		if m.Previous.IsValid() && !slices.ContainsFunc(p.groups[group], lacksUpstream) {
 			p.router.Release(m)

@@ -44,7 +44,7 @@ func (s *Session) routeToDownstream(leg dataplane.Leg) dataplane.Route {
 func (s *Session) downwardRoute() dataplane.Route {
 	route := s.routeToDownstream(dataplane.Main)
 	route.Number = s.local.SourcePort != ""
-	route.FromTunnels = s.local.FromTunnels || s.switchover.tunnelActive()
+	route.FromTunnels = (s.local.FromTunnels || s.switchover.tunnelActive()) && (s.Source.IsValid() || s.local.Root)
 	route.Watch = s.switchover.watch
 
 	var iifs []dataplane.Port
@@ -55,8 +55,8 @@ func (s *Session) downwardRoute() dataplane.Route {
 	}
 	route.From = PortSet(append([]dataplane.Port{s.local.SourcePort}, iifs...))
 	// While a bidirectional tree is changing, any of these neighbours may be downstream of this router instead. So a
-	// packet that arrives from one of them is also forwarded to the others. So is one from a tunnel.
-	if s.forest.Bidirectional && (len(iifs) > 1 || s.parent == nil || s.local.FromTunnels) && !s.tunnelIsOnlyUpstream() {
+	// packet that arrives from one of them is also forwarded to the others.
+	if s.forest.Bidirectional && (len(iifs) > 1 || s.parent == nil) && !s.tunnelIsOnlyUpstream() {
 		route.To = append(route.To, iifs...)
 	}
 	route.To = PortSet(route.To)
@@ -73,10 +73,11 @@ func (s *Session) mayLeadToRoot(port dataplane.Port) bool {
 }
 
 // BidirectionalRoute returns the route for packets that enter a bidirectional tree below its root. It accepts them
-// from any neighbour on the tree, and forwards them to all the others.
+// from any neighbour on the tree, and forwards them to all the others. Below the root of a shared tree it also
+// takes the tunnels, so that a sender's own route, which is on the same leg, comes first.
 func (s *Session) BidirectionalRoute() dataplane.Route {
 	route := s.routeToDownstream(dataplane.Reverse)
-	route.FromTunnels = s.local.FromTunnels
+	route.FromTunnels = s.local.FromTunnels || s.switchover.tunnelActive() && !s.Source.IsValid()
 	for _, n := range s.Neighbours() {
 		route.From = append(route.From, n.Port)
 		route.To = append(route.To, n.Port)

@@ -1,6 +1,8 @@
 package amtree
 
 import (
+	"slices"
+
 	"github.com/roamtree/roamtree/controlplane/internal/lib/extension"
 	"github.com/roamtree/roamtree/controlplane/internal/lib/softstate"
 	"github.com/roamtree/roamtree/controlplane/internal/lib/tree"
@@ -13,7 +15,7 @@ import (
 var RemoteSubscription = protocol.Definition{
 	Name:            "remote-subscription",
 	Settings:        []protocol.Setting{protocol.Directory},
-	Messages:        tree.PerSourceMessages,
+	Messages:        slices.Concat(tree.PerSourceMessages, tree.BindingMessages),
 	HoldsNewSources: true,
 	Anticipates:     true,
 	New: func(router protocol.Router, settings protocol.Settings) protocol.Protocol {
@@ -21,6 +23,8 @@ var RemoteSubscription = protocol.Definition{
 			PerSource: tree.NewPerSource(router, settings), timers: router.Timers(),
 			leaving: map[tree.Flow]*softstate.Lease{},
 		}
+		p.bindings = tree.NewBindings(router, p.Forest)
+		p.Updated = p.bindings.Bypass
 		base := p.LocalState
 		p.LocalState = func(s *tree.Session) tree.LocalState {
 			local := base(s)
@@ -35,11 +39,17 @@ var RemoteSubscription = protocol.Definition{
 // routers would leave the old one. So the new router tunnels the packets to the old root until they have joined.
 type remoteSubscription struct {
 	*tree.PerSource
-	timers  *protocol.Timers
-	leaving map[tree.Flow]*softstate.Lease
+	timers   *protocol.Timers
+	bindings *tree.Bindings // only to bypass a dead directory
+	leaving  map[tree.Flow]*softstate.Lease
 }
 
 var _ extension.SourceAnticipator = (*remoteSubscription)(nil)
+
+func (p *remoteSubscription) Receive(d protocol.Delivery) {
+	p.PerSource.Receive(d)
+	p.bindings.Receive(d)
+}
 
 // SourceLeaving accepts the source's packets from tunnels, for one lease.
 func (p *remoteSubscription) SourceLeaving(source protocol.Source) {

@@ -16,7 +16,7 @@ var SharedTree = protocol.Definition{
 	Name:            "shared-tree",
 	Settings:        []protocol.Setting{protocol.Core},
 	Options:         []protocol.AnyOption{viaCoreOption},
-	Messages:        tree.Messages,
+	Messages:        cbt.Messages,
 	HoldsNewSources: true,
 	Anticipates:     true,
 	New: func(router protocol.Router, settings protocol.Settings) protocol.Protocol {
@@ -47,7 +47,7 @@ func (p *sharedTree) localState(group netip.Addr) tree.LocalState {
 // releasePreviousRouters tells the members' previous routers to stop serving them. It waits until this router is on the
 // tree, because their prunes could otherwise reach the shared part of the two branches before this router's join.
 func (p *sharedTree) releasePreviousRouters(s *tree.Session) {
-	if s.OnTree() {
+	if s.HasUpstream() {
 		for _, m := range p.members.Unreleased(s.Group) {
 			p.router.Release(m)
 		}

@@ -58,6 +58,7 @@ func newMobilityAgent(router protocol.Router, settings protocol.Settings, policy
 		visitorTables: map[netip.Addr]*visitorTable{}, serviceTables: map[netip.Addr]*serviceTable{},
 	}
 	a.Trees = cbt.New(router, settings, a.localState, a.answerDesignations)
+	a.avoidDeadCores(settings.Candidates(protocol.Core))
 	a.sources = reversetunnel.New(router, dataplane.Main,
 		func(s protocol.Source) {
 			a.AddSender(cbt.Sender{Flow: s.Flow, Port: s.Port, Tunnelled: true})

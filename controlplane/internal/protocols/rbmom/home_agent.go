@@ -109,7 +109,7 @@ func (a *mobilityAgent) receiveDismiss(group netip.Addr, d protocol.Delivery) {
 // takes the answer to mean that packets are coming.
 func (a *mobilityAgent) answerDesignations(branch *tree.Session) {
 	s := a.serviceTables[branch.Group]
-	if s == nil || !branch.OnTree() {
+	if s == nil || !branch.HasUpstream() {
 		return
 	}
 	for fa, d := range s.designations.All() {

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/roamtree/roamtree/controlplane/internal/lib/cbt"
 	"github.com/roamtree/roamtree/controlplane/internal/lib/reversetunnel"
-	"github.com/roamtree/roamtree/controlplane/internal/lib/tree"
 	"github.com/roamtree/roamtree/controlplane/protocol"
 )
 
@@ -55,7 +55,7 @@ func (m bind) Claim() protocol.Claim      { return protocol.Claim{Group: m.Group
 func (m designate) Claim() protocol.Claim { return protocol.Claim{Group: m.Group} }
 
 // messages lists the message types of all three protocols.
-var messages = slices.Concat(tree.Messages, reversetunnel.Messages, []protocol.Message{bind{}, bindNext{}, bound{}, designate{}, designated{}, dismiss{}, handoffContext{}})
+var messages = slices.Concat(cbt.Messages, reversetunnel.Messages, []protocol.Message{bind{}, bindNext{}, bound{}, designate{}, designated{}, dismiss{}, handoffContext{}})
 
 func (a *mobilityAgent) Receive(d protocol.Delivery) {
 	switch m := d.Message.(type) {

@@ -24,6 +24,11 @@ const (
 	probeInterval = 20 * time.Millisecond
 	longProbe     = 900 * time.Millisecond
 	shortProbe    = 150 * time.Millisecond
+
+	// On a lossy path a long probe has room for lossMargin times the polls that an answer has lately taken, so it fails by
+	// chance less than once in e^lossMargin. One answer counts for maxRun polls at most, since it may end an outage.
+	lossMargin = 16
+	maxRun     = 50
 )
 
 // A peer is a candidate other than this router.
@@ -37,6 +42,9 @@ type peer struct {
 	heard     bool
 	heardAt   time.Duration
 	roundTrip time.Duration // the latest
+
+	run            int     // the polls since its last answer
+	pollsPerAnswer float64 // a moving average of run
 
 	// These are from its latest status.
 	sequence   uint64 // 0 if it has sent none
@@ -79,6 +87,7 @@ func (p *peer) poll() {
 	}
 	p.next.Stop()
 	p.next = p.config.Timers.After(interval-time.Duration(p.random.Int64N(int64(interval/4))), p.poll)
+	p.run++
 	p.config.Transport.Send(p.address, poll{Sent: p.config.Timers.Now(), Lists: p.lists})
 	if p.sequence == 0 {
 		p.ping()
@@ -100,6 +109,8 @@ func (p *peer) ping() {
 // answered ends any probe.
 func (p *peer) answered() {
 	p.heard, p.heardAt, p.probeUntil = true, p.config.Timers.Now(), 0
+	p.pollsPerAnswer += (float64(min(p.run, maxRun)) - p.pollsPerAnswer) / 4
+	p.run = 0
 	p.verdict.Stop()
 	p.expectAnswer()
 	p.setDead(false)
@@ -112,8 +123,14 @@ func (p *peer) recentlyHeard() bool {
 func (p *peer) expectAnswer() {
 	if p.watched {
 		p.overdue.Stop()
-		p.overdue = p.config.Timers.After(overdueAfter, func() { p.probe(longProbe, max(longProbe, p.answerTime()+longProbe/3)) })
+		p.overdue = p.config.Timers.After(overdueAfter, p.suspect)
 	}
+}
+
+// suspect probes a candidate that has fallen silent. It takes longer over that if the path is lossy or slow.
+func (p *peer) suspect() {
+	length := max(longProbe, time.Duration(lossMargin*p.pollsPerAnswer*float64(probeInterval)))
+	p.probe(length, max(length, length/3+p.answerTime()))
 }
 
 // check probes a candidate of which there is other news.
