@@ -18,6 +18,8 @@ const (
 	watchInterval = 250 * time.Millisecond
 	// overdueAfter is the silence after which the standby probes that candidate.
 	overdueAfter = 300 * time.Millisecond
+	// maxUnasked is how many overdue polls in a row a candidate answers without having seen them.
+	maxUnasked = 6
 
 	// A probe is a run of polls at probeInterval, any one answer to which will do. A long one decides on its own, so it
 	// has to get through a lossy path or a full queue. A short one confirms what the unicast table or a standby has said.
@@ -36,6 +38,7 @@ type peer struct {
 	*Elector
 	address netip.Addr
 	watched bool // this router is a standby for it
+	watches bool // it is a standby for this router
 	routed  bool // the unicast table has a route to it
 	dead    bool // it has left a probe unanswered, and has not been heard since
 
@@ -51,9 +54,9 @@ type peer struct {
 	down       []netip.Addr
 	otherLists bool
 
-	probeUntil             time.Duration
-	next, overdue, verdict *protocol.Timer
-	pings                  int // those that await an answer
+	probeUntil                      time.Duration
+	next, overdue, verdict, unasked *protocol.Timer
+	pings                           int // those that await an answer
 }
 
 func (e *Elector) peer(address netip.Addr) *peer {
@@ -64,7 +67,7 @@ func (e *Elector) peer(address netip.Addr) *peer {
 }
 
 // addPeer takes a candidate for alive until a probe shows otherwise, so that a network starts without an election.
-func (e *Elector) addPeer(address netip.Addr, watched bool) {
+func (e *Elector) addPeer(address netip.Addr) *peer {
 	p := e.peer(address)
 	if p == nil {
 		p = &peer{Elector: e, address: address}
@@ -72,8 +75,7 @@ func (e *Elector) addPeer(address netip.Addr, watched bool) {
 		p.next = e.config.Timers.After(0, p.poll)
 		e.peers = append(e.peers, p)
 	}
-	p.watched = p.watched || watched
-	p.expectAnswer()
+	return p
 }
 
 // poll sends a poll and schedules the next. The jitter keeps routers out of step with each other, and with a stream
@@ -104,6 +106,18 @@ func (p *peer) ping() {
 			p.answered()
 		}
 	})
+}
+
+// reassure sends a standby this router's status if its next poll is overdue. That poll may be waiting behind thousands of
+// other messages, and a busy daemon must not be taken for a dead one.
+func (p *peer) reassure(times int) {
+	p.unasked.Stop()
+	if times > 0 {
+		p.unasked = p.config.Timers.After(overdueAfter, func() {
+			p.config.Transport.Send(p.address, p.status(0))
+			p.reassure(times - 1)
+		})
+	}
 }
 
 // answered ends any probe.
@@ -169,7 +183,7 @@ func (p *peer) setDead(dead bool) {
 func (e *Elector) Timers() (n int) {
 	for _, p := range e.peers {
 		n += p.pings
-		for _, t := range []*protocol.Timer{p.next, p.overdue, p.verdict} {
+		for _, t := range []*protocol.Timer{p.next, p.overdue, p.verdict, p.unasked} {
 			if t.Running() {
 				n++
 			}

@@ -118,7 +118,9 @@ func (e *Elector) Follow(key protocol.Setting, changed func(netip.Addr)) {
 		own := slices.Index(candidates, e.config.Address)
 		for i, address := range candidates {
 			if i != own {
-				e.addPeer(address, i < own)
+				p := e.addPeer(address)
+				p.watched, p.watches = p.watched || i < own, p.watches || own >= 0 && i > own
+				p.expectAnswer()
 			}
 		}
 	}
@@ -143,6 +145,9 @@ func (e *Elector) Receive(d protocol.Delivery) bool {
 		e.checkLists(m.Lists)
 		e.subscribe(d.From)
 		e.config.Transport.Send(d.From, e.status(m.Sent))
+		if p := e.peer(d.From); p != nil && p.watches {
+			p.reassure(maxUnasked)
+		}
 	case status:
 		e.checkLists(m.Lists)
 		if p := e.peer(d.From); p != nil {

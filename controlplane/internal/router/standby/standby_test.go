@@ -60,6 +60,21 @@ func TestLossAndDelayCauseNoTakeover(t *testing.T) {
 	}
 }
 
+func TestABacklogAtTheFirstChoiceCausesNoTakeover(t *testing.T) {
+	n, takeovers := observed(t, configOf(protocol.Definition{}))
+	n.Settle()
+	n.Impair = func(m testnet.Message) []time.Duration {
+		if m.To == "a" {
+			return []time.Duration{2 * time.Second}
+		}
+		return []time.Duration{0}
+	}
+	n.Run(10 * time.Second)
+	if *takeovers != 0 {
+		t.Errorf("got %d takeovers", *takeovers)
+	}
+}
+
 func TestOneWitnessIsNotEnough(t *testing.T) {
 	for deaf, want := range map[string]int{"e": 0, "b": 1} { // A standby decides only for itself.
 		n, takeovers := observed(t, configOf(protocol.Definition{}))
