@@ -69,6 +69,8 @@ func Check(file string, o Options) (Outline, error) {
 	if err := fits(file, footprintOf(s, o)); err != nil {
 		return Outline{}, err
 	}
+	newProgress(o.Progress).printAll("note", s.Notes)
+	newProgress(o.Progress).printAll("warning", s.Warnings)
 	warnIfTooLong(s, o)
 	return outline(s), nil
 }

@@ -33,6 +33,13 @@ func (p progress) interject(format string, args ...any) {
 	p.printf(format, args...)
 }
 
+// printAll prints each text on a line that begins with a label.
+func (p progress) printAll(label string, texts []string) {
+	for _, text := range texts {
+		p.printf("%s: %s", label, text)
+	}
+}
+
 // showPlayback announces that a scenario is playing. On a terminal it draws a progress bar until stop is called. It
 // calls played from another goroutine to learn how far the run is.
 func (p progress) showPlayback(duration time.Duration, played func() time.Duration) (stop func()) {

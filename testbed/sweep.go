@@ -63,6 +63,7 @@ func Sweep(ctx context.Context, file string, vary []string, repeats Repeats, o O
 	if err != nil {
 		return result, err
 	}
+	newProgress(o.Progress).printAll("note", first.Notes)
 	s := runSeries{Repeats: repeats, labs: o.Engine != simulator}
 	for i := range repeats.Seeds * len(variants) {
 		s.jobs = append(s.jobs, sweepJob(variants, first.Seed, i, &o))

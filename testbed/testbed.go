@@ -103,6 +103,7 @@ func Run(ctx context.Context, file string, o Options) (Result, error) {
 
 // runScenario runs a scenario that is already loaded, on the engine that the options choose. The log may be nil.
 func runScenario(ctx context.Context, s *scenario.Scenario, o Options, log *measure.Log) (Result, error) {
+	newProgress(o.Progress).printAll("note", s.Notes)
 	warnIfTooLong(s, o)
 	if o.Engine == simulator {
 		return simulate(ctx, s, o, log)

@@ -9,7 +9,8 @@ import (
 const HeaderSize = 16
 
 const (
-	protocolMobility = 254 // for experiments (RFC 3692)
+	// ProtocolMobility is the IP protocol number of the mobility header. It is one of those for experiments (RFC 3692).
+	ProtocolMobility = 254
 	headerVersion    = 1
 	lengthUnit       = 8
 )
@@ -30,6 +31,12 @@ func (h Header) Incarnation() uint32 { return binary.BigEndian.Uint32(h[4:]) }
 // Sequence returns the packet's sequence number.
 func (h Header) Sequence() uint32 { return binary.BigEndian.Uint32(h[8:]) }
 
+// FragmentOffset returns that of the datagram's own IPv4 header.
+func (h Header) FragmentOffset() int { return int(binary.BigEndian.Uint16(h[12:]) & 0x1fff) }
+
+// OptionsSize returns the size of the datagram's IPv4 options, which follow the header.
+func (h Header) OptionsSize() int { return max(0, 4*int(h[2]&0x0f)-ipv4Size) }
+
 // Hops is how many routers the packet has crossed.
 func (h Header) Hops() uint8 { return h[3] }
 
@@ -37,7 +44,7 @@ func (h Header) Hops() uint8 { return h[3] }
 func (h Header) AddHops(hops uint8) { h[3] += hops }
 
 // HasHeader reports whether the IP header says that a mobility header follows.
-func (p Packet) HasHeader() bool { return p.protocol() == protocolMobility }
+func (p Packet) HasHeader() bool { return p.protocol() == ProtocolMobility }
 
 // Header validates and returns the mobility header. IsValid and HasHeader must be true of the packet.
 func (p Packet) Header() (Header, error) {
@@ -70,7 +77,7 @@ func (p Packet) AddHeader(dst []byte, incarnation, sequence uint32, hops uint8) 
 	dst = binary.BigEndian.AppendUint16(dst, was.fragment)
 	dst = binary.BigEndian.AppendUint16(dst, was.optionsSum)
 	dst = append(dst, p[p.fixedSize():]...)
-	Packet(dst[start:]).rewrite(size, layout{protocol: protocolMobility, ihl: ipv4Size / 4, fragment: dontFragment})
+	Packet(dst[start:]).rewrite(size, layout{protocol: ProtocolMobility, ihl: ipv4Size / 4, fragment: dontFragment})
 	return dst, nil
 }
 

@@ -2,17 +2,18 @@ package multicast
 
 import "github.com/roamtree/roamtree/internal/packet/overlay"
 
-const protocolOverlay = 253 // for experiments (RFC 3692)
+// ProtocolOverlay is the IP protocol number of the overlay header. It is one of those for experiments (RFC 3692).
+const ProtocolOverlay = 253
 
 // HasOverlayHeader reports whether the IP header says that an overlay header follows.
-func (p Packet) HasOverlayHeader() bool { return p.protocol() == protocolOverlay }
+func (p Packet) HasOverlayHeader() bool { return p.protocol() == ProtocolOverlay }
 
 // AddOverlayHeader appends the packet to dst, with an overlay header inserted before its mobility header. The caller
 // must check that the result fits in 65,535 bytes.
 func (p Packet) AddOverlayHeader(dst []byte, s overlay.Header) []byte {
 	start, header := len(dst), s.Bytes()
 	dst = append(append(append(dst, p[:p.fixedSize()]...), header[:]...), p[p.fixedSize():p.Size()]...)
-	Packet(dst[start:]).setSizeAndProtocol(p.Size()+overlay.HeaderSize, protocolOverlay)
+	Packet(dst[start:]).setSizeAndProtocol(p.Size()+overlay.HeaderSize, ProtocolOverlay)
 	return dst
 }
 
@@ -26,7 +27,7 @@ func (p Packet) RemoveOverlayHeader(dst []byte) (Packet, overlay.Header, bool) {
 	}
 	start := len(dst)
 	dst = append(append(dst, p[:p.fixedSize()]...), rest[overlay.HeaderSize:]...)
-	Packet(dst[start:]).setSizeAndProtocol(p.Size()-overlay.HeaderSize, protocolMobility)
+	Packet(dst[start:]).setSizeAndProtocol(p.Size()-overlay.HeaderSize, ProtocolMobility)
 	return dst, s, true
 }
 

@@ -52,7 +52,7 @@ func (r *Recorder) LinkDown(id scenario.HostID, from, to scenario.CellID, at tim
 		return
 	}
 	if host.handoff != nil {
-		host.handoff.endStay(host, r.Origin+at)
+		host.handoff.endStay(r.hosts, r.Origin+at)
 	}
 	h := &handoff{
 		Handoff:    Handoff{Host: r.scenario.Hosts[id].Name, At: Seconds(at)},
@@ -108,7 +108,7 @@ func (r *Recorder) LinkUp(id scenario.HostID, now time.Duration) {
 	h.linkUp = now
 	host.justArrived = h.firstDelivered == never && h.oldCellLost != Forever
 	h.treeWait = r.beginTreeWait(id, now, func(*stream) bool { return true })
-	h.beginResumptions(host)
+	h.beginResumptions(r.hosts)
 }
 
 // recordDelivery is called for each new packet at a host. It reports whether the packet is the first since the link-up of
@@ -123,7 +123,8 @@ func (h *host) recordDelivery(st *stream, now time.Duration) (first bool) {
 	return true
 }
 
-// updateHandoffs is called for each new packet at a receiver. It may end the outage and complete resumptions.
+// updateHandoffs is called for each new packet at a receiver, before it counts as received. It may end the outage and
+// complete resumptions.
 func (rc *receiver) updateHandoffs(n int64, now time.Duration) {
 	if o := rc.outage; rc.inOutage && n >= o.minEnd && !o.handoff.overlapsAt(rc) {
 		rc.inOutage = false

@@ -1,8 +1,8 @@
 package measure
 
 import (
+	"bytes"
 	"net/netip"
-	"slices"
 	"sort"
 	"time"
 
@@ -39,7 +39,6 @@ type Log struct {
 	spool        *spool                      // nil unless each delivery is recorded
 	passages     map[Channel][]Passage       // in order of time
 	messageDrops map[netip.Addr][]MediumDrop // by sender, in order of time
-	payloadSizes []int                       // the distinct payload sizes of the streams
 }
 
 // A PacketID identifies a packet of a measured stream.
@@ -75,9 +74,10 @@ type Absence struct {
 // A Restoration is the delivery that restored the slowest stream of a handoff.
 type Restoration struct {
 	PacketID
-	Host     scenario.HostID // the host that received it, which is not the one that moved if that is the source
-	Receiver int             // an index into Result.Receivers
-	At       time.Duration   // Forever if the stream was never restored, and the sequence number is then 0
+	Host       scenario.HostID // the host that received it, which is not the one that moved if that is the source
+	Receiver   int             // an index into Result.Receivers
+	At         time.Duration   // Forever if the stream was never restored, and the sequence number is then 0
+	PausesFrom time.Duration   // the stream's idle time from then until the packet was sent is no part of the handoff
 }
 
 // Forever is the end of an interval that never ends.
@@ -106,7 +106,7 @@ func (r *Reception) CauseOf(sequence int64) LossCause {
 
 // NewLog returns an empty log for a scenario.
 func NewLog(s *scenario.Scenario) *Log {
-	l := &Log{
+	return &Log{
 		Packets:      make([][]Packet, len(s.Streams)),
 		Drops:        map[PacketID][]MediumDrop{},
 		Relays:       map[PacketID][]topology.Router{},
@@ -117,12 +117,6 @@ func NewLog(s *scenario.Scenario) *Log {
 		messageDrops: map[netip.Addr][]MediumDrop{},
 		passages:     map[Channel][]Passage{},
 	}
-	for _, stream := range s.Streams {
-		if !slices.Contains(l.payloadSizes, stream.Size) {
-			l.payloadSizes = append(l.payloadSizes, stream.Size)
-		}
-	}
-	return l
 }
 
 // Note records a router's note. It may be called concurrently for different routers.
@@ -170,14 +164,15 @@ func (l *Log) MessageDrop(from netip.Addr, after, before time.Duration) (MediumD
 	return MediumDrop{}, false
 }
 
-// identify finds which measured packet an IP packet carries. It locates the payload from the end, trying each stream's
-// size, because any number of headers and encapsulations may precede it.
+// identify finds which measured packet an IP packet carries. It locates the payload's header from the end, because any
+// number of headers and encapsulations may precede it, and only zeros follow it. Its own last bytes may be zero too.
 func (l *Log) identify(packet []byte) (PacketID, bool) {
 	if l == nil {
 		return PacketID{}, false
 	}
-	for _, size := range l.payloadSizes {
-		header, ok := ParsePayloadHeader(packet[max(0, len(packet)-size):])
+	earliest := len(bytes.TrimRight(packet, "\x00")) - payloadHeaderSize
+	for start := max(0, earliest); start < earliest+payloadHeaderSize/2; start++ {
+		header, ok := ParsePayloadHeader(packet[min(start, len(packet)):])
 		if !ok || header.Probe || header.Stream >= len(l.Packets) {
 			continue
 		}

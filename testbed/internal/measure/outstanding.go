@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"slices"
 	"sort"
+	"time"
 
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
 )
@@ -137,9 +138,13 @@ func (r *Recorder) interrupt(rc *receiver, packets seqRange, cause LossCause) {
 	}
 }
 
-// sentPerTimeout returns how many packets a stream sends within the repair timeout.
+// sentPerTimeout returns how many packets a stream sends within the repair timeout, from its next one.
 func (r *Recorder) sentPerTimeout(st *stream) int64 {
-	return int64(math.Ceil(st.Rate * r.scenario.RepairTimeout().Seconds()))
+	timeout := r.scenario.RepairTimeout()
+	if st.IsSteady() {
+		return int64(math.Ceil(st.Rate * timeout.Seconds()))
+	}
+	return st.SentBefore(st.SendTime(st.sent)+timeout) - st.sent
 }
 
 // noteJoin is called when a membership has begun. Only acknowledged delivery covers the packets that precede the first
@@ -153,6 +158,7 @@ func (r *Recorder) noteJoin(rc *receiver) {
 // Start is called at time 0. A member that no probe has reached is still joining.
 func (r *Recorder) Start() {
 	for _, st := range r.streams {
+		st.origin = r.Origin
 		st.begins = r.Origin + max(0, st.Start-st.Interval())
 		for _, rc := range st.receivers {
 			rc.lastDelivery = st.begins
@@ -164,10 +170,16 @@ func (r *Recorder) Start() {
 }
 
 // noteLeave is called before a membership ends. The latest packets may still have been on their way.
-func (r *Recorder) noteLeave(rc *receiver) {
-	if sent := rc.stream.sent; rc.lacksTail() {
-		r.interrupt(rc, seqRange{max(rc.next(), sent-r.sentPerTimeout(rc.stream)), sent}, LeftGroup)
+func (r *Recorder) noteLeave(rc *receiver, now time.Duration) {
+	if !rc.lacksTail() {
+		return
 	}
+	st := rc.stream
+	recent := st.SentBefore(now - r.Origin - r.scenario.RepairTimeout())
+	if st.IsSteady() {
+		recent = st.sent - r.sentPerTimeout(st)
+	}
+	r.interrupt(rc, seqRange{max(rc.next(), recent), st.sent}, LeftGroup)
 }
 
 // causedLosses lists the packets that a receiver lost, in order.

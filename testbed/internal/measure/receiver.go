@@ -57,8 +57,8 @@ func (rc *receiver) receive(header PayloadHeader, hops hopCount, now time.Durati
 			rc.reordered++
 		}
 	}
-	rc.received.add(n)
 	rc.updateHandoffs(n, now)
+	rc.received.add(n)
 	rc.join.recordDelivery(now)
 	rc.join = nil
 	return true

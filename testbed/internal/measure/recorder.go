@@ -46,6 +46,7 @@ type Recorder struct {
 type stream struct {
 	scenario.Stream
 	id          int
+	origin      time.Duration // the scenario's time 0
 	begins      time.Duration // one interval before its first packet, but not before time 0; until then nobody misses it
 	sent        int64         // the number of packets so far, which is also the next sequence number
 	receivers   []*receiver
@@ -128,7 +129,7 @@ func (r *Recorder) Leave(id scenario.HostID, group netip.Addr, now time.Duration
 	h := &r.hosts[id]
 	for _, st := range r.byGroup[group] {
 		if rc := h.receivers[st.id]; rc != nil {
-			r.noteLeave(rc)
+			r.noteLeave(rc, now)
 			rc.expected[len(rc.expected)-1].end = st.sent
 			rc.memberSince = unbounded
 			rc.stopWaiting(now)
@@ -190,7 +191,7 @@ func (r *Recorder) findReceiver(id scenario.HostID, payload []byte) (*receiver, 
 	if rc.stream == nil || rc.stream.id != header.Stream {
 		rc = h.receivers[header.Stream]
 	}
-	if !ok || rc == nil || len(payload) != rc.stream.Size || !header.Probe && header.Sequence >= rc.stream.sent {
+	if !ok || rc == nil || len(payload) != rc.stream.SizeOf(header.Sequence) || !header.Probe && header.Sequence >= rc.stream.sent {
 		return nil, header
 	}
 	return rc, header
@@ -220,7 +221,7 @@ func (r *Recorder) Result(routes RouteLog) Result {
 		Format: Format, Name: s.Name, Protocol: s.Protocol.Name, Seed: s.Seed, Duration: Seconds(s.Duration),
 		// Empty lists are [] in JSON, not null.
 		Receivers: []Receiver{}, Handoffs: []Handoff{}, Joins: []Join{}, Trees: []Tree{}, Evictions: []Eviction{},
-		Drops: []Drop{}, Warnings: []string{},
+		Drops: []Drop{}, Warnings: append([]string{}, s.Warnings...),
 	}
 	var receivers []*receiver
 	for _, st := range r.streams {
@@ -232,10 +233,10 @@ func (r *Recorder) Result(routes RouteLog) Result {
 		result.Receivers = append(result.Receivers, rc.result(s))
 	}
 	warnOfUnexplained(&result)
-	r.Log.finish(r, receivers, routes)
 	if routes != nil && s.AdHoc == nil {
 		r.analyseTrees(routes, &result)
 	}
+	r.Log.finish(r, receivers, routes)
 	for _, h := range r.handoffs {
 		result.Handoffs = append(result.Handoffs, h.result(s, routes))
 	}

@@ -15,22 +15,28 @@ type resumption struct {
 	handoff  *handoff
 	stream   *stream
 	receiver *receiver
-	first    int64    // the lowest sequence number that ends the interruption
-	stay     seqRange // the packets that were sent while the host was in its new cell
-	movedOn  bool     // the receiver has left that cell, so no packet can restore its service there
+	cell     scenario.CellID // where the receiver was at link-up
+	first    int64           // the lowest sequence number that ends the interruption
+	stay     seqRange        // the packets that were sent while the host was in its new cell
+	movedOn  bool            // the receiver has left that cell, so no packet can restore its service there
 
 	at           time.Duration // when service was restored; never if the host moved on or the receiver left first
 	left         time.Duration // when the receiver left the group, if that was during the stay and it was still waiting
 	by           int64         // the packet that restored it
-	interruption time.Duration // the longest time between two deliveries
+	interruption time.Duration // the longest time between two deliveries, less the stream's idle time
 	resumed      bool          // the interruption is over, perhaps only after a later move
+	routed       time.Duration // when its routes stood, if the stream was idle then; otherwise 0
 }
 
 // beginResumptions starts to wait for each stream that the host receives or sends, and that has begun.
-func (h *handoff) beginResumptions(host *host) {
+func (h *handoff) beginResumptions(hosts []host) {
+	host := &hosts[h.host]
 	begin := func(list *[]*resumption, rc *receiver, first int64) {
 		if rc.isMember() && rc.stream.begins <= max(h.linkDown, h.linkUp) {
-			res := &resumption{handoff: h, stream: rc.stream, receiver: rc, first: first, stay: seqRange{rc.stream.sent, unbounded}, at: never}
+			res := &resumption{
+				handoff: h, stream: rc.stream, receiver: rc, cell: hosts[rc.host].cell,
+				first: first, stay: seqRange{rc.stream.sent, unbounded}, at: never,
+			}
 			*list = append(*list, res)
 			rc.resumptions = append(rc.resumptions, res)
 		}
@@ -46,10 +52,10 @@ func (h *handoff) beginResumptions(host *host) {
 }
 
 // endStay is called when the host moves on.
-func (h *handoff) endStay(host *host, now time.Duration) {
+func (h *handoff) endStay(hosts []host, now time.Duration) {
 	h.stayEnd = now
 	if h.linkUp == never {
-		h.beginResumptions(host)
+		h.beginResumptions(hosts)
 	}
 	for _, res := range slices.Concat(h.asReceiver, h.asSource) {
 		res.stay.end = min(res.stay.end, res.stream.sent)
@@ -62,8 +68,9 @@ func (h *handoff) endStay(host *host, now time.Duration) {
 // updateResumptions is called for each new packet at a receiver.
 func (rc *receiver) updateResumptions(n int64, now time.Duration) {
 	if len(rc.resumptions) > 0 {
+		waited := rc.waitedFor(n, now)
 		rc.resumptions = slices.DeleteFunc(rc.resumptions, func(res *resumption) bool {
-			res.interruption = max(res.interruption, now-rc.lastDelivery)
+			res.interruption = max(res.interruption, waited)
 			if res.handoff.overlapsAt(rc) {
 				return false
 			}
@@ -80,7 +87,7 @@ func (rc *receiver) updateResumptions(n int64, now time.Duration) {
 // cancelResumptions is called when the receiver leaves its group, which ends its part in a stay.
 func (rc *receiver) cancelResumptions(now time.Duration) {
 	for _, res := range rc.resumptions {
-		res.interruption = max(res.interruption, now-rc.lastDelivery)
+		res.interruption = max(res.interruption, now-rc.lastDelivery-rc.stream.idle(rc.lastDelivery, now))
 		res.resumed = true
 		if res.stay.end == unbounded {
 			res.stay.end, res.left = res.stream.sent, now
@@ -89,21 +96,30 @@ func (rc *receiver) cancelResumptions(now time.Duration) {
 	rc.resumptions = nil
 }
 
-// awaited returns those of some resumptions that count towards the handoff's times. A stream that sent nothing during
-// the stay had nothing to restore. A receiver that left its group is excused only if another resumption took longer
-// than it had waited, so that no time is reported that is known to be too short.
+// awaited returns those of some resumptions that had something to restore. A stream that sent nothing during the stay
+// had not. A receiver that left its group is excused only if another resumption took longer than it had waited, so that
+// no time is reported that is known to be too short.
 func (h *handoff) awaited(resumptions ...[]*resumption) []*resumption {
 	if h.cell == scenario.Nowhere {
 		return nil
 	}
 	all, latest := slices.Concat(resumptions...), never
 	for _, res := range all {
-		latest = max(latest, res.at)
+		latest = max(latest, res.restoredAt())
 	}
 	return slices.DeleteFunc(all, func(res *resumption) bool {
-		silent := res.stay.intersect(seqRange{0, res.stream.sent}).size() == 0 && h.linkUp != never
-		return res.at == never && (silent || res.left != 0 && res.left <= latest)
+		silent := res.sentInStay() == 0 && (h.linkUp != never || res.stream.isIdleAt(h.stayEnd))
+		return res.at == never && (silent || res.left != 0 && res.left-res.stream.idle(h.linkUp, res.left) <= latest)
 	})
+}
+
+// timed returns the resumptions that count towards the handoff's times.
+func (h *handoff) timed() []*resumption {
+	return slices.DeleteFunc(h.awaited(h.asReceiver, h.asSource), (*resumption).isHiddenByIdleTime)
+}
+
+func (res *resumption) sentInStay() int64 {
+	return res.stay.intersect(seqRange{0, res.stream.sent}).size()
 }
 
 // sourceSettledAt returns when every receiver had a packet from a source's new cell, or else when the stay ended. It
@@ -124,7 +140,7 @@ func (h *handoff) sourceSettledAt() time.Duration {
 func (h *handoff) slowest(all []*resumption) (restore, interruption *int64) {
 	var restored, interruptions []time.Duration
 	for _, res := range all {
-		restored = append(restored, res.at)
+		restored = append(restored, res.restoredAt())
 		if res.resumed {
 			interruptions = append(interruptions, res.interruption)
 		} else {
@@ -135,17 +151,21 @@ func (h *handoff) slowest(all []*resumption) (restore, interruption *int64) {
 }
 
 // lastRestoration describes the resumption that decides the handoff's restore time. It returns nil if there is none.
-func (h *handoff) lastRestoration(indexOf map[*receiver]int) (last *Restoration) {
-	for _, res := range h.awaited(h.asReceiver, h.asSource) {
-		r := Restoration{PacketID{res.stream.id, res.by}, res.receiver.host, indexOf[res.receiver], res.at}
-		if res.at == never {
-			r.At = Forever
-		}
-		if last == nil || cmp.Or(cmp.Compare(r.At, last.At), cmp.Compare(r.Receiver, last.Receiver)) > 0 {
-			last = &r
-		}
+func (h *handoff) lastRestoration(indexOf map[*receiver]int) *Restoration {
+	all := h.timed()
+	if len(all) == 0 {
+		return nil
 	}
-	return last
+	orForever := func(at time.Duration) time.Duration {
+		if at == never {
+			return Forever
+		}
+		return at
+	}
+	res := slices.MaxFunc(all, func(a, b *resumption) int {
+		return cmp.Or(cmp.Compare(orForever(a.restoredAt()), orForever(b.restoredAt())), cmp.Compare(indexOf[a.receiver], indexOf[b.receiver]))
+	})
+	return &Restoration{PacketID{res.stream.id, res.by}, res.receiver.host, indexOf[res.receiver], orForever(res.at), res.pausesFrom()}
 }
 
 // addStreams fills in the figures of each stream, and those of the whole handoff that follow from them.
@@ -154,7 +174,7 @@ func (h *handoff) addStreams(s *scenario.Scenario, result *Handoff) {
 	for _, o := range h.outages {
 		lost[o.receiver.stream] += o.receiver.lost(o.seqRange)
 	}
-	all := h.awaited(h.asReceiver, h.asSource)
+	all := h.timed()
 	awaited := map[*stream][]*resumption{}
 	for _, res := range all {
 		awaited[res.stream] = append(awaited[res.stream], res)

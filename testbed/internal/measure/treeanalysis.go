@@ -71,6 +71,7 @@ func (a *treeAnalysis) scheduleAll() {
 	}
 	for _, h := range a.handoffs {
 		a.scheduleWait(h.treeWait)
+		a.scheduleIdleChecks(h)
 		if sends := a.hosts[h.host].sends; len(sends) > 0 {
 			a.scheduleSourceHandoff(h, sends)
 		}

@@ -77,14 +77,14 @@ func (d Draft) WithIdentity(name string, seed uint64) Draft {
 // set ignores errors, so its path must consist of keys and of list items that exist.
 func (d *Draft) set(value yamlfile.Node, path ...string) { d.root, _ = d.root.Set(path, value) }
 
-// An Input is a file that a scenario refers to: a topology or a trace.
+// An Input is a file that a scenario refers to: a topology, a trace or a capture.
 type Input struct {
 	Source string // the path of the original
 	Name   string // the relative path that WithBundledInputs gave it
 }
 
-// WithBundledInputs returns the draft with its topology file and traces renamed into a folder "inputs" beside it. It
-// appends those files to inputs, for the caller to copy.
+// WithBundledInputs returns the draft with its topology file, traces and captures renamed into a folder "inputs"
+// beside it. It appends those files to inputs, for the caller to copy.
 func (d Draft) WithBundledInputs(inputs *[]Input) Draft {
 	d.root = d.root.Copy()
 	pack := func(n yamlfile.Node, keys ...string) yamlfile.Node {
@@ -94,9 +94,13 @@ func (d Draft) WithBundledInputs(inputs *[]Input) Draft {
 		return n
 	}
 	d.root = pack(d.root, "topology", "file")
-	if hosts := d.root.At([]string{"hosts"}); hosts.Given() {
-		d.set(hosts.Map(func(host yamlfile.Node) yamlfile.Node { return pack(host, "mobility", "trace") }), "hosts")
+	packEach := func(list string, keys ...string) {
+		if items := d.root.At([]string{list}); items.Given() {
+			d.set(items.Map(func(item yamlfile.Node) yamlfile.Node { return pack(item, keys...) }), list)
+		}
 	}
+	packEach("hosts", "mobility", "trace")
+	packEach("streams", "pattern", "pcap")
 	return d
 }
 

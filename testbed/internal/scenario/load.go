@@ -66,6 +66,7 @@ type reader struct {
 	lightMember    map[netip.Addr]HostID      // by group: a light host that joins it at some time
 	traces         map[string][]trace.Node    // by path
 	cellChanges    []cellChange               // in the order of the file
+	captures       map[captureKey]*capture
 	coverage       space.Coverage
 	spacing        func() float64 // the distance between neighbouring cells
 	mustConnect    yamlfile.Node  // the "connected" key of an ad hoc network
@@ -82,6 +83,7 @@ func read(root yamlfile.Node, path string, options Options) (*Scenario, error) {
 		simulated:   options.Simulated,
 		dir:         filepath.Dir(path),
 		traces:      map[string][]trace.Node{},
+		captures:    map[captureKey]*capture{},
 		cells:       map[string]CellID{},
 		links:       map[[2]topology.Router]int{},
 		lightMember: map[netip.Addr]HostID{},

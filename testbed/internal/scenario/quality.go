@@ -95,12 +95,16 @@ var bitRateUnits = func() (units []yamlfile.Unit) {
 	return units
 }()
 
-func bitRate(n yamlfile.Node) float64 {
+func bitsPerSecond(n yamlfile.Node) float64 {
 	// Units match in any letter case, so without this check 10MB/s would be read as 10Mb/s.
 	if text := n.Text(); strings.HasSuffix(text, "Bps") || strings.HasSuffix(text, "B/s") {
 		n.Errorf("%s reads as bytes a second; give bits, as in 10Mbit", text)
 	}
-	rate := n.Quantity("10Mbit", bitRateUnits...)
+	return n.Quantity("10Mbit", bitRateUnits...)
+}
+
+func bitRate(n yamlfile.Node) float64 {
+	rate := bitsPerSecond(n)
 	if rate != 0 && (rate < minBitRate || rate > maxBitRate) {
 		n.Errorf("rate is %s, but must be from %gkbit to %gGbit, or 0 for no limit", n.Text(), minBitRate/1e3, maxBitRate/1e9)
 	}

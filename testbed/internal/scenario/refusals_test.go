@@ -152,7 +152,7 @@ func TestRefusedStreams(t *testing.T) {
 		"{from: hub, group: ff05::1}":                              `from needs a host, but "hub" is a router`,
 		"{from: phone}":                                            `the key "group" is missing`,
 		"{from: phone, group: ff05::1, rate: 0}":                   "must be from 0.001 to 1000000 packets a second",
-		"{from: phone, group: ff05::1, rate: 2Mbit}":               `unknown unit "Mbit"`,
+		"{from: phone, group: ff05::1, rate: 2Mbyte}":              `unknown unit "Mbyte"`,
 		"{from: phone, group: ff05::1, start: 2}":                  "start needs a unit",
 		"{from: phone, group: ff05::1, size: 15}":                  "from 16 to 65527",
 		"{from: server, group: 239.0.0.1, size: 65508}":            "from 16 to 65507",

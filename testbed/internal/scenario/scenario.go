@@ -11,6 +11,7 @@ import (
 	"github.com/roamtree/roamtree/testbed/internal/scenario/mobility"
 	"github.com/roamtree/roamtree/testbed/internal/scenario/space"
 	"github.com/roamtree/roamtree/testbed/internal/scenario/topology"
+	"github.com/roamtree/roamtree/testbed/internal/scenario/traffic"
 )
 
 // A Scenario is a checked scenario file, in which all names are resolved and all hosts have their starting places.
@@ -30,6 +31,9 @@ type Scenario struct {
 	Hosts       []Host
 	Streams     []Stream
 	Events      []Event // the scripted events, sorted by time and then by their order in the file
+
+	Warnings []string // reasons to doubt the result of any run
+	Notes    []string // what else the user should know of how the file was read
 }
 
 // Protocol is the routers' protocol and its settings.
@@ -83,13 +87,15 @@ type Host struct {
 // MinStreamSize is the number of payload bytes that measurement needs.
 const MinStreamSize = 16
 
-// A Stream is a flow of UDP datagrams at a constant rate.
+// A Stream is a flow of UDP datagrams.
 type Stream struct {
-	From  HostID
-	Group netip.Addr
-	Rate  float64       // in datagrams per second
-	Size  int           // bytes of payload
-	Start time.Duration // when the first datagram is sent
+	From    HostID
+	Group   netip.Addr
+	Rate    float64         // the mean datagrams per second, outside idle periods
+	Size    int             // bytes of payload; the largest, if they vary
+	Start   time.Duration   // when the first datagram is sent
+	Stop    time.Duration   // no datagram is sent from then on; 0 if the stream lasts as long as the run
+	Pattern traffic.Pattern // nil for a constant rate
 }
 
 // An Action is what an Event does.

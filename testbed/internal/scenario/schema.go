@@ -25,7 +25,7 @@ func Schema(protocols catalog.Catalog) *jsonschema.Schema {
 		key("radio", "The wireless link between a router and the hosts in its cells", radioSchema()),
 		key("messages", "Faults that the simulator injects into control messages", messagesSchema()),
 		key("hosts", "The hosts", listOf(hostSchema)),
-		key("streams", "Flows of UDP datagrams at constant rates", listOf(streamSchema)),
+		key("streams", "Flows of UDP datagrams", listOf(streamSchema)),
 		key("events", "Scripted moves, joins, leaves and failures", listOf(eventSchema)),
 	)
 	s.Schema = "http://json-schema.org/draft-07/schema#"
@@ -181,9 +181,11 @@ func streamSchema() *schema {
 	return object(
 		required("from", "The host that sends", aName()),
 		required("group", "A multicast address", aGroup()),
-		key("rate", "Datagrams per second", aQuantity("1000", packetRateUnits...)),
+		key("rate", "Datagrams per second, or bits of payload per second", either(aQuantity("1000", packetRateUnits...), aQuantity("4Mbit", bitRateUnits...))),
 		key("size", "Bytes of payload", aCount(MinStreamSize, maxIPLength-udpHeader, payloadUnits...)),
 		key("start", "When the first datagram is sent; by default, the seed picks a time within the first interval", aTime()),
+		key("stop", "When the stream stops; by default, at the duration", aTime()),
+		key("pattern", "How the datagrams are spread over time", patternSchema()),
 	)
 }
 

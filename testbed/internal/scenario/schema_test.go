@@ -39,6 +39,9 @@ var samples = []string{
 	twoRouters + "hosts: [{name: h, mobility: {model: gauss-markov, speed: 1m/s, interval: 1s, alpha: 0.5, speed_deviation: 1m/s, direction_deviation: 9deg}}]",
 	twoRouters + "hosts: [{name: h, mobility: {trace: walk, nodes: [0], time_scale: 2, offset: [0, 0]}}]",
 	twoRouters + "hosts: [{name: h}]\nstreams: [{from: h, group: 239.1.1.1, rate: 9, size: 99, start: 1s}]",
+	twoRouters + "hosts: [{name: h}]\nstreams: [{from: h, group: 239.1.1.1, rate: 1Mbit, stop: 1s, pattern: poisson}]",
+	twoRouters + "hosts: [{name: h}]\nstreams: [{from: h, group: 239.1.1.1, pattern: {burst: 1s, idle: 1s}}]",
+	twoRouters + "hosts: [{name: h}]\nstreams: [{from: h, group: 239.1.1.1, pattern: {pcap: a.pcap, from: 10.0.0.1, to: 9, loop: false}}]",
 	twoRouters + "hosts: [{name: h}]\nevents: [{at: 0, move: h, to: a, gap: 1s}, {at: 0, join: 239.1.1.1, host: h}, {at: 0, leave: 239.1.1.1, host: h}]",
 	twoRouters + "events: [{at: 0, cut: [a, b]}, {at: 0, heal: [a, b]}, {at: 0, crash: a}, {at: 0, restart: a}]",
 	"topology: {routers: [c], unicast_only: [c], delay: 1s, jitter: 0, loss: 1%, rate: 0, links: [{ends: [a, b], delay: 1s, jitter: 0, loss: 1%, rate: 0}]}",
@@ -67,6 +70,7 @@ func newValidator(t *testing.T) validator {
 	text, err := json.Marshal(Schema(plain.Protocols))
 	var s schema
 	err = errors.Join(err, json.Unmarshal(text, &s), os.WriteFile("walk", []byte("0 1 1"), 0o600), os.WriteFile("net.gml", []byte("graph [ node [ id 1 ] ]"), 0o600))
+	writeCapture(t, "a.pcap", "10.0.0.2:9")
 	resolved, resolveErr := s.Resolve(nil)
 	if err != nil || resolveErr != nil {
 		t.Fatal(err, resolveErr)

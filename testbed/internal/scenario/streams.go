@@ -1,11 +1,14 @@
 package scenario
 
 import (
-	"math"
+	"fmt"
 	"net/netip"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/roamtree/roamtree/internal/cli/yamlfile"
+	"github.com/roamtree/roamtree/testbed/internal/scenario/traffic"
 )
 
 const (
@@ -19,19 +22,6 @@ const (
 	udpHeader   = 8
 )
 
-// Interval returns the time between two packets.
-func (s Stream) Interval() time.Duration { return s.SendTime(1) - s.Start }
-
-// SendTime returns when the packet with a sequence number is due to be sent.
-func (s Stream) SendTime(sequence int64) time.Duration {
-	return s.Start + time.Duration(math.Round(float64(sequence)*float64(time.Second)/s.Rate))
-}
-
-// SentBefore returns the number of packets that are due before a time.
-func (s Stream) SentBefore(at time.Duration) int64 {
-	return max(0, int64(math.Ceil(float64(at-s.Start)*s.Rate/float64(time.Second))))
-}
-
 // A hostGroup identifies a host as a source or as a member of a group.
 type hostGroup struct {
 	host  HostID
@@ -41,16 +31,12 @@ type hostGroup struct {
 func (r *reader) readStreams(list yamlfile.Node) {
 	lines := map[hostGroup]int{}
 	for item := range items(list) {
-		m := item.Mapping("from", "group", "rate", "size", "start")
+		m := item.Mapping("from", "group", "rate", "size", "start", "stop", "pattern")
 		from, ok := r.host(m.Require("from"))
 		if !ok {
 			return
 		}
-		stream := Stream{From: from, Group: r.group(m.Require("group")), Rate: packetRate(m.Get("rate")), Size: defaultStreamSize}
-		if size := m.Get("size"); size.Given() {
-			stream.Size = r.streamSize(size, stream)
-		}
-		stream.Start = r.streamStart(m.Get("start"), stream)
+		stream := r.readStream(m, from)
 		// Receivers identify a stream only by its (S,G), so a host can send just one to each group.
 		flow := hostGroup{from, stream.Group}
 		if first, doubled := lines[flow]; doubled {
@@ -61,6 +47,35 @@ func (r *reader) readStreams(list yamlfile.Node) {
 		lines[flow] = item.Line()
 		r.Streams = append(r.Streams, stream)
 	}
+}
+
+func (r *reader) readStream(m yamlfile.Mapping, from HostID) Stream {
+	stream := Stream{From: from, Group: r.group(m.Require("group"))}
+	loops := false
+	if pattern := m.Get("pattern"); pattern.IsMapping() && pattern.OpenMapping().Has("pcap") {
+		loops = r.readCapture(m, &stream)
+	} else {
+		stream.Size = r.streamSize(m.Get("size"), stream)
+		stream.Rate = packetRate(m.Get("rate"), stream.Size)
+		stream.Pattern = r.readPattern(pattern, stream)
+	}
+	stream.Stop = timeUpTo(m.Get("stop"), maxTime)
+	stream.Start = r.streamStart(m.Get("start"), stream)
+	if stop := m.Get("stop"); stop.Given() && stream.Stop <= stream.Start {
+		stop.Errorf("a stream that stops at %v would send nothing; stop must be later than its start", stream.Stop)
+	}
+	if r.Duration > 0 && stream.Stop >= r.Duration {
+		stream.Stop = 0
+	}
+	if recording, ok := stream.Pattern.(*traffic.Recording); ok && !loops {
+		r.stopWithCapture(&stream, recording)
+	}
+	return stream
+}
+
+// describe names a stream, as in "camera to 239.1.1.1".
+func (r *reader) describe(stream Stream) string {
+	return r.Hosts[stream.From].Name + " to " + stream.Group.String()
 }
 
 // streamStart reads when a stream starts, or else draws its phase. With a fixed phase, a scripted handoff would meet
@@ -74,11 +89,12 @@ func (r *reader) streamStart(n yamlfile.Node, stream Stream) time.Duration {
 		return start
 	}
 	within := stream.Interval()
-	if r.Duration > 0 {
-		within = min(within, r.Duration) // even the slowest stream sends a packet
+	for _, end := range []time.Duration{r.Duration, stream.Stop} {
+		if end > 0 {
+			within = min(within, end) // even the slowest stream sends a packet
+		}
 	}
-	random := r.Rand("phase of " + r.Hosts[stream.From].Name + " to " + stream.Group.String())
-	return time.Duration(random.Float64() * float64(within)).Truncate(time.Microsecond)
+	return time.Duration(r.Rand("phase of "+r.describe(stream)).Float64() * float64(within)).Truncate(time.Microsecond)
 }
 
 var (
@@ -86,34 +102,62 @@ var (
 	payloadUnits    = []string{"B", "bytes"}
 )
 
-func packetRate(n yamlfile.Node) float64 {
+// packetRate reads a rate in packets a second, or in bits of payload a second, and returns the former.
+func packetRate(n yamlfile.Node, size int) float64 {
 	if !n.Given() {
 		return defaultPacketRate
 	}
-	rate := n.Quantity("1000, in packets a second", packetRateUnits...)
+	var rate float64
+	given := n.Text()
+	if strings.ContainsAny(given, "bB") { // every unit of bits or bytes has one, and no unit of packets does
+		rate = bitsPerSecond(n) / float64(8*size)
+		given += fmt.Sprintf(", which is %.4g packets of %d bytes a second", rate, size)
+	} else {
+		rate = n.Quantity("1000, in packets a second, or 4Mbit", slices.Concat(packetRateUnits, bitRateUnits)...)
+	}
 	if rate < minPacketRate || rate > maxPacketRate {
-		n.Errorf("rate is %s, but must be from %v to %v packets a second", n.Text(), minPacketRate, maxPacketRate)
+		n.Errorf("rate is %s, but must be from %v to %v packets a second", given, minPacketRate, maxPacketRate)
 	}
 	return rate
 }
 
+// payloadLimits returns the most bytes of payload in a datagram to a group, and the most that need no fragments.
+func payloadLimits(group netip.Addr) (largest, unfragmented int) {
+	if group.Is6() { // The IPv4 length field includes the IP header, and the IPv6 one does not.
+		return maxIPLength - udpHeader, hostMTU - ipv6Header - udpHeader
+	}
+	return maxIPLength - ipv4Header - udpHeader, hostMTU - ipv4Header - udpHeader
+}
+
 func (r *reader) streamSize(n yamlfile.Node, stream Stream) int {
-	// The IPv4 length field includes the IP header, and the IPv6 one does not.
-	largest, unfragmented := maxIPLength-ipv4Header-udpHeader, hostMTU-ipv4Header-udpHeader
-	if stream.Group.Is6() {
-		largest, unfragmented = maxIPLength-udpHeader, hostMTU-ipv6Header-udpHeader
+	if !n.Given() {
+		return defaultStreamSize
 	}
-	size := n.Int(MinStreamSize, largest, payloadUnits...)
-	if size <= unfragmented {
-		return size
+	largest, _ := payloadLimits(stream.Group)
+	stream.Size = n.Int(MinStreamSize, largest, payloadUnits...)
+	if obstacle, limit, remedy := r.sizeObstacle(stream); obstacle != "" {
+		n.Errorf("a size of %d %s; lower it to %d%s", stream.Size, obstacle, limit, remedy)
 	}
-	const advice = "; lower it to %d, or give that host \"kind: linux\""
-	if source := r.Hosts[stream.From]; r.simulated {
-		n.Errorf("a size of %d needs fragments, which no simulated host can send; lower it to %d, or use another engine", size, unfragmented)
-	} else if source.Kind == Light {
-		n.Errorf("a size of %d needs fragments, which the light host %q cannot send"+advice, size, source.Name, unfragmented)
-	} else if member, ok := r.lightMember[stream.Group]; ok {
-		n.Errorf("a size of %d needs fragments, which the light host %q cannot reassemble"+advice, size, r.Hosts[member].Name, unfragmented)
+	return stream.Size
+}
+
+// sizeObstacle says why a stream cannot have its size, or returns "". It also returns the largest size that is
+// possible, and any other remedy.
+func (r *reader) sizeObstacle(stream Stream) (obstacle string, limit int, remedy string) {
+	const useLinux = `, or give that host "kind: linux"`
+	largest, unfragmented := payloadLimits(stream.Group)
+	source := r.Hosts[stream.From]
+	member, hasLightMember := r.lightMember[stream.Group]
+	switch {
+	case stream.Size <= unfragmented:
+	case r.simulated:
+		return "needs fragments, which no simulated host can send", unfragmented, ", or use another engine"
+	case source.Kind == Light:
+		return fmt.Sprintf("needs fragments, which the light host %q cannot send", source.Name), unfragmented, useLinux
+	case hasLightMember:
+		return fmt.Sprintf("needs fragments, which the light host %q cannot reassemble", r.Hosts[member].Name), unfragmented, useLinux
+	case stream.Size > largest:
+		return "is too large for IPv4", largest, ", or use an IPv6 group"
 	}
-	return size
+	return "", 0, ""
 }

@@ -122,7 +122,7 @@ func (e *ending) stallLimit() time.Duration {
 // timeToArrive returns how long after the last progress a flow's outstanding packets may still arrive.
 func (e *ending) timeToArrive(f measure.Flow) time.Duration {
 	c := &e.config
-	interval := min(c.Streams[f.Stream].Interval(), maxTailTime)
+	interval := min(c.Streams[f.Stream].LongestGap(), maxTailTime)
 	tail := min(tailIntervals*interval, maxTailTime)
 	setup := setupCrossings*e.crossing + e.formationTime()
 	switch {

@@ -71,7 +71,7 @@ func (p *Player) startStream(id int) {
 		due    time.Duration
 	)
 	schedule := func(n int64) {
-		if at := stream.SendTime(n); c.Duration == 0 || at < c.Duration {
+		if at := stream.SendTime(n); (c.Duration == 0 || at < c.Duration) && !stream.HasStopped(at) {
 			due = p.origin + at + time.Nanosecond // just after any events at the same time
 			timers.Reset(timer, due)
 		}
@@ -87,5 +87,5 @@ func (p *Player) startStream(id int) {
 
 func (p *Player) send(stream scenario.Stream, header measure.PayloadHeader) {
 	header.Put(p.payload)
-	p.hosts[stream.From].stack.Send(stream.Group, p.payload[:stream.Size])
+	p.hosts[stream.From].stack.Send(stream.Group, p.payload[:stream.SizeOf(header.Sequence)])
 }

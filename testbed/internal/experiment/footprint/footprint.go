@@ -13,6 +13,7 @@ import (
 
 	"github.com/roamtree/roamtree/internal/linux/memory"
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
+	"github.com/roamtree/roamtree/testbed/internal/scenario/traffic"
 )
 
 // The least that each thing costs, in bytes. TestEstimateIsALowerBound holds them to real runs.
@@ -26,6 +27,7 @@ const (
 	perHandoff         = 400
 	perStoredReceiver  = 4000
 	perStoredPacket    = 16
+	perCaptured        = 16 // a datagram of a capture that a stream replays
 )
 
 // A Run is a scenario and the way in which it is run.
@@ -71,6 +73,7 @@ func Of(r Run) Need {
 		part(float64(len(r.Hosts)), perHost, "hosts"),
 		part(countMemberships(r.Scenario), perMembership, "group memberships"),
 		part(routers*routers, perPath, "paths between routers"),
+		part(countCaptured(r.Scenario), perCaptured, "datagrams of captures"),
 	}
 	if r.Simulated {
 		need = append(need, part(routers, perSimulatedRouter, "routers"))
@@ -142,9 +145,21 @@ func countReceivers(s *scenario.Scenario) (n float64) {
 	return n
 }
 
+// countCaptured counts a capture once, however many streams share it.
+func countCaptured(s *scenario.Scenario) (n float64) {
+	counted := map[*traffic.Recording]bool{}
+	for _, stream := range s.Streams {
+		if recording, ok := stream.Pattern.(*traffic.Recording); ok && !counted[recording] {
+			counted[recording] = true
+			n += float64(recording.Len())
+		}
+	}
+	return n
+}
+
 func countPackets(s *scenario.Scenario) (n float64) {
 	for _, stream := range s.Streams {
-		n += stream.Rate * s.Duration.Seconds()
+		n += float64(stream.SentBefore(s.Duration))
 	}
 	return n
 }

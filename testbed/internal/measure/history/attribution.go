@@ -174,9 +174,9 @@ func (a *attributor) lostAtSource(g *gap, p *modelPacket) Verdict {
 	if v, ok := a.absenceNear(source, p.start); ok {
 		return v
 	}
-	// A lab may have dropped the packet before the agent, and the log does not recognise fragments.
+	// A lab may have dropped the packet before the agent, and the log recognises only the first of its fragments.
 	const unfragmented = 1452
-	reachedAgent := a.Hosts[source].Kind == scenario.Light || a.result.Testbed.Dropped == 0 && a.Streams[p.Stream].Size <= unfragmented
+	reachedAgent := a.Hosts[source].Kind == scenario.Light || a.result.Testbed.Dropped == 0 && a.Streams[p.Stream].SizeOf(p.Sequence) <= unfragmented
 	if reachedAgent && g.CauseOf(p.Sequence) == measure.Unexplained { // under a guarantee, the result may say more
 		return Verdict{HeldAtSource, a.Hosts[source].Name}
 	}

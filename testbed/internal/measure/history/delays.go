@@ -52,7 +52,7 @@ func (a *attributor) addDelays() {
 	}
 	resend(a.builder, byPacket, (*wait).follow)
 	for _, w := range waits {
-		a.history.Delays[w.Handoff] = sumSpans(w.spans(), w.From, w.end)
+		a.history.Delays[w.Handoff] = sumSpans(w.spans(), w.From, w.end, w.elapsed)
 	}
 }
 
@@ -79,6 +79,19 @@ func (a *attributor) newWait(host scenario.HostID, n int) *wait {
 }
 
 func (w *wait) isRestored() bool { return w.Slowest != nil && w.Slowest.At != measure.Forever }
+
+// elapsed returns the handoff's time from link-down to a moment. Like the restore time, it leaves out the idle time of
+// the slowest stream.
+func (w *wait) elapsed(at time.Duration) time.Duration {
+	if w.Slowest == nil || w.Until == measure.Forever {
+		return at - w.From
+	}
+	stream, until := w.Streams[w.Slowest.Stream], at-w.log.Origin
+	if w.isRestored() {
+		until = min(until, stream.SendTime(w.Slowest.Sequence))
+	}
+	return at - w.From - stream.Idle(w.Slowest.PausesFrom-w.log.Origin, until)
+}
 
 // joinedAt returns when the slowest stream's tree reached the new cell, if the result has that time.
 func (w *wait) joinedAt() (time.Duration, bool) {
@@ -280,7 +293,7 @@ func (w *wait) lossSpans() (all []span) {
 			continue
 		}
 		first := max(loss.First, stream.SentBefore(since-zero))
-		s := span{zero + stream.SendTime(first), zero + stream.SendTime(loss.First+loss.Packets), loss.Verdict}
+		s := span{zero + stream.SendTime(first), zero + stream.SlotEnd(loss.First+loss.Packets-1), loss.Verdict}
 		if ownGap := strings.HasPrefix(loss.Place, w.Hosts[w.host].Name+", "); !ownGap && s.from < min(s.until, w.end) {
 			all = append(all, s)
 		}
@@ -289,7 +302,7 @@ func (w *wait) lossSpans() (all []span) {
 }
 
 // sumSpans gives each moment between two times to the last span that holds it, and totals the time of each verdict.
-func sumSpans(spans []span, from, until time.Duration) []Delay {
+func sumSpans(spans []span, from, until time.Duration, elapsed func(time.Duration) time.Duration) []Delay {
 	edges := []time.Duration{from, until}
 	for _, s := range spans {
 		edges = append(edges, min(max(s.from, from), until), min(max(s.until, from), until))
@@ -297,7 +310,7 @@ func sumSpans(spans []span, from, until time.Duration) []Delay {
 	slices.SortFunc(edges, cmp.Compare)
 	delays := []Delay{}
 	for i, at := range edges[:len(edges)-1] {
-		us := (edges[i+1] - from).Microseconds() - (at - from).Microseconds()
+		us := elapsed(edges[i+1]).Microseconds() - elapsed(at).Microseconds()
 		if us == 0 {
 			continue
 		}

@@ -86,13 +86,15 @@ func (b *builder) warn(format string, args ...any) {
 }
 
 // seconds converts a time on the log's clock into seconds from time 0.
-func (b *builder) seconds(at time.Duration) float64 {
-	return float64(max(0, at-b.log.Origin).Round(time.Microsecond).Microseconds()) / 1e6
-}
+func (b *builder) seconds(at time.Duration) float64 { return toSeconds(max(0, at-b.log.Origin)) }
 
 // scheduledAt returns when a stream was due to send a packet, in seconds from time 0.
 func scheduledAt(stream scenario.Stream, sequence int64) float64 {
-	return float64(stream.SendTime(sequence).Round(time.Microsecond).Microseconds()) / 1e6
+	return toSeconds(stream.SendTime(sequence))
+}
+
+func toSeconds(d time.Duration) float64 {
+	return float64(d.Round(time.Microsecond).Microseconds()) / 1e6
 }
 
 func (b *builder) addReceivers() {

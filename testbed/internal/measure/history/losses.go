@@ -14,7 +14,7 @@ type Loss struct {
 	First   int64   `json:"first_packet"` // the sequence number of the first packet
 	Packets int64   `json:"packets"`      // the number of packets
 	From    float64 `json:"from_s"`       // when the first was due to be sent, in seconds from time 0
-	Until   float64 `json:"until_s"`      // when the packet after the last was due to be sent
+	Until   float64 `json:"until_s"`      // when the packet after the last was due, or the stream fell idle
 	Verdict
 }
 
@@ -107,7 +107,7 @@ func (a *attributor) finish(g *gap) {
 	slices.SortFunc(g.losses, func(x, y Loss) int { return cmp.Compare(x.First, y.First) })
 	g.merge()
 	for i, loss := range g.losses {
-		brief := float64(loss.Packets-1)/stream.Rate <= a.tolerance.Seconds()
+		brief := stream.SendTime(loss.First+loss.Packets-1)-stream.SendTime(loss.First) <= a.tolerance
 		if loss.Cause == Unexplained && brief && len(g.losses) > 1 {
 			neighbour := i - 1
 			if i == 0 {
@@ -120,7 +120,7 @@ func (a *attributor) finish(g *gap) {
 	for i := range g.losses {
 		loss := &g.losses[i]
 		loss.From = scheduledAt(stream, loss.First)
-		loss.Until = scheduledAt(stream, loss.First+loss.Packets)
+		loss.Until = toSeconds(stream.SlotEnd(loss.First + loss.Packets - 1))
 		if loss.Cause == Unexplained && a.result.Testbed.Dropped > 0 {
 			loss.Cause = TestbedOverload
 		}
