@@ -10,6 +10,9 @@ import (
 	"github.com/roamtree/roamtree/dataplane"
 )
 
+// Anticipates answers extension.Anticipates.
+func (r *Router) Anticipates() bool { return r.config.Anticipate }
+
 // SetRoute implements protocol.Router. It leaves out the oif of the members that have yet to arrive. A route that has no
 // other oif still fills the retransmission cache.
 func (r *Router) SetRoute(route dataplane.Route) {

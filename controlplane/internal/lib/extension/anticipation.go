@@ -15,3 +15,9 @@ type SourceAnticipator interface {
 	// ForgetSource ends that. If the source has come, it follows SourceStarted.
 	ForgetSource(dataplane.Flow)
 }
+
+// Anticipates reports whether a router prepares for the handoffs that hosts announce.
+func Anticipates(router protocol.Router) bool {
+	r, ok := router.(interface{ Anticipates() bool })
+	return ok && r.Anticipates()
+}

@@ -19,6 +19,9 @@ type Policy struct {
 	Reroot bool
 	// Flush makes a router whose join has failed tell its children, so that their members can ask for tunnels instead.
 	Flush bool
+	// BriefOverlap prunes an inherited parent soon after its measured lag has passed. That saves most of the duplicates of
+	// an optimisation, but may skip a packet that a queue has delayed, so it suits a network that repairs losses.
+	BriefOverlap bool
 
 	// LocalState returns what this router itself needs from a tree. It is called at the start of each Update.
 	LocalState func(*Session) LocalState

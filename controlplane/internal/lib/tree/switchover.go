@@ -13,6 +13,9 @@ import (
 // If the old upstream lags by more than this, packets are lost.
 const overlapTimeout = time.Second
 
+// briefMargin is all that Policy.BriefOverlap allows for queues and for busy routers.
+const briefMargin = 10 * time.Millisecond
+
 // OverlapTime returns how long to keep an old upstream beside a new one, given the measured bound on its lag. The
 // margin allows for queues and for busy routers.
 func OverlapTime(lag time.Duration) time.Duration { return 50*time.Millisecond + 4*lag }
@@ -77,6 +80,9 @@ func (s *Session) updateSwitchover() {
 func (s *Session) overlapWith(f *formerParent) time.Duration {
 	if !f.acknowledged {
 		return overlapTimeout
+	}
+	if s.forest.BriefOverlap && f.inherited {
+		return briefMargin + f.latency + s.Latency()
 	}
 	return OverlapTime(f.latency + s.Latency())
 }

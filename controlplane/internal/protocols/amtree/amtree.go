@@ -11,6 +11,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/roamtree/roamtree/controlplane/internal/lib/extension"
 	"github.com/roamtree/roamtree/controlplane/internal/lib/tree"
 	"github.com/roamtree/roamtree/controlplane/protocol"
 )
@@ -33,6 +34,7 @@ var Definition = protocol.Definition{
 		a.Bidirectional = true
 		a.Reroot = true
 		a.Flush = true
+		a.BriefOverlap = extension.Anticipates(router) && extension.Repairs(router)
 		a.joinForExpectedSources()
 		a.Updated = a.sessionUpdated
 		if settings.Optimise == protocol.OnDemand {

@@ -66,7 +66,7 @@ func TestAnAnticipatedHandoffWaitsForNoOtherRouter(t *testing.T) {
 
 func TestAThousandAnticipatedHandoffsCostLittleMoreThanRemoteSubscription(t *testing.T) {
 	t.Parallel()
-	for name, studio := range map[string]string{"fixed": "at: New-York}", "moving": "at: New-York, mobility: {model: cell-walk, dwell: 2s}}"} {
+	for name, studio := range map[string]string{"fixed": "at: New-York}", "moving": "at: New-York, mobility: {model: cell-walk, dwell: 1500ms}}"} {
 		result, _ := playAbilene(t, "at: New-York}", studio)
 		plain, _ := playAbilene(t, "at: New-York}", studio, ": true", ": false", "protocol: amtree", "protocol: remote-subscription")
 		expectNothingAmiss(t, result)
