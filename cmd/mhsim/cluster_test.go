@@ -17,7 +17,7 @@ import (
 	"github.com/roamtree/roamtree/internal/linux/namespace"
 )
 
-// slurmConf describes a cluster without accounting or cgroups, whose timers are short. $DIR is the cluster's folder.
+// slurmConf describes a cluster without accounting or cgroups, which schedules without delay. $DIR is the cluster's folder.
 const slurmConf = `
 ClusterName=test
 SlurmctldHost=head(192.0.2.10)
@@ -34,7 +34,6 @@ SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
 SchedulerParameters=batch_sched_delay=0,sched_interval=1,sched_min_interval=0
 SlurmdParameters=config_overrides
-ReturnToService=2
 MaxArraySize=6
 NodeName=n[1-2] NodeAddr=192.0.2.[1-2] CPUs=1
 PartitionName=main Nodes=n[1-2] Default=YES
@@ -75,7 +74,7 @@ func newCluster(t *testing.T, settings ...string) *cluster {
 		_, err := os.Stat(filepath.Join(home, "munge.socket"))
 		return err == nil
 	})
-	c.bootController()
+	c.boot("slurmctld", "head", "slurmctld -D")
 	c.boot("n1", "n1", "slurmd -D")
 	c.boot("n2", "n2", "slurmd -D")
 	kerneltest.Eventually(t, "both nodes are idle", func() bool { return c.slurm("sinfo", "-h", "-p", "main", "-o", "%D %t") == "2 idle" })
@@ -118,8 +117,6 @@ func (c *cluster) wire() {
 		must(c, network.Do(func() error { return up("lo", "127.0.0.1/8") }))
 	}
 }
-
-func (c *cluster) bootController() { c.boot("slurmctld", "head", "slurmctld -D") }
 
 // boot starts a daemon on a host, with its own /run. It has its own PID namespace too, whose first process waits for the
 // end of its input. So the daemon and its jobs die together, at the latest with the test binary.

@@ -63,9 +63,9 @@ func (g gate) awaitTaskOn(t *testing.T, node string) {
 func (g gate) open(t *testing.T) { must(t, os.WriteFile(string(g)+"/gate.open", nil, 0o644)) }
 
 // gatedSweep starts a sweep of 12 runs, and returns once 4 are stored and each node holds a task with 2 more.
-func gatedSweep(t *testing.T, out string, settings ...string) (c *cluster, g gate, sweep []string, running *job) {
+func gatedSweep(t *testing.T, out string) (c *cluster, g gate, sweep []string, running *job) {
 	g, setting := newGate(t)
-	c = newCluster(t, append(settings, setting)...)
+	c = newCluster(t, setting)
 	sweep = []string{"sweep", c.writeScenarioWithInputs(), "--seeds", "3", "--protocols", "rbmom,amtree", "--lossless",
 		"--vary", "hosts.phone.mobility.trace=way.movements,east/way.movements"}
 	running = c.start(false, slices.Concat(sweep, []string{"--slurm", "--out", out})...)
@@ -90,8 +90,9 @@ func (j *job) succeeds() {
 func TestSlurmSweepSurvivesTheLossOfANode(t *testing.T) {
 	t.Parallel()
 	const out = `it's 100%a "shared" $HOME`
-	c, g, sweep, running := gatedSweep(t, out, "SlurmdTimeout=6")
+	c, g, sweep, running := gatedSweep(t, out)
 	c.powerOff["n2"]()
+	c.slurm("scontrol", "update", "nodename=n2", "state=down", "reason=test") // The controller would do so after SlurmdTimeout.
 	g.open(t)
 	running.await("NODE_FAIL")
 	running.await("submitted 2 runs")
@@ -184,7 +185,7 @@ func TestSlurmSaysWhyNothingRuns(t *testing.T) {
 	c.refuses(2, "invalid partition specified: nowhere", append(sweep, "--sbatch", "-p nowhere")...)
 
 	waiting := c.start(false, append(sweep, "--sbatch", "--comment='two words'", "--sbatch", "--partition=closed")...)
-	waiting.await("Slurm keeps 1 task waiting: PartitionDown")
+	waiting.await("Slurm's reason is: PartitionDown")
 	c.write("out/scenario.yaml", c.read("out/scenario.yaml")+"# edited\n")
 	c.slurm("scontrol", "update", "partition=closed", "state=up")
 	waiting.await("scenario.yaml has changed since the experiment began")

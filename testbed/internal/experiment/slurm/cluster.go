@@ -208,7 +208,8 @@ func command(ctx context.Context, name string, args ...string) (string, error) {
 	c.Env = slices.DeleteFunc(os.Environ(), personalDefault.MatchString)
 	c.Stderr = &stderr
 	c.SysProcAttr = &syscall.SysProcAttr{Setpgid: true} // A second Ctrl-C must not reach scancel.
-	c.WaitDelay = time.Second
+	// A command gets a moment to finish after an interruption, so that scancel does not overtake sbatch.
+	c.Cancel, c.WaitDelay = func() error { return os.ErrProcessDone }, 2*time.Second
 	out, err := c.Output()
 	if err == nil {
 		return string(out), nil

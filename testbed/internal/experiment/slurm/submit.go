@@ -42,19 +42,26 @@ type submitter struct {
 	pending  map[int]bool   // the runs that are not stored yet
 	byID     map[string]int // the runs by the names of their files
 	attempts map[int]int    // how many tasks have ended during each run
+	idleAt   int            // how many runs were pending at the last poll, if that found no task running
 	news     string         // the latest reason for waiting that the user was given
+}
+
+func (w *Workspace) newSubmitter(c *Cluster, work Work, rest batch.Remainder) *submitter {
+	s := &submitter{Workspace: w, cluster: c, work: work, Remainder: rest, pending: map[int]bool{}, byID: map[string]int{}, attempts: map[int]int{}}
+	for _, run := range rest.Pending {
+		s.pending[run] = true
+		s.byID[batch.ID(rest.Jobs[run].Name)] = run
+	}
+	return s
 }
 
 // Run makes the remaining runs of a batch on the cluster, and then removes the workspace. After a failure or an
 // interruption it cancels its jobs, and leaves their logs.
 func (w *Workspace) Run(ctx context.Context, c *Cluster, work Work, rest batch.Remainder) error {
 	defer abort.Hold("cancelling the Slurm jobs")()
-	s := &submitter{Workspace: w, cluster: c, work: work, Remainder: rest, pending: map[int]bool{}, byID: map[string]int{}, attempts: map[int]int{}}
-	for _, run := range rest.Pending {
-		s.pending[run] = true
-		s.byID[batch.ID(rest.Jobs[run].Name)] = run
-	}
+	s := w.newSubmitter(c, work, rest)
 	err := s.run(ctx)
+	// An array that could not be cancelled stays in the workspace, for the next process to adopt.
 	if s.array != nil && (err == nil && s.awaitExit(ctx) || s.cancel(ctx)) {
 		err = errors.Join(err, s.collect(), s.retire())
 	}
@@ -104,19 +111,19 @@ func (s *submitter) prepare(ctx context.Context) error {
 	return err
 }
 
-// submit submits an array for all pending runs. It makes the array smaller until the cluster's limits allow it, and
-// waits for as long as they allow none or the controller is away.
+// submit submits an array. It halves the array until the cluster's limits allow it, and waits for as long as they allow
+// none or the controller is away.
 func (s *submitter) submit(ctx context.Context) error {
-	size := min(s.cluster.arraySize, len(s.pending))
-	for pause := minPoll; ; {
-		if err := cmp.Or(context.Cause(ctx), s.planArray(size)); err != nil {
+	full := min(s.cluster.arraySize, len(s.pending))
+	for size, pause := full, minPoll; ctx.Err() == nil; {
+		runs := s.nextRuns(size, full)
+		if err := s.planArray(runs, size); err != nil {
 			return err
 		}
-		// An interruption must wait for sbatch, or scancel could overtake it.
-		id, refusal := s.cluster.sbatch(context.WithoutCancel(ctx), s.array, s.script())
+		id, refusal := s.cluster.sbatch(ctx, s.array, s.script())
 		if refusal == nil {
 			s.printf("submitted %s as Slurm job %s (%s), an array of %s",
-				table.Count(len(s.pending), "run"), id, s.array.name(), table.Count(size, "task"))
+				table.Count(len(runs), "run"), id, s.array.name(), table.Count(size, "task"))
 			return nil
 		}
 		if err := s.withdraw(ctx, refusal); err != nil {
@@ -128,21 +135,28 @@ func (s *submitter) submit(ctx context.Context) error {
 			size /= 2
 		case isOverLimit || unreachable.MatchString(refusal.Error()):
 			s.announce("waiting to submit: %v", refusal)
-			_ = sleep(ctx, pause) // The next turn sees an interruption.
-			size, pause = min(s.cluster.arraySize, len(s.pending)), min(2*pause, maxPoll)
+			_ = sleep(ctx, pause) // The loop's condition sees an interruption.
+			size, pause = full, min(2*pause, maxPoll)
 		default:
 			return usage.Errorf("Slurm refused the jobs (%w)", refusal)
 		}
 	}
+	return context.Cause(ctx)
 }
 
-// planArray makes the folder of an array with so many tasks. The runs with the most attempts come first.
-func (s *submitter) planArray(size int) error {
+// nextRuns returns the runs for an array, beginning with those that have had the most attempts. An array that is not of
+// the full size gets only its share of the batch, but at least an eighth, because the cluster may allow more later.
+func (s *submitter) nextRuns(size, full int) []int {
+	runs := slices.SortedFunc(maps.Keys(s.pending), func(a, b int) int { return cmp.Or(s.attempts[b]-s.attempts[a], a-b) })
+	return runs[:min(len(runs), max(len(runs)*size/full, (len(s.Pending)+7)/8))]
+}
+
+// planArray makes the folder of an array with so many tasks.
+func (s *submitter) planArray(runs []int, size int) error {
 	experiment, err := json.Marshal(s.work.Experiment)
 	if err != nil {
 		return err
 	}
-	runs := slices.SortedFunc(maps.Keys(s.pending), func(a, b int) int { return cmp.Or(s.attempts[b]-s.attempts[a], a-b) })
 	retries := 0
 	for retries < len(runs) && s.attempts[runs[retries]] > 0 {
 		retries++
@@ -161,6 +175,9 @@ func (s *submitter) script() string {
 // withdraw removes an array for which sbatch failed. If only the controller's answer was lost, the array is in the queue
 // all the same.
 func (s *submitter) withdraw(ctx context.Context, refusal error) error {
+	if ctx.Err() != nil {
+		return context.Cause(ctx) // Run cancels the array.
+	}
 	for unreachable.MatchString(refusal.Error()) && scancel(ctx, s.array.name()) != nil {
 		s.announce("waiting to submit: %v", refusal)
 		if err := sleep(ctx, 5*minPoll); err != nil {

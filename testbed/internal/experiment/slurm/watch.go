@@ -3,7 +3,6 @@ package slurm
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -69,74 +68,51 @@ func (s *submitter) poll(ctx context.Context, open map[int]time.Time) error {
 	if err := s.collect(); err != nil { // A task may have finished a run just before it ended.
 		return err
 	}
+	retried := map[string]int{} // the tasks whose runs will be submitted again, by how they ended
 	for _, i := range slices.Sorted(maps.Keys(open)) {
 		if !statuses[i].hasEnded() {
 			continue
 		}
 		open[i] = cmp.Or(open[i], time.Now())
-		undone := slices.DeleteFunc(slices.Clone(s.array.Tasks[i].Runs), func(run int) bool { return !s.pending[run] })
+		undone := s.stillPending(s.array.Tasks[i].Runs)
 		if len(undone) > 0 && statuses[i].state == "COMPLETED" && time.Since(open[i]) < cacheTimeout {
 			continue
 		}
 		delete(open, i)
-		if len(undone) > 0 {
-			if err := s.judge(readEnding(statuses[i], s.array.logFile(i)), undone); err != nil {
-				return err
-			}
+		if len(undone) == 0 {
+			continue
 		}
+		e := readEnding(statuses[i], s.array.logFile(i))
+		if err := s.judge(e, undone); err != nil {
+			return err
+		}
+		retried[e.String()]++
+	}
+	for _, how := range slices.Sorted(maps.Keys(retried)) {
+		s.printf("%s %s; the unfinished runs will be submitted again", table.Count(retried[how], "task"), how)
 	}
 	return nil
 }
 
-// explainWait gives Slurm's reasons if tasks are waiting and none is running.
+func (s *submitter) stillPending(runs []int) []int {
+	return slices.DeleteFunc(slices.Clone(runs), func(run int) bool { return !s.pending[run] })
+}
+
+// explainWait gives Slurm's reasons if tasks are waiting, and none has run since the last poll.
 func (s *submitter) explainWait(statuses map[int]status) {
-	reasons, waiting := map[string]bool{}, 0
+	reasons := map[string]bool{}
 	for _, status := range statuses {
 		switch {
 		case status.hasEnded():
 		case status.state != "PENDING":
-			s.news = ""
+			s.news, s.idleAt = "", 0
 			return
 		case status.reason != "None" && status.reason != "JobArrayTaskLimit": // These pass at the scheduler's next turn.
 			reasons[status.reason] = true
-			waiting++
 		}
 	}
-	if waiting > 0 {
-		s.announce("no task is running, and Slurm keeps %s waiting: %s",
-			table.Count(waiting, "task"), strings.Join(slices.Sorted(maps.Keys(reasons)), "; "))
+	if len(reasons) > 0 && s.idleAt == len(s.pending) {
+		s.announce("no task is running, and Slurm's reason is: %s", strings.Join(slices.Sorted(maps.Keys(reasons)), "; "))
 	}
-}
-
-// maxAttempts is how many tasks may end during one run before it is given up.
-const maxAttempts = 3
-
-// judge decides about the runs that a task left undone. It returns an error unless they are to be submitted again.
-func (s *submitter) judge(e ending, undone []int) error {
-	underWay := slices.DeleteFunc(slices.Clone(e.begun), func(run int) bool { return !s.pending[run] })
-	switch {
-	case e.failure != "":
-		return s.giveUp(e, e.failure)
-	case e.limit() != "" && len(e.begun) == 1 && len(underWay) == 1:
-		return s.giveUp(e, s.Jobs[underWay[0]].Name+": "+e.limit())
-	case len(underWay) == 0:
-		underWay = undone[:1] // Something must count the attempts of tasks that never get to a run.
-	}
-	for _, run := range underWay {
-		s.attempts[run]++
-		if s.attempts[run] >= maxAttempts {
-			return s.giveUp(e, fmt.Sprintf("%s: gave up after %d attempts, of which the last %s", s.Jobs[run].Name, maxAttempts, e))
-		}
-	}
-	s.printf("a task %s, and its %s will be submitted again", e, table.Count(len(undone), "unfinished run"))
-	return nil
-}
-
-// giveUp shows the end of a task's log, and returns the error that stops the batch.
-func (s *submitter) giveUp(e ending, why string) error {
-	if !e.hasLog {
-		return fmt.Errorf("%s, and left no log: every node must be able to write to %s under that path", why, s.folder)
-	}
-	s.printf("the task's log ends with:\n%s", e.tail())
-	return fmt.Errorf("%s (the log is %s)", why, e.logFile)
+	s.idleAt = len(s.pending)
 }
