@@ -22,7 +22,7 @@ func withReleasedRouters(t *testing.T, pattern string) *shell {
 	_, err := os.Stat(released)
 	must(t, err)
 	sh := rootShell(t)
-	sh.beforeEachDaemon(fmt.Sprintf(`case "$1:$3" in run:%s) echo "$3" >>released; exec '%s' "$@";; esac`, pattern, released))
+	sh.beforeEachDaemon(fmt.Sprintf(`case "$1:$3" in run:%s) echo "$3" >>released; sed -i /anticipate/d "$3"; exec '%s' "$@";; esac`, pattern, released))
 	return sh
 }
 
@@ -72,6 +72,30 @@ events: # They start late, since a move while the camera's tree is being built w
 			}
 			if len(result.Handoffs) < 4 || len(result.Receivers) != 3 {
 				t.Errorf("got %d handoffs and %d receivers", len(result.Handoffs), len(result.Receivers))
+			}
+		})
+	}
+}
+
+// The hosts announce each kind of move between the two versions. Under bidirectional-tunnel, their home is released too.
+func TestReleasedRoutersIgnoreAnticipation(t *testing.T) {
+	t.Parallel()
+	for _, protocol := range []string{"amtree", "bidirectional-tunnel"} {
+		t.Run(protocol, func(t *testing.T) {
+			t.Parallel()
+			sh := withReleasedRouters(t, "*-r1.yaml")
+			result := decode[testbed.Result](sh, sh.ok("run", "--json", "--protocol", protocol, sh.write("lab.yaml", `
+duration: 5s
+anticipate: true
+topology: {generate: {kind: ring, nodes: 4}}
+radio: {notice: 800ms}
+hosts: [{name: camera, at: r0}, {name: phone, at: r1, join: [239.1.1.1]}]
+streams: [{from: camera, group: 239.1.1.1, rate: 200}]
+events: [{at: 1s, move: phone, to: r2}, {at: 2500ms, move: phone, to: r3}, {at: 4s, move: phone, to: r1}]
+`)))
+			sh.expectReleasedRouters(1)
+			if r := result.Receivers[0]; r.Duplicates != 0 || r.Delivered <= r.Expected*2/3 || result.Totals.Prepared != 1 {
+				t.Errorf("got %+v and %+v, with drops %v", r, result.Totals, result.Drops)
 			}
 		})
 	}

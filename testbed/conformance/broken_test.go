@@ -26,6 +26,7 @@ type flaw struct {
 	keepsRoutes bool                   // routes are never deleted
 	sendsOnce   bool                   // each kind of message is sent to each router only once
 	lateJoin    time.Duration          // the protocol learns of each member after this delay
+	keepsAbsent bool                   // it is not told when an absent member ends
 }
 
 type flawedRouter struct {
@@ -63,6 +64,15 @@ func (p flawedProtocol) Join(m protocol.Member) {
 	p.router.Timers().After(p.router.lateJoin, func() { p.Protocol.Join(m) })
 }
 
+// An unforgetting protocol has the flaw keepsAbsent.
+type unforgetting struct{ protocol.Protocol }
+
+func (p unforgetting) Leave(m protocol.Member) {
+	if !m.Absent {
+		p.Protocol.Leave(m)
+	}
+}
+
 // in returns a built-in protocol with the flaw injected.
 func (f flaw) in(name string) protocol.Definition {
 	definition, _ := catalog.Catalog(controlplane.Protocols()).Find(name)
@@ -71,6 +81,9 @@ func (f flaw) in(name string) protocol.Definition {
 		flawed := flawedRouter{router, f, map[string]bool{}}
 		if f.start != nil {
 			f.start(router)
+		}
+		if f.keepsAbsent {
+			return unforgetting{original(flawed, settings)}
 		}
 		if f.lateJoin == 0 {
 			return original(flawed, settings)
@@ -95,6 +108,8 @@ func TestEveryCheckCanFail(t *testing.T) {
 	adHoc := Options{Recovery: 9 * time.Second, Handoff: time.Second, AdHoc: true}
 	cold := flooding
 	cold.Conditions = FirstPackets
+	guessing := flooding
+	guessing.Anticipate = true
 	silent := adHoc
 	silent.Conditions, silent.Quality = AdHocMoves, &Quality{Messages: func(Step) int { return 1 }}
 	capacityOne := adHoc
@@ -112,6 +127,7 @@ func TestEveryCheckCanFail(t *testing.T) {
 		"slow handoffs":                         {suite{flaw{lateJoin: time.Second}.in("flood"), flooding}, errMissed, "did not receive"},
 		"an undeclared need for the core":       {suite{flaw{}.in("shared-tree"), optionsWith(0, One)}, errMissed, "did not receive"},
 		"routes that are never deleted":         {suite{flaw{keepsRoutes: true}.in("flood"), flooding}, errState, "from ["},
+		"a wrong guess that is never undone":    {suite{flaw{keepsAbsent: true}.in("flood"), guessing}, errState, "from ["},
 		"a timer that never stops":              {suite{flaw{start: ticking(time.Second)}.in("flood"), flooding}, errState, "1 timer"},
 		"a timer with no delay":                 {suite{flaw{start: ticking(0)}.in("flood"), flooding}, sim.ErrStorm, "storm"},
 		"a bad route":                           {suite{flaw{start: func(r protocol.Router) { r.SetRoute(dataplane.Route{To: []dataplane.Port{"none"}}) }}.in("flood"), flooding}, errWarning, "not a port"},

@@ -112,12 +112,10 @@ func TestLosslessStandby(t *testing.T) {
 	})
 }
 
-// TestAnticipate runs the protocols that can anticipate handoffs, as they are and with lossless handoff.
+// TestAnticipate runs the protocols for fixed routers with anticipated handoffs, as they are and with lossless handoff.
 func TestAnticipate(t *testing.T) {
-	eachProtocol(t, func(t *testing.T, d protocol.Definition, o conformance.Options) {
-		if !d.Anticipates {
-			return
-		}
+	applies := func(o conformance.Options) bool { return !o.AdHoc }
+	eachProtocolThat(t, applies, func(t *testing.T, d protocol.Definition, o conformance.Options) {
 		o.Seeds, o.Anticipate = 4, true
 		conformance.Test(t, d, o)
 		if o.Delivery == conformance.BestEffort {

@@ -101,6 +101,7 @@ func TestARefusalNamesFileLineAndCause(t *testing.T) {
 	const mobile = top + "address: 10.0.0.1\nkey_file: key\n"
 	const cells = "address: 10.0.0.1\nkey_file: key\nprotocol: {name: amtree, directory: 10.0.0.1}\nports:\n  - eth0\n  - {name: cell0, role: cell}\n  - "
 	for _, c := range [][2]string{
+		{top + "anticipate: true", "anticipated handoff needs a `protocol`"},
 		{cells + "{name: cell1, role: cell, neighbours: [cel0]}", `did you mean "cell0"`},
 		{cells + "{name: cell1, role: cell, neighbours: [cell0, cell1]}", "its own neighbour"},
 		{cells + "{name: cell1, role: cell, neighbours: [eth0]}", `"eth0" is a link`},

@@ -110,6 +110,9 @@ func countMemberships(s *scenario.Scenario) (n float64) {
 	for _, host := range s.Hosts {
 		n += float64(len(host.Join))
 	}
+	if s.Anticipate { // With a long notice, each is at the next router too.
+		n *= 2
+	}
 	return n
 }
 
