@@ -29,11 +29,12 @@ type binding struct {
 // contact point. When the source moves, an existing tunnel is requested again for the new contact point.
 func (t *Bindings) Update(s *Session, towards netip.Addr) {
 	switch b := t.bindings[s.Flow]; {
+	case b != nil && b.contact == s.Contact():
+	case b != nil && s.AwaitingReroot() && s.parent != nil && s.parent.acknowledged && s.parent.Neighbour == b.anchor:
+		s.tunnelCaughtUp() // It has only ever doubled the parent's packets, on the same link.
 	case b != nil:
-		if b.contact != s.Contact() {
-			b.towards = s.Contact().Router
-			b.request.To(b.towards).Start()
-		}
+		b.towards = s.Contact().Router
+		b.request.To(b.towards).Start()
 	case s.HasMembers() && s.RerootOverdue():
 		t.bind(s, s.Contact().Router)
 	case s.OnTree():

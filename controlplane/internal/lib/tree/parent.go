@@ -49,6 +49,12 @@ func (s *Session) Latency() time.Duration {
 	return s.parent.latency
 }
 
+// allowForLatency stretches a timeout for news from the root, if the branch is long. A timeout that is too short starts a
+// tunnel beside a branch that works, and every packet then takes the links twice.
+func (s *Session) allowForLatency(timeout time.Duration) time.Duration {
+	return max(timeout, OverlapTime(s.lastLatency))
+}
+
 // hops returns the hop count from the root to this router.
 func (s *Session) hops() uint8 {
 	if s.parent == nil {
@@ -112,7 +118,11 @@ func (s *Session) sendJoin(retry int) {
 	if retry == 0 {
 		p.waitingSince = m.Sent
 	}
-	if m.Sent-p.waitingSince >= stalledAfter {
+	timeout := stalledAfter
+	if p.graft { // The old branch delivers meanwhile.
+		timeout = s.allowForLatency(timeout)
+	}
+	if m.Sent-p.waitingSince >= timeout {
 		p.stalled = true
 		if delivers := s.parentDelivers(); p.request.Expired() && !delivers || s.forest.rechecking() {
 			p.acknowledged = false
@@ -141,6 +151,7 @@ func (s *Session) joinAcknowledged(m joinAck) {
 	roundTrip := max(s.forest.router.Timers().Now()-m.Echo, 0)
 	p.hops = m.Hops
 	p.latency = m.Latency + roundTrip/2
+	s.lastLatency = p.latency
 	wasAcknowledged := p.acknowledged
 	p.acknowledged = true
 	p.stalled = false

@@ -34,7 +34,7 @@ func (s *Session) AwaitReroot(d time.Duration) {
 
 // startRerootTimer waits for RerootTimeout in all, and marks the reroot as overdue part of the way through.
 func (s *Session) startRerootTimer() {
-	s.rerootTimer = s.forest.router.Timers().After(rerootOverdueAfter, func() {
+	s.rerootTimer = s.forest.router.Timers().After(s.allowForLatency(rerootOverdueAfter), func() {
 		s.rerootOverdue = true
 		s.AwaitReroot(RerootTimeout - rerootOverdueAfter)
 		s.Update()

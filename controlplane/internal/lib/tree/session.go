@@ -3,6 +3,7 @@ package tree
 import (
 	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/roamtree/roamtree/controlplane/internal/lib/directory"
 	"github.com/roamtree/roamtree/controlplane/internal/lib/softstate"
@@ -30,7 +31,8 @@ type Session struct {
 	rerootTimer   *timers.Timer
 	rerootOverdue bool
 	wasOnTree     bool
-	formerHops    uint8 // the length of the branch before the root moved
+	formerHops    uint8         // the length of the branch before the root moved
+	lastLatency   time.Duration // that of the last branch that was acknowledged
 }
 
 // Contact returns the root of the tree, as far as this router knows.
