@@ -52,6 +52,16 @@ func TestAnIdleStreamCostsNothing(t *testing.T) {
 	}
 }
 
+func TestAnAcknowledgedStreamNeedsNoProbes(t *testing.T) {
+	r := newTestNetwork(t, b23(1), nil, "010", "101")
+	r.Run(5 * time.Second)
+	r.Mark()
+	r.Run(5 * time.Second)
+	if probes, acks := r.hopsOf("probe"), r.hopsOf("station-ack"); probes != "" || acks == "" {
+		t.Errorf("the probes were %q, and the acks %q", probes, acks)
+	}
+}
+
 func TestSlowGroupsCostAtMostTwoMessagesForEachTransmission(t *testing.T) {
 	n := testnet.New(t, testnet.Config{Protocol: debruijn.Definition, Links: b23(1)})
 	n.Mark()

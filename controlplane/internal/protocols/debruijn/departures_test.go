@@ -224,7 +224,7 @@ func TestFastHostKeepsUp(t *testing.T) {
 func TestDeadRelayIsBypassed(t *testing.T) {
 	r := newTestNetwork(t, b23(1), nil, "100")
 	r.Router("011").Hang()
-	r.Run(3500 * ms) // the probe interval of 2 s, plus a tenth of the setting "evict"
+	r.Run(3500 * ms) // two reports of a stuck window, a tenth of the setting "evict", and the repair
 	r.members[0].ExpectLost(r.stream, 0)
 	r.Router("011").Restart()
 	r.Run(time.Second)

@@ -24,6 +24,7 @@ type network struct {
 	stations    overlay.Set // the first label of each router
 	unreachable overlay.Set // the stations to which the unicast table has no route
 	mute        overlay.Set // the stations from which no receipt is expected
+	hearsay     overlay.Set // the neighbours that are bypassed on another station's word, which is not passed on
 
 	station        *mss
 	neighbours     map[netip.Addr]*neighbour

@@ -21,6 +21,8 @@ type (
 		Bundles   bool          `cbor:",omitzero"` // the sender takes bundles
 		StreamAge time.Duration `cbor:",omitzero"` // for how long it has known of streams
 		Hears     bool          `cbor:",omitzero"` // its previous probe was answered, so the receiver need not probe it in return
+		// Silent tells a new neighbour which stations the sender bypasses, because they have stopped answering.
+		Silent overlay.Set `cbor:",omitzero"`
 	}
 	// alive answers a probe.
 	alive probe
@@ -29,7 +31,7 @@ type (
 func (probe) Kind() string { return "probe" }
 func (alive) Kind() string { return "alive" }
 
-// A neighbour is an adjacent router in the overlay. It is probed until it first answers, and while there is traffic.
+// A neighbour is an adjacent router in the overlay. It is probed until it first answers, and while a stream needs that.
 type neighbour struct {
 	address    netip.Addr
 	probe      *softstate.Request
@@ -42,6 +44,29 @@ type neighbour struct {
 }
 
 func (n *network) active() bool { return n.router.Timers().Now() < n.activeUntil }
+
+// silent returns the unresponsive neighbours. They stay bypassed only for as long as they are probed.
+func (n *network) silent() (stations overlay.Set) {
+	for router, s := range n.neighbours {
+		if s.unresponsive {
+			stations.Add(n.labels[router])
+		}
+	}
+	return stations
+}
+
+// suspect bypasses the neighbours that another station has found silent, until they answer. No status gets past a dead
+// relay, so the stations behind it would otherwise begin to probe it only now.
+func (n *network) suspect(stations overlay.Set) {
+	for station := range stations.All() {
+		if s := n.neighbours[n.routerOf(station)]; s != nil && !s.unresponsive {
+			n.noteActivity()
+			n.hearsay.Add(station)
+			n.setUnresponsive(s, true)
+			s.probe.StartSoon()
+		}
+	}
+}
 
 // noteActivity starts the probes, unless they are running.
 func (n *network) noteActivity() {
@@ -120,7 +145,11 @@ func (n *network) sendProbe(s *neighbour, retry int) {
 		s.probe.StartAfter(wait)
 		return
 	}
-	n.router.Send(s.address, probe{Bundles: true, StreamAge: n.station.streamAge(), Hears: s.answered && !s.unresponsive && retry == 0})
+	p := probe{Bundles: true, StreamAge: n.station.streamAge(), Hears: s.answered && !s.unresponsive && retry == 0}
+	if !s.answered {
+		p.Silent = n.silent().Without(n.hearsay)
+	}
+	n.router.Send(s.address, p)
 	if retry == 0 {
 		s.firstProbe = now
 	} else if n.active() && now-s.firstProbe >= max(n.probeTimeout, 2*s.roundTrip) {
@@ -131,6 +160,7 @@ func (n *network) sendProbe(s *neighbour, retry int) {
 func (n *network) setUnresponsive(s *neighbour, unresponsive bool) {
 	if s.unresponsive != unresponsive {
 		s.unresponsive = unresponsive
+		n.hearsay = intersection(n.hearsay, n.silent())
 		n.update()
 	}
 }
@@ -152,6 +182,7 @@ func (n *network) receiveProbe(router netip.Addr, p probe) {
 		n.noteRunning(router)
 	}
 	n.heardFrom(router, p)
+	n.suspect(p.Silent)
 }
 
 // noteRunning postpones the next probe of a neighbour that has been heard. The extra round trips let that neighbour's

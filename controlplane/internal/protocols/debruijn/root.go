@@ -155,7 +155,7 @@ func (m *mss) Progress(p wire.Progress) {
 		s.keptAcks = nil
 	}
 	m.sendRootAck(r)
-	to := r.Dest
+	to, status := r.Dest, m.statusOf(r)
 	switch allDeleted := p.Delete == p.Next && before.Delete != p.Next; {
 	case before.Stream != p.Stream:
 		m.announce(r, m.network.stations)
@@ -170,7 +170,10 @@ func (m *mss) Progress(p wire.Progress) {
 	case p.Announce:
 		to = m.network.stations
 	}
-	m.sendDown(deletion{Status: m.statusOf(r), Routine: s != nil && s.Epoch == r.Epoch}, to)
+	if p.Announce || p.Steady && before.Steady && p.Stable == before.Stable && p.Stable != p.Next {
+		status.Flags |= stuck
+	}
+	m.sendDown(deletion{Status: status, Routine: s != nil && s.Epoch == r.Epoch}, to)
 }
 
 func (m *mss) statusOf(r *root) status {

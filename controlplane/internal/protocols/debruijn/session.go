@@ -38,6 +38,7 @@ const (
 	ended                          // the source has stopped
 	steady                         // as in wire.Progress
 	overdue                        // a new source is still waiting for receipts, perhaps because a relay is dead
+	stuck                          // the sender's window has stopped moving, perhaps for the same reason
 )
 
 func (s status) is(f flags) bool { return s.Flags&f != 0 }
@@ -67,6 +68,10 @@ func (d deletion) suggestsTraffic() bool {
 	toMembers := intersection(d.Stage.Destinations, d.Status.Dest) != overlay.Set{}
 	return d.Routine || d.Asked == 0 && toMembers || !d.Status.is(lasting)
 }
+
+// needsProbes reports whether a dead relay may be holding up the stream, or would go unnoticed. The acknowledgements of
+// any other stream show that its relays are running.
+func (s status) needsProbes() bool { return s.is(stuck) || s.wired() || !s.is(lasting) }
 
 // A session is a station's state for a stream. Every station has one for every stream, so that it can serve a new member
 // at once. Unless the station is a leaf, the session has no timer, and is removed some time after it has expired.
@@ -130,7 +135,7 @@ func (m *mss) forwardDelete(d deletion) {
 	}
 	if d.Status.is(overdue) {
 		n.probeNow()
-	} else if d.suggestsTraffic() {
+	} else if d.suggestsTraffic() && (d.Status.needsProbes() || n.silent() != overlay.Set{}) {
 		n.noteActivity()
 	}
 	s := m.applyStatus(d.Status)
