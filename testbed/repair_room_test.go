@@ -13,6 +13,7 @@ func TestRepairLeavesRoomForAStreamThatResumes(t *testing.T) {
 			bottleneck{"debruijn", "0", "4Mbit", "100ms", "members", 2 * 0.7, 1}.scenario(), "gap: 2s", "gap: 100ms", 1),
 		"the source catches up meanwhile": strings.NewReplacer("gap: 2s", "gap: 1s", "events: [", "events: [{at: 3100ms, move: camera, to: d}, ").
 			Replace(bottleneck{"rbmom", "1Mbit", "0", "5ms", "members", 0.7 / 2, 1}.scenario()),
+		"the source's new tree loses its first packets": bottleneck{"remote-subscription", "2Mbit", "0", "25ms", "source", 0.7, 1}.scenario(),
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -22,6 +23,17 @@ func TestRepairLeavesRoomForAStreamThatResumes(t *testing.T) {
 				t.Errorf("replayed %d and lost %d, and the bystander's latency was %+v", r.Totals.Replayed, lost, bystander)
 			}
 		})
+	}
+}
+
+// A tunnel beside the branch would fill the link to 140%, and delay the messages that end it.
+func TestASourcesHandoffOnALongPathStartsNoTunnel(t *testing.T) {
+	t.Parallel()
+	for _, lossless := range []bool{false, true} {
+		r := simulateText(t, bottleneck{"amtree", "2Mbit", "0", "100ms", "source", 0.7, 1}.scenario(), lossless)
+		if len(r.Drops) > 0 {
+			t.Errorf("with lossless %v, the routers dropped %v", lossless, r.Drops)
+		}
 	}
 }
 

@@ -12,8 +12,10 @@ import (
 )
 
 const (
-	// baseSpeed leaves room for tunnel headers and some repairs on a path of which the stream takes 70%.
-	baseSpeed = 1.25
+	// startSpeed leaves room for tunnel headers on a path of which the stream takes 70%.
+	startSpeed = 1.25
+	// handoffSpeed also leaves room for the repairs that members need after a source's handoff, at their floor.
+	handoffSpeed = 1.15
 	// maxSpeed bounds the speed of a source that is seldom able to send.
 	maxSpeed = 64
 	// handoffHeadStart is sent at once after a handoff. A queue on the way grows by about that much.
@@ -26,6 +28,7 @@ const (
 // empty is due at once.
 type backlog struct {
 	packets  fifo.Queue[queuedPacket]
+	base     float64 // the speed with which it begins
 	speed    float64
 	leftover int // the packets that were queued at the end of the previous handoff, if they have not drained
 
@@ -44,7 +47,7 @@ func (q *backlog) len() int { return q.packets.Len() }
 
 func (q *backlog) push(p queuedPacket) {
 	if q.len() == 0 {
-		q.speed, q.leftover = baseSpeed, 0
+		q.speed, q.leftover = q.base, 0
 		q.restart(p.arrival)
 	}
 	q.packets.Push(p)

@@ -74,6 +74,7 @@ type congestionControl struct {
 	packetTime time.Duration // an upper estimate of the time that one packet takes at the bottleneck
 	burstLoss  float64       // the smoothed share of an answer that is lost
 	outrun     int           // the least first window; see gone
+	pair       packetPair
 	delay      delayFilter
 	plateau    plateau
 
@@ -102,9 +103,12 @@ func (c *congestionControl) capacity() float64 {
 	return max(c.live.hostRate+c.rate/2, 1/c.packetTime.Seconds())
 }
 
-// floor returns the rate that catches up slowly, and also makes up for the stream's new losses.
+// floor returns the rate that catches up slowly, and also makes up for the stream's new losses. The first part shrinks
+// to a half where there is no room for it, as when small packets make repairs much longer than live ones.
 func (c *congestionControl) floor() float64 {
-	return floorShare*c.live.hostRate + c.live.loss()*min(c.live.triesPerAnswer(), 4)*c.live.rate/c.share()
+	usual := floorShare * c.live.hostRate
+	catchUp := min(max(c.pair.room(c.live.hostRate), usual/2), usual)
+	return catchUp + c.live.loss()*min(c.live.triesPerAnswer(), 4)*c.live.rate/c.share()
 }
 
 // safeRate returns the part of the bottleneck's rate that repairs may take without probing for it.
@@ -200,7 +204,8 @@ func (c *congestionControl) setSharers(sharers uint8) {
 
 // answered takes the queuing delay that one of a request's packets met. The first packet shows the standing queue, and
 // the last one shows how long the bottleneck took for all of them.
-func (c *congestionControl) answered(r *request, delay, now time.Duration) {
+func (c *congestionControl) answered(r *request, bytes int, delay, now time.Duration) {
+	c.pair.add(r, bytes, now)
 	if r.answered == 1 {
 		c.delay.add(delay)
 		c.stamped = r.timestamp != 0
@@ -238,6 +243,7 @@ func (c *congestionControl) finished(r *request, now time.Duration) {
 	if c.live.samples == 0 {
 		c.leaveRoom()
 	}
+	c.rate = min(c.rate, max(c.pair.room(c.live.hostRate), c.floor()))
 }
 
 // leaveRoom keeps the stream's part of the path free until its live packets have reached the new cell. Repairs would
@@ -246,10 +252,12 @@ func (c *congestionControl) leaveRoom() {
 	c.rate = min(c.rate, max(1/c.packetTime.Seconds()-c.live.hostRate, c.floor()))
 }
 
-// resume lowers the rate to that of a start, because what an earlier repair found free may be taken (RFC 7661).
+// resume starts afresh after a pause, because what an earlier repair found free may be taken (RFC 7661), and the source
+// may have moved to another path.
 func (c *congestionControl) resume() {
-	if c.rate > 0 {
-		c.rate = min(c.rate, max(c.safeRate(), c.floor()))
+	if c.rate > 0 && c.live.hostRate > 0 {
+		c.paired, c.pair = false, packetPair{}
+		c.rate = min(c.rate, c.floor())
 	}
 }
 

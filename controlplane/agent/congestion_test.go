@@ -19,7 +19,7 @@ func (c *congestionControl) answerLonePacket(delay, now time.Duration) {
 		c.undoCuts()
 		return
 	}
-	c.answered(r, delay, now)
+	c.answered(r, 1000, delay, now)
 	c.finished(r, now)
 }
 
@@ -50,10 +50,10 @@ func TestOnlyAQueueTakesTheRateBelowItsFloor(t *testing.T) {
 	}
 }
 
-// The bottleneck carries 2,000 packets a second, and a start takes a fifth of that.
-func TestARepairAfterAPauseStartsSlowly(t *testing.T) {
+// The path may have changed, and all that is known of it is that it carries 1,000 live packets a second.
+func TestARepairAfterAPauseStartsAtTheFloor(t *testing.T) {
 	c := startedControl()
-	if c.resume(); c.rate != 400 {
+	if c.resume(); c.rate != 200 {
 		t.Errorf("the rate went from 800 to %v", c.rate)
 	}
 }

@@ -24,8 +24,20 @@ type liveTraffic struct {
 	// rivalRate is that of the host's other streams that need repair, and claimed is this one's part in theirs.
 	rivalRate, claimed float64
 
-	gaps    float64 // the smoothed share of the stream's packets that follow a gap
-	samples int     // the packets in this cell, up to maxLossSamples
+	gaps    float64       // the smoothed share of the stream's packets that follow a gap
+	samples int           // the packets in this cell, up to maxLossSamples
+	lastAt  time.Duration // when the last of them arrived
+}
+
+// noteLivePacket takes a packet that is newer than all before it. After a pause that loss does not explain, its source
+// may be working off a backlog.
+func (b *reorderBuffer) noteLivePacket(afterGap bool) {
+	live, now := &b.congestion.live, b.agent.now()
+	if live.samples > 0 && live.loss() == 0 && now-live.lastAt > b.idle.idleTime() {
+		b.congestion.resume()
+	}
+	live.lastAt = now
+	live.notePacket(afterGap)
 }
 
 func (l *liveTraffic) notePacket(afterGap bool) {

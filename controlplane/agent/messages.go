@@ -83,10 +83,10 @@ func (a *Agent) receiveStreamMessage(message protocol.Message) {
 	case wire.StreamStarts:
 		a.receiveStarts(m)
 	case wire.Notify:
-		if !a.service.Acknowledged() && !a.service.Admits || !a.wants(m.Source, m.Group) {
+		if !a.service.Acknowledged() && !a.service.AdHoc || !a.wants(m.Source, m.Group) {
 			return
 		}
-		if b := a.reorderBuffer(m.Stream); b != nil && a.service.Admits {
+		if b := a.reorderBuffer(m.Stream); b != nil && a.service.AdHoc {
 			b.receiveLeadingEdge(m.Next)
 		} else if b != nil {
 			b.receiveNotify(m)

@@ -273,7 +273,7 @@ func (b *reorderBuffer) receiveGone(r wire.Range) {
 	}
 	// An ad hoc node suppresses repeated NACKs, so a later range may not be reported again when its turn comes.
 	later := &b.requests.laterGone
-	if b.agent.service.Admits && r.End.Since(r.First) > later.End.Since(later.First) {
+	if b.agent.service.AdHoc && r.End.Since(r.First) > later.End.Since(later.First) {
 		*later = r
 	}
 	b.giveUpIfFirst(r)

@@ -147,7 +147,7 @@ func (b *reorderBuffer) noteArrival(sequence wire.Sequence, repair multicast.Rep
 	if isForAnother {
 		r.limited = false // It says nothing about room for this host's own requests.
 	}
-	b.congestion.answered(r, b.measure(r, repair, r.repeated || isProbe || isForAnother), now)
+	b.congestion.answered(r, len(repair.Packet), b.measure(r, repair, r.repeated || isProbe || isForAnother), now)
 	b.retry.attempts = 0
 	if r.answered == r.packets {
 		b.congestion.finished(r, now)
@@ -221,7 +221,7 @@ func (b *reorderBuffer) measure(r *request, repair multicast.Repair, ambiguous b
 // plausible limits how fast the round trip seems to grow in an ad hoc network. Repairs are plain packets there, so one
 // that answers another member's NACK passes for a late answer to this host's, and would inflate the timeout.
 func (b *reorderBuffer) plausible(roundTrip time.Duration, path *repairPath) time.Duration {
-	if !b.agent.service.Admits || !path.rtt.Measured() {
+	if !b.agent.service.AdHoc || !path.rtt.Measured() {
 		return roundTrip
 	}
 	return min(roundTrip, 2*max(path.latest, minTimeout))
@@ -232,7 +232,7 @@ func (b *reorderBuffer) plausible(roundTrip time.Duration, path *repairPath) tim
 func (b *reorderBuffer) retryPreviousRouter(gone wire.Sequence) bool {
 	q := &b.requests
 	r := q.inFlight[gone]
-	hasPreviousRouter := q.handedOff && !b.agent.service.Admits // An ad hoc node is its own router.
+	hasPreviousRouter := q.handedOff && !b.agent.service.AdHoc
 	if r == nil || r.try%2 == 0 || !hasPreviousRouter || int(r.try) > int(q.answeredTry)+2*previousRouterTries {
 		return false
 	}

@@ -108,7 +108,7 @@ func (b *reorderBuffer) receive(sequence wire.Sequence, packet []byte, repair mu
 	if sequence.Before(b.end) {
 		b.progress.repaired++
 	} else {
-		b.congestion.live.notePacket(sequence != b.end)
+		b.noteLivePacket(sequence != b.end)
 		b.requests.tailUnasked = false
 	}
 	if sequence == b.end && repair.Packet == nil {

@@ -34,7 +34,7 @@ type sendBuffer struct {
 
 func (g *group) newSendBuffer(stream wire.Stream) *sendBuffer {
 	b := &sendBuffer{
-		group: g, agent: g.agent, stream: stream, lastUsed: g.agent.now(),
+		group: g, agent: g.agent, stream: stream, lastUsed: g.agent.now(), queue: backlog{base: handoffSpeed},
 		cache: retransmissionCache{first: 1, queued: map[repair]bool{}}, idle: idleTimer{lastActive: g.agent.now()},
 	}
 	b.pacer = softstate.NewPacer(g.agent.config.Timers, b.transmitNext)

@@ -34,7 +34,7 @@ func (h *startHold) active() bool { return h.waiting || h.queue.len() > 0 }
 
 // holdStart starts the wait for a new stream's tree.
 func (g *group) holdStart() {
-	g.start = startHold{waiting: true, waitLeft: maxStartWait, firstArrival: g.agent.now()}
+	g.start = startHold{waiting: true, waitLeft: maxStartWait, queue: backlog{base: startSpeed}, firstArrival: g.agent.now()}
 	g.resumeStart()
 }
 

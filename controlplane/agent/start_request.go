@@ -7,7 +7,7 @@ import "github.com/roamtree/roamtree/controlplane/internal/lib/wire"
 
 // asksForStart reports whether the host must ask for the start of a stream, given the first packet that it has had.
 func (b *reorderBuffer) asksForStart(first wire.Sequence) bool {
-	return b.acknowledged() || b.agent.service.Admits && first != firstSequence
+	return b.acknowledged() || b.agent.service.AdHoc && first != firstSequence
 }
 
 // receiveLeadingEdge learns that the packets before next have been sent, in an unacknowledged stream.

@@ -105,7 +105,7 @@ func (b *reorderBuffer) awaitStart(sequence wire.Sequence) bool {
 
 // undecided reports whether the buffer is waiting because of awaitStart.
 func (b *reorderBuffer) undecided() bool {
-	return b.state == wire.Joining && !b.acknowledged() && !b.agent.service.Admits && len(b.packets) > 0
+	return b.state == wire.Joining && !b.acknowledged() && !b.agent.service.AdHoc && len(b.packets) > 0
 }
 
 // askForStarts repeats the Register until all streams are decided. At its deadline, a stream starts with the earliest

@@ -140,7 +140,7 @@ func (b *reorderBuffer) checkIdle() {
 
 // probeTail asks whether anything follows the last known packet. An ad hoc network answers with the packet itself.
 func (b *reorderBuffer) probeTail() {
-	if b.agent.service.Admits {
+	if b.agent.service.AdHoc {
 		b.requestTail(1)
 		b.sendPending()
 		return

@@ -33,7 +33,7 @@ func (r *Router) startReplay(s protocol.Settings) {
 		r.Offer(wire.Service{Queue: s.Queue, Patience: s.Evict, Window: s.Window, RepairTimeout: s.Patience, WiredStarts: true})
 		r.replay = replay.New(r, r.station.ForwardNACK)
 	case r.lossless() && r.radio != "":
-		r.Offer(wire.Service{Queue: s.Queue, Patience: s.Patience, Admits: true})
+		r.Offer(wire.Service{Queue: s.Queue, Patience: s.Patience, AdHoc: true})
 		r.adHoc = replay.NewRadio(r, r.node)
 		r.replay = r.adHoc.Service
 	case r.lossless():

@@ -78,9 +78,9 @@ type Service struct {
 	WiredStarts bool `cbor:",omitzero"`
 	// RepairTimeout is set beside Window. It applies only to packets that no sender is waiting to have acknowledged.
 	RepairTimeout time.Duration `cbor:",omitzero"`
-	// Admits says that the network announces its streams by Notify, and answers a joining member's HostAck with an
-	// Admit, although streams are not acknowledged. Ad hoc networks do.
-	Admits bool `cbor:",omitzero"`
+	// AdHoc says that the host is its own router, and that repairs reach it as plain packets. The network then announces
+	// its streams by Notify, and answers a joining member's HostAck with an Admit, although streams are not acknowledged.
+	AdHoc bool `cbor:"Admits,omitzero"`
 }
 
 // Replays reports whether agents send NACKs for missing packets and deliver packets in order.
