@@ -6,7 +6,6 @@ import (
 	"errors"
 	"log/slog"
 	"maps"
-	"slices"
 	"sync"
 
 	"github.com/roamtree/roamtree/testbed/internal/engine/node"
@@ -20,7 +19,7 @@ type flapWatch struct {
 	links    map[int]*link          // by the index of their end in this node
 
 	mu      sync.Mutex
-	flapped map[int]bool // while this is not empty, the watch is in Lab.flaps
+	flapped map[int]bool // by index: whether it has been down; while there is any, the watch is in Lab.flaps
 }
 
 // watchFlaps runs before the unicast routes between routers are written, because those are not restored but computed.
@@ -71,34 +70,36 @@ func (l *Lab) startWatch(n *node.Node, w *flapWatch) (err error) {
 	}
 	l.closeLater(fd)
 	return l.loop.Watch(fd, func() {
-		indexes, overflowed := node.ReadFlaps(fd, l.buffer[:])
+		flaps, overflowed := node.ReadFlaps(fd, l.buffer[:])
 		if overflowed {
-			indexes = slices.Collect(maps.Keys(w.ports))
+			for index := range w.ports {
+				flaps = append(flaps, node.Flap{Index: index})
+			}
 		}
-		if w.note(indexes) {
+		if w.note(flaps) {
 			l.flaps <- w
 		}
 	})
 }
 
 // note records that some interfaces have flapped, and reports whether they are the first since take.
-func (w *flapWatch) note(indexes []int) (first bool) {
+func (w *flapWatch) note(flaps []node.Flap) (first bool) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	before := len(w.flapped)
-	for _, index := range indexes {
-		if _, own := w.ports[index]; own {
-			w.flapped[index] = true
+	for _, f := range flaps {
+		if _, own := w.ports[f.Index]; own {
+			w.flapped[f.Index] = w.flapped[f.Index] || f.Down
 		}
 	}
 	return before == 0 && len(w.flapped) > 0
 }
 
-func (w *flapWatch) take() []int {
+func (w *flapWatch) take() map[int]bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	defer clear(w.flapped)
-	return slices.Sorted(maps.Keys(w.flapped))
+	return maps.Clone(w.flapped)
 }
 
 // mendFlaps looks only at the present state of the interfaces that have flapped, so it does not matter how often they
@@ -106,12 +107,12 @@ func (w *flapWatch) take() []int {
 func (l *Lab) mendFlaps(w *flapWatch) {
 	var err error
 	reroute := false
-	for _, index := range w.take() {
+	for index, wentDown := range w.take() {
 		port := w.ports[index]
 		if k := w.links[index]; k != nil {
 			err = errors.Join(err, l.followEnds(k))
 			reroute = reroute || k.flapped
-		} else {
+		} else if wentDown {
 			l.warnOfChange("%s of %s was set down by hand", port.Name, w.name)
 		}
 		if port.IsUp() {

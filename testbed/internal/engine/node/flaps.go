@@ -25,22 +25,27 @@ func (n *Node) WatchFlaps() (fd int, err error) {
 	return fd, nil
 }
 
-// ReadFlaps returns the indexes of the interfaces that have been set up or down since the last call, and whether the
-// kernel has had to drop news of others. It never blocks.
-func ReadFlaps(fd int, buffer []byte) (indexes []int, overflowed bool) {
+// A Flap is the news that an interface has been set up or down.
+type Flap struct {
+	Index int
+	Down  bool
+}
+
+// ReadFlaps returns the flaps since the last call, and whether the kernel has had to drop others. It never blocks.
+func ReadFlaps(fd int, buffer []byte) (flaps []Flap, overflowed bool) {
 	for {
 		size, err := unix.Read(fd, buffer)
 		if errors.Is(err, unix.ENOBUFS) {
 			overflowed = true
 			continue
 		} else if err != nil {
-			return indexes, overflowed
+			return flaps, overflowed
 		}
 		messages, _ := syscall.ParseNetlinkMessage(buffer[:size]) // the kernel's messages are well formed
 		for _, m := range messages {
 			if len(m.Data) >= unix.SizeofIfInfomsg {
 				if link := nl.DeserializeIfInfomsg(m.Data); link.Change&unix.IFF_UP != 0 {
-					indexes = append(indexes, int(link.Index))
+					flaps = append(flaps, Flap{int(link.Index), link.Flags&unix.IFF_UP == 0})
 				}
 			}
 		}
