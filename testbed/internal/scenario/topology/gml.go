@@ -21,7 +21,10 @@ func readGML(d *parsedFile, text string) error {
 		if err != nil {
 			return err
 		}
-		d.nodes = append(d.nodes, node{e.line, id.text, gmlLabel(e), readCoordinates(e.childText)})
+		d.nodes = append(d.nodes, node{
+			line: e.line, id: id.text, label: gmlLabel(e), place: readCoordinates(e.childText),
+			isBox: e.childText("isGroup") == "1", parent: e.childText("gid"), // as the yEd editor writes them
+		})
 	}
 	for _, e := range graph.all("edge") {
 		source, sourceErr := d.only(e, "source")

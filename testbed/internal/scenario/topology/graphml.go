@@ -22,12 +22,18 @@ func readGraphML(d *parsedFile, text string) error {
 	if err != nil {
 		return err
 	}
-	return graphML{d, keyNames(document)}.collect(graph)
+	g := graphML{d, keyNames(document), map[string]bool{}}
+	if err := g.collect(graph, ""); err != nil {
+		return err
+	}
+	g.markFrames()
+	return nil
 }
 
 type graphML struct {
 	*parsedFile
 	keyNames map[string]string // by id
+	parents  map[string]bool   // the ids of the nodes that hold others
 }
 
 // keyNames maps the id of each <key> to its attr.name, because an id such as "d33" differs from file to file.
@@ -51,12 +57,17 @@ func (g graphML) attribute(node *element, name string) (text string) {
 }
 
 // collect gathers the nodes and edges below an element. Graphs that are nested in nodes or edges are flattened.
-func (g graphML) collect(parent *element) error {
+func (g graphML) collect(parent *element, holder string) error {
 	for _, e := range parent.children {
+		innerHolder := holder
 		switch strings.ToLower(e.name) {
 		case "node":
 			place := readCoordinates(func(name string) string { return g.attribute(e, name) })
-			g.nodes = append(g.nodes, node{e.line, e.attr("id"), g.label(e), place})
+			g.nodes = append(g.nodes, node{
+				line: e.line, id: e.attr("id"), label: g.label(e), place: place,
+				isBox: isYEdGroup(e), parent: holder,
+			})
+			g.parents[holder], innerHolder = true, e.attr("id")
 		case "edge":
 			g.edges = append(g.edges, edge{e.line, [2]string{e.attr("source"), e.attr("target")}})
 		case "hyperedge":
@@ -64,11 +75,25 @@ func (g graphML) collect(parent *element) error {
 		case "data":
 			continue // it holds the markup of other programs
 		}
-		if err := g.collect(e); err != nil {
+		if err := g.collect(e, innerHolder); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// isYEdGroup reports whether a node is an open or a closed group of the yEd editor.
+func isYEdGroup(node *element) bool { return node.attr("yfiles.foldertype") != "" }
+
+// markFrames finds the boxes of editors that do not mark them: the nodes that hold others, and have no edge themselves.
+func (g graphML) markFrames() {
+	for _, e := range g.edges {
+		delete(g.parents, e.ends[0])
+		delete(g.parents, e.ends[1])
+	}
+	for i, n := range g.nodes {
+		g.nodes[i].isBox = n.isBox || n.id != "" && g.parents[n.id]
+	}
 }
 
 func (g graphML) label(node *element) string {
@@ -77,8 +102,13 @@ func (g graphML) label(node *element) string {
 		labels = append(labels, g.attribute(node, name))
 	}
 	for _, data := range node.all("data") {
-		for _, shape := range data.children {
-			for _, drawn := range shape.all("NodeLabel") { // as the yEd editor writes it
+		for _, shape := range data.children { // as the yEd editor writes them
+			for _, group := range shape.all("Realizers") {
+				if len(group.children) > 0 && isYEdGroup(node) {
+					shape = group.children[0]
+				}
+			}
+			for _, drawn := range shape.all("NodeLabel") {
 				labels = append(labels, drawn.text)
 			}
 		}

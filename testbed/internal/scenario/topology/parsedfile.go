@@ -19,6 +19,8 @@ type node struct {
 	line      int
 	id, label string
 	place     *space.Point // longitude and latitude, in degrees
+	isBox     bool         // it groups other nodes, and is not a router
+	parent    string       // the id of the node that holds it, if any
 }
 
 type edge struct {
@@ -31,6 +33,9 @@ func (d *parsedFile) errorf(line int, format string, args ...any) error {
 }
 
 func (d *parsedFile) graph() (*Graph, error) {
+	if err := d.dropBoxes(); err != nil {
+		return nil, err
+	}
 	routers, err := d.routers()
 	if err != nil {
 		return nil, err
