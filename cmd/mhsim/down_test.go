@@ -232,3 +232,29 @@ func TestABrokenManifestDoesNotBlockOtherLabs(t *testing.T) {
 	sh.refuses(2, `no lab "campus"`, "ls", "campus")
 	must(t, os.RemoveAll(broken))
 }
+
+func TestALabOutlivesItsFiles(t *testing.T) {
+	t.Parallel()
+	for name, pattern := range map[string]string{"all labs' folder": "", "its lock": "*/lock", "its manifest": "*/lab.json"} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			sh := rootShell(t)
+			file := sh.write("lab.yaml", "{name: campus, topology: {routers: [r0]}, hosts: [{name: laptop, kind: linux}]}")
+			lab := decode[inventory.Lab](sh, sh.ok("up", file, "--json"))
+			paths, _ := filepath.Glob(filepath.Join(sh.labsDir, pattern))
+			must(t, os.RemoveAll(expectCount(t, paths, 1)[0]))
+
+			if listed := expectCount(t, decode[inventory.Listing](sh, sh.ok("ls", "--json")).Labs, 1)[0]; listed != lab {
+				t.Errorf("got %+v, want %+v", listed, lab)
+			}
+			sh.refuses(1, "`mhsim down campus`", "up", file)
+			sh.ok("crash", "campus", "r0")
+			sh.ok("restart", "campus", "r0")
+			w := newLeakDetector(sh)
+			w.watchLab("campus")
+			w.pids = append(w.pids, lab.PID)
+			sh.ok("down", "campus")
+			w.expectNothingLeft()
+		})
+	}
+}

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/cilium/ebpf"
+	"golang.org/x/sys/unix"
 
 	"github.com/roamtree/roamtree/internal/cli/usage"
 	"github.com/roamtree/roamtree/internal/linux/namespace"
@@ -19,6 +20,8 @@ type Claim struct {
 	folder   folder
 	lock     *os.File
 	manifest manifest
+	copy     *os.File // see ownersCopy
+	socket   *os.File // the socket's file, by which others can connect even after it has been deleted
 
 	// Replaced is set if a dead lab had the same name, and was removed.
 	Replaced bool
@@ -29,13 +32,16 @@ func New(lab Lab) (*Claim, error) {
 	lab.State = Running
 	lab.PID = os.Getpid()
 	c := &Claim{folder: folderOf(lab.Name), manifest: manifest{Format: 1, Lab: lab, Boot: bootID()}}
+	if _, running := c.folder.ownersCopy(); running {
+		return nil, ErrTaken
+	}
 	for {
 		var err error
 		c.lock, err = c.folder.lock()
 		if err != nil {
 			return nil, err
 		}
-		old, err := c.folder.read()
+		old, err := c.folder.readFiles()
 		if err != nil {
 			break // no dead lab has left a manifest
 		}
@@ -79,7 +85,16 @@ func (c *Claim) Listen() (listener *net.UnixListener, err error) {
 		}
 		return err
 	})
-	return listener, err
+	if err != nil {
+		return nil, err
+	}
+	if c.socket, err = os.OpenFile(c.Path(socketFile), unix.O_PATH, 0); err == nil {
+		err = c.Save()
+	}
+	if err != nil {
+		return nil, errors.Join(err, listener.Close())
+	}
+	return listener, nil
 }
 
 // AddNamespace records a namespace as the lab's. Removing the lab ends every process in it.
@@ -120,10 +135,26 @@ func (c *Claim) AddMap(m *ebpf.Map) error {
 func (c *Claim) Fail(why error) { c.manifest.Failure = why.Error() }
 
 // Save writes the manifest, so that another process can remove the lab after a crash.
-func (c *Claim) Save() error { return c.folder.write(c.manifest) }
+func (c *Claim) Save() error {
+	known := ownersCopy{manifest: c.manifest, Folder: c.folder}
+	if c.socket != nil {
+		known.Socket = int(c.socket.Fd())
+	}
+	file, err := known.publish()
+	if err != nil {
+		return err
+	}
+	c.copy.Close() // this does nothing to a nil file
+	c.copy = file
+	return c.folder.write(c.manifest)
+}
 
 // Release removes what is left of the lab. The owner calls it after closing its own handles.
 func (c *Claim) Release() error {
+	defer func() {
+		c.copy.Close()
+		c.socket.Close()
+	}()
 	if c.manifest.Failure == "" {
 		return c.folder.remove(c.manifest, c.lock)
 	}

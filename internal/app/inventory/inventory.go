@@ -102,7 +102,18 @@ func (f folder) atSocket(use func(address string) error) error {
 	return use(fmt.Sprintf("/proc/self/fd/%d/%s", dir.Fd(), socketFile))
 }
 
-func (f folder) read() (m manifest, err error) {
+// read returns the manifest of a folder's lab. It falls back on the owner's copy if files have been deleted.
+func (f folder) read() (manifest, error) {
+	m, err := f.readFiles()
+	if err != nil || m.State != Running {
+		if c, running := f.ownersCopy(); running {
+			return c.manifest, nil
+		}
+	}
+	return m, err
+}
+
+func (f folder) readFiles() (m manifest, err error) {
 	text, err := os.ReadFile(f.path(manifestFile))
 	if err != nil {
 		return m, err
@@ -123,6 +134,9 @@ func (f folder) write(m manifest) error {
 	if err != nil {
 		return err
 	}
+	if err := os.MkdirAll(string(f), 0o755); err != nil { // it may have been deleted
+		return err
+	}
 	draft := f.path(manifestFile + ".new")
 	if err := os.WriteFile(draft, text, 0o644); err != nil {
 		return err
@@ -136,11 +150,18 @@ func manifests() (all []manifest, unreadable error) {
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
 	}
+	running := ownersCopies()
+	for f, c := range running {
+		if f == folderOf(c.Name) { // otherwise it is under another root
+			all = append(all, c.manifest)
+		}
+	}
 	for _, entry := range entries {
-		if !entry.IsDir() {
+		f := folder(filepath.Join(root(), entry.Name()))
+		if _, listed := running[f]; listed || !entry.IsDir() {
 			continue
 		}
-		m, err := folder(filepath.Join(root(), entry.Name())).read()
+		m, err := f.readFiles()
 		if err == nil {
 			all = append(all, m)
 		} else if !errors.Is(err, fs.ErrNotExist) { // a folder has no manifest while it is being made or removed
@@ -150,7 +171,7 @@ func manifests() (all []manifest, unreadable error) {
 	return all, unreadable
 }
 
-// List describes all labs, in order of name. It needs no privileges.
+// List describes all labs, in order of name. It needs no privileges, except to find those whose folders are gone.
 func List() ([]Lab, error) {
 	found, err := manifests()
 	all := []Lab{}
@@ -172,12 +193,17 @@ func Names() (names []string, err error) {
 
 // Find describes a lab that a user has named.
 func Find(name string) (Lab, error) {
+	m, err := find(name)
+	return m.Lab, err
+}
+
+func find(name string) (manifest, error) {
 	m, err := folderOf(name).read()
 	if !errors.Is(err, fs.ErrNotExist) {
-		return m.Lab, err
+		return m, err
 	}
 	names, _ := Names() // for a hint only
-	return Lab{}, usage.Errorf("there is no lab %q%s", name, cmp.Or(spelling.Hint(name, names), "; `mhsim up SCENARIO` starts one"))
+	return m, usage.Errorf("there is no lab %q%s", name, cmp.Or(spelling.Hint(name, names), "; `mhsim up SCENARIO` starts one"))
 }
 
 func bootID() string {

@@ -24,20 +24,21 @@ const (
 
 // Remove ends a lab's owner if it is running, and returns when nothing of the lab is left.
 func Remove(name string) error {
-	lab, err := Find(name)
+	m, err := find(name)
 	if err != nil {
 		return err
 	}
 	if err := privilege.Require(privilege.Lab); err != nil {
 		return err
 	}
-	if err := folderOf(name).endAndRemove(lab.PID); err != nil {
+	if err := folderOf(name).endAndRemove(m); err != nil {
 		return fmt.Errorf("remove the lab %q: %w", name, err)
 	}
 	return nil
 }
 
-func (f folder) endAndRemove(owner int) (err error) {
+func (f folder) endAndRemove(found manifest) (err error) {
+	owner := found.PID
 	if err := f.endOwner(owner); err != nil {
 		return fmt.Errorf("end its mhsim, process %d: %w", owner, err)
 	}
@@ -59,8 +60,10 @@ func (f folder) endAndRemove(owner int) (err error) {
 	case err != nil:
 		return err
 	}
-	m, _ := f.read() // an owner that exited cleanly has left no manifest
-	return f.remove(m, lock)
+	if last, err := f.readFiles(); err == nil { // an owner that exited cleanly has left no manifest, nor has a deleted folder
+		found = last
+	}
+	return f.remove(found, lock)
 }
 
 func (f folder) endOwner(pid int) error {
@@ -71,7 +74,7 @@ func (f folder) endOwner(pid int) error {
 		return err
 	}
 	defer owner.Close()
-	if !f.heldBy(owner) {
+	if c, _ := f.ownersCopy(); c.PID != pid && !f.heldBy(owner) {
 		return nil
 	}
 	return owner.End(ownerGrace)

@@ -62,7 +62,7 @@ func Ask(ctx context.Context, lab string, request Request) (Answer, error) {
 		return Answer{}, err
 	}
 	var answer Answer
-	err = folderOf(lab).atSocket(func(address string) (err error) {
+	err = folderOf(lab).atOwnersSocket(func(address string) (err error) {
 		answer, err = rpc.Call[Request, Answer](ctx, address, request)
 		return err
 	})

@@ -3,10 +3,13 @@ package lab
 import (
 	"errors"
 	"fmt"
+	"os"
+	"path/filepath"
 	"sync"
 
 	"github.com/roamtree/roamtree/internal/app/admin"
 	"github.com/roamtree/roamtree/internal/app/inventory"
+	"github.com/roamtree/roamtree/internal/app/secret"
 	"github.com/roamtree/roamtree/internal/linux/pins"
 	"github.com/roamtree/roamtree/internal/linux/process"
 	"github.com/roamtree/roamtree/testbed/internal/engine/affinity"
@@ -14,6 +17,18 @@ import (
 )
 
 const keyFile = "key"
+
+// restoreKey writes the routers' key again if it has been deleted, perhaps with the lab's whole folder.
+func (l *Lab) restoreKey() error {
+	path := l.Claim.Path(keyFile)
+	if _, err := os.Stat(path); err == nil {
+		return nil
+	}
+	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
+		return err
+	}
+	return secret.Write(path, l.key)
+}
 
 func (l *Lab) startDaemons() error {
 	var claim sync.Mutex

@@ -76,6 +76,9 @@ func (l *Lab) crash(r *router) error {
 }
 
 func (l *Lab) restart(r *router) error {
+	if err := l.restoreKey(); err != nil {
+		return err
+	}
 	d, err := l.startDaemon(r)
 	if err != nil {
 		return err

@@ -42,6 +42,8 @@ type Lab struct {
 	pcaps   []*pcapFile
 	pins    *pins.Private // nil without eBPF
 
+	key []byte // the routers share it
+
 	loopCore, daemonCores []int // both empty if the cores are not divided
 
 	// Only the event loop uses these.
@@ -85,15 +87,15 @@ func (l *Lab) build() (err error) {
 		return err
 	}
 	l.divideCores()
-	key := secret.New()
-	if err := secret.Write(l.Claim.Path(keyFile), key); err != nil {
+	l.key = secret.New()
+	if err := secret.Write(l.Claim.Path(keyFile), l.key); err != nil {
 		return err
 	}
 	if err := l.steps(l.mountPins, l.makeRouters, l.makeCells, l.makeRadios, l.makeHosts); err != nil {
 		return err
 	}
 	l.player = play.New(play.Config{
-		Plan: l.Plan, Network: l, Key: key, Boot: uint64(clock.Wall()), Wall: clock.Wall, Timers: &l.loop.Timers, Clock: l.loop.Now,
+		Plan: l.Plan, Network: l, Key: l.key, Boot: uint64(clock.Wall()), Wall: clock.Wall, Timers: &l.loop.Timers, Clock: l.loop.Now,
 		Caching: l.caching, Reported: l.logIncidents(), Log: l.Log,
 	})
 	if err := l.steps(l.makeLinks, l.openCaptures, l.Claim.Save, l.watchFlaps, l.updateTopology, l.startDaemons, l.Claim.Save, l.serve); err != nil {
