@@ -7,9 +7,12 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
+	"syscall"
 	"testing"
 
+	"github.com/roamtree/roamtree/dataplane"
 	"github.com/roamtree/roamtree/internal/linux/kerneltest"
 	"github.com/roamtree/roamtree/testbed"
 )
@@ -99,6 +102,26 @@ events: [{at: 1s, move: phone, to: r2}, {at: 2500ms, move: phone, to: r3}, {at: 
 			}
 		})
 	}
+}
+
+// The first choice is of the release, and has a config without the list. It answers no poll, but must go on serving.
+func TestReleasedFirstChoiceServesUntilItDies(t *testing.T) {
+	t.Parallel()
+	sh := rootShell(t)
+	sh.beforeEachDaemon(fmt.Sprintf(`case "$1:$3" in run:*-a.yaml)
+	sed -Ezi 's/\[\s*("10.0.0.1"),[^]]*\]/\1/g' "$3"; echo "$3" >>released; exec '%s' "$@";; esac`,
+		filepath.Join(kerneltest.Programs(t), "released", "vrouter")))
+	sh.ok("up", sh.write("lab.yaml", standbyLab), "--protocol", "shared-tree")
+	sh.expectReleasedRouters(1)
+	kerneltest.Eventually(t, "a has been polled for longer than a takeover takes", func() bool {
+		return slices.ContainsFunc(sh.show("lab", "a", "drops").Drops, func(d dataplane.DropCount) bool {
+			return d.Reason == "control_unknown_kind" && d.Packets > 40
+		})
+	})
+	kerneltest.Eventually(t, "a serves", func() bool { return sh.serves("b", 0) && sh.serves("e", 0) })
+	must(t, syscall.Kill(sh.daemons("lab")[0], syscall.SIGKILL))
+	kerneltest.Eventually(t, "b serves", func() bool { return sh.serves("b", 1) && sh.serves("e", 1) })
+	sh.ok("down", "lab")
 }
 
 // The test replaces each daemon in turn: at the source, in transit and at the member. The member is away from home,

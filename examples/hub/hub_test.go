@@ -41,6 +41,19 @@ func TestInALab(t *testing.T) {
 	play(t, testbed.Options{Vrouter: self})
 }
 
+// The hub does not call protocol.OnTakeover, so a standby would never serve.
+func TestAStandbyIsRefused(t *testing.T) {
+	file := t.TempDir() + "/standby.yaml"
+	scenario := "duration: 1s\nprotocol: {name: hub, core: [a, b]}\ntopology: {links: [[a, b]]}\nhosts: [{name: phone, at: a}]\n"
+	if err := os.WriteFile(file, []byte(scenario), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	_, err := testbed.Run(t.Context(), file, testbed.Options{Engine: "sim", Protocols: []protocol.Definition{definition}})
+	if err == nil || !strings.Contains(err.Error(), "cannot use a standby core") {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestTheSchemaHasTheOption(t *testing.T) {
 	var schema strings.Builder
 	if err := testbed.WriteSchemaWith(&schema, definition); err != nil {

@@ -65,7 +65,7 @@ func (t *trial) checkRecovery(ctx context.Context) error {
 		return nil
 	}
 	const step = 100 * ms
-	transit := t.generated.transitTime()
+	transit := t.generated.transitTime() + choose(t.Standbys, catchUpTime, 0)
 	for from := t.recoveryDeadline(); from+step+transit < t.sim.Duration; from += step {
 		if err := t.sim.RunUntil(ctx, from+step+transit); err != nil {
 			return err

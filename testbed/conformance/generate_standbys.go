@@ -7,6 +7,10 @@ import (
 	"time"
 )
 
+// catchUpTime is how late a packet may still be at the recovery deadline. A new source's packets are held throughout a
+// takeover, and its stream then takes several times as long to catch up.
+const catchUpTime = 2 * time.Second
+
 // drawCandidates returns the settings that list the candidates. The core sometimes has the same in another order.
 func (g *generator) drawCandidates() string {
 	g.candidates = g.Perm(g.routers)[:2+g.IntN(2)]

@@ -24,9 +24,7 @@ func ReadCandidates[R comparable](n yamlfile.Node, read func(yamlfile.Node) R) (
 	var all []R
 	for _, item := range n.List() {
 		router := read(item)
-		if !item.Given() {
-			n.Errorf("%s has an empty item", n.Key())
-		} else if slices.Contains(all, router) {
+		if slices.Contains(all, router) {
 			item.Errorf("%s lists %s twice", n.Key(), item.Text())
 		}
 		all = append(all, router)

@@ -36,6 +36,9 @@ func TestSettingsAreReadAndWrittenBack(t *testing.T) {
 			s.Range = protocol.Unlimited
 			s.Takeover = true
 		},
+		"{name: mom, core: [10.0.0.9, 10.0.0.1], directory: [10.0.0.9]}": func(s *protocol.Settings) {
+			s.Core, s.StandbyCores, s.Directory = router, []netip.Addr{addr("10.0.0.1")}, router
+		},
 		"{name: wang-huang, directory: 10.0.0.9, promote: 1m30s}": func(s *protocol.Settings) { s.Directory, s.Promote = router, 90*time.Second },
 		"{name: flood, ring: 1.5 MB, queue: 1_000, patience: 4s}": func(s *protocol.Settings) {
 			s.Ring = 1_500_000

@@ -42,6 +42,8 @@ type peer struct {
 	routed  bool // the unicast table has a route to it
 	dead    bool // it has left a probe unanswered, and has not been heard since
 
+	reroutedAt time.Duration // when routed last changed, or 0
+
 	heard     bool
 	heardAt   time.Duration
 	roundTrip time.Duration // the latest
@@ -143,6 +145,10 @@ func (p *peer) expectAnswer() {
 
 // suspect probes a candidate that has fallen silent. It takes longer over that if the path is lossy or slow.
 func (p *peer) suspect() {
+	if !p.routed && p.reroutedAt > 0 && p.heardAt-p.reroutedAt <= p.answerTime() {
+		p.check() // The last answers were already on their way when the route vanished.
+		return
+	}
 	length := max(longProbe, time.Duration(lossMargin*p.pollsPerAnswer*float64(probeInterval)))
 	p.probe(length, max(length, length/3+p.answerTime()))
 }

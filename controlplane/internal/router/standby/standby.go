@@ -213,7 +213,7 @@ func (el *election) before(candidate netip.Addr) []netip.Addr {
 func (e *Elector) Reroute() {
 	for _, p := range e.peers {
 		if _, routed := e.config.Transport.NextHop(p.address); routed != p.routed {
-			p.routed = routed
+			p.routed, p.reroutedAt = routed, e.config.Timers.Now()
 			p.check()
 		}
 	}

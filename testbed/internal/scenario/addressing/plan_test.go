@@ -69,6 +69,10 @@ func TestEachComponentHasADirectory(t *testing.T) {
 	if got, want := slices.Concat(New(s).Directories...), []topology.Router{1, 1, 1, 5, 5, 5, 6}; !slices.Equal(got, want) {
 		t.Errorf("chosen: got %v, want %v", got, want)
 	}
+	s.Protocol.StandbyDirectories = []topology.Router{0, 3}
+	if got, want := slices.Concat(New(s).Cores...), []topology.Router{0, 0, 0, 5, 3, 5, 3, 5, 3, 6}; !slices.Equal(got, want) {
+		t.Errorf("with standbys: got the cores %v, want %v", got, want)
+	}
 }
 
 func TestACellsPortNamesTheNeighboursOfItsOwnRouter(t *testing.T) {
