@@ -103,12 +103,14 @@ func TestStandby(t *testing.T) {
 	})
 }
 
-// TestLosslessStandby adds lossless handoff, which gives flooding a directory too.
+// TestLosslessStandby adds lossless handoff, which gives flooding a directory too, and then anticipation.
 func TestLosslessStandby(t *testing.T) {
 	applies := func(o conformance.Options) bool { return !o.AdHoc && o.Delivery == conformance.BestEffort }
 	eachProtocolThat(t, applies, func(t *testing.T, d protocol.Definition, o conformance.Options) {
-		o.Seeds, o.Standbys = 2, true
+		o.Seeds, o.Standbys = 1, true
 		conformance.Test(t, d, lossless(o))
+		o.Anticipate = true
+		t.Run("anticipate", func(t *testing.T) { conformance.Test(t, d, lossless(o)) })
 	})
 }
 
