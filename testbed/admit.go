@@ -25,7 +25,8 @@ func admit(file string, run footprint.Run, beside ...footprint.Part) error {
 		return err
 	}
 	routers := footprint.Part{What: fmt.Sprintf("the %d routers of its lab", len(run.Graph.Routers)), Size: lab.RouterMemory(run.Scenario)}
-	return tooLarge(file, append(append(footprint.Of(run), beside...), routers).Check(memory.Shared()))
+	programs := footprint.Part{What: fmt.Sprintf("%d programs", len(run.Programs)), Size: lab.ProgramMemory(run.Scenario)}
+	return tooLarge(file, append(append(footprint.Of(run), beside...), routers, programs).Check(memory.Shared()))
 }
 
 // admitOwn is like admit, but leaves out the routers of a lab.

@@ -72,6 +72,7 @@ func Check(file string, o Options) (Outline, error) {
 	newProgress(o.Progress).printAll("note", s.Notes)
 	newProgress(o.Progress).printAll("warning", s.Warnings)
 	warnIfTooLong(s, o)
+	newProgress(o.Progress).warnOfMissingPrograms(s)
 	return outline(s), nil
 }
 

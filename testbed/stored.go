@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"os"
 
 	"github.com/roamtree/roamtree/testbed/internal/experiment/report"
 	"github.com/roamtree/roamtree/testbed/internal/experiment/store"
@@ -61,7 +62,12 @@ func (run plannedRun) runAndStore(ctx context.Context, d store.Dir, o Options) (
 		defer scratch.Close()
 		log.SpoolPackets(scratch)
 	}
+	o.programDir = d.Path(store.Programs)
+	if err := os.RemoveAll(o.programDir); err != nil { // an interrupted sweep may have left it
+		return Result{}, err
+	}
 	result, err := runScenario(ctx, run.Scenario, o, log)
+	d.Sub(store.Programs).GiveToSudoUser()
 	if result.Format == 0 {
 		return result, err
 	}

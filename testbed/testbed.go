@@ -21,6 +21,7 @@ import (
 	"github.com/roamtree/roamtree/internal/cli/usage"
 	"github.com/roamtree/roamtree/internal/linux/abort"
 	"github.com/roamtree/roamtree/testbed/internal/engine/lab"
+	"github.com/roamtree/roamtree/testbed/internal/engine/programs"
 	"github.com/roamtree/roamtree/testbed/internal/experiment/footprint"
 	"github.com/roamtree/roamtree/testbed/internal/measure"
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
@@ -40,6 +41,8 @@ import (
 //   - Totals: counts of packets and control messages over the whole network.
 //   - Settings and Counters: the settings and counters that the protocol declares.
 //   - AdHoc: further measurements of an ad hoc network. It is nil for other networks.
+//   - Programs: how each of the scenario's programs ended.
+//   - Unicast: the number of packets that hosts sent to each other.
 //   - Drops: the dropped packets, by reason.
 //   - Testbed: how well the testbed itself kept up.
 //   - Warnings []string: reasons not to trust the result.
@@ -80,6 +83,8 @@ type Options struct {
 
 	// Progress, if not nil, receives progress messages. If it is a terminal, it also shows a progress bar.
 	Progress io.Writer
+
+	programDir string // the folder for the programs' files, within that of a stored run
 }
 
 // Run runs a scenario and returns what it measured. Unless the engine is "sim", it builds a lab first and removes it
@@ -180,6 +185,12 @@ func Up(ctx context.Context, file string, o Options, ready func(lab string) erro
 	})
 }
 
+func (p progress) warnOfMissingPrograms(s *scenario.Scenario) {
+	for _, warning := range programs.Missing(s) {
+		p.printf("warning: %s", warning)
+	}
+}
+
 // configureLab checks everything that a lab needs, and returns its configuration. It creates nothing.
 func configureLab(s *scenario.Scenario, o Options) (c lab.Config, err error) {
 	captures := make([]lab.Capture, len(o.Captures))
@@ -192,6 +203,7 @@ func configureLab(s *scenario.Scenario, o Options) (c lab.Config, err error) {
 	c, err = lab.Configure(s, o.Vrouter)
 	c.Engine = o.Engine
 	c.Captures = captures
+	c.ProgramDir = o.programDir
 	return c, err
 }
 
@@ -203,6 +215,7 @@ func withLab(ctx context.Context, c lab.Config, p progress, use func(l *lab.Lab,
 	if c.Claim.Replaced {
 		p.printf("removed the remains of the dead lab %q", name)
 	}
+	p.warnOfMissingPrograms(c.Scenario)
 	p.printf("building the lab %q: %s", name, outline(c.Scenario).size())
 	l, err := lab.Build(ctx, c)
 	if err != nil {
@@ -211,6 +224,9 @@ func withLab(ctx context.Context, c lab.Config, p progress, use func(l *lab.Lab,
 	defer func() { err = errors.Join(err, l.Close()) }()
 	for _, path := range l.Pcaps() {
 		p.printf("capturing to %s", path)
+	}
+	if len(c.Programs) > 0 && c.ProgramDir == "" {
+		p.printf("the programs' files are in %s until the lab is removed; `mhsim run --out` keeps them", l.ProgramFolder())
 	}
 	warnings, err := l.Settle()
 	if err != nil {

@@ -35,8 +35,8 @@ func Exec(ctx context.Context, lab, node string, command []string) error {
 	}
 	defer ns.Close()
 	return ns.Do(func() error {
-		if err := mountOwnSys(); err != nil {
-			return fmt.Errorf("mount the node's /sys: %w", err)
+		if err := answer.View.Adopt(); err != nil {
+			return err
 		}
 		return fmt.Errorf("run %s: %w", program, unix.Exec(program, command, append(os.Environ(), config.PointToPointVariable+"=1")))
 	})
@@ -68,16 +68,4 @@ func lookPath(name string) (string, error) {
 		}
 	}
 	return exec.LookPath(name)
-}
-
-// mountOwnSys mounts a fresh sysfs in a private mount namespace of this thread, so that /sys/class/net shows the node's
-// interfaces.
-func mountOwnSys() error {
-	if err := unix.Unshare(unix.CLONE_NEWNS); err != nil {
-		return err
-	}
-	if err := unix.Mount("", "/", "", unix.MS_REC|unix.MS_SLAVE, ""); err != nil && !errors.Is(err, unix.EINVAL) {
-		return err
-	}
-	return unix.Mount("sysfs", "/sys", "sysfs", 0, "")
 }

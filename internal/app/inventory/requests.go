@@ -11,6 +11,7 @@ import (
 
 	"github.com/roamtree/roamtree/internal/cli/table"
 	"github.com/roamtree/roamtree/internal/cli/usage"
+	"github.com/roamtree/roamtree/internal/linux/namespace"
 	"github.com/roamtree/roamtree/internal/linux/privilege"
 	"github.com/roamtree/roamtree/internal/linux/rpc"
 )
@@ -38,6 +39,8 @@ type Answer struct {
 	Router    *Node  `json:"router,omitzero"` // the router that has been changed
 	Move      Move   `json:"move,omitzero"`
 	Namespace string `json:"namespace,omitzero"` // a path by which the namespace can be opened
+
+	View namespace.View `json:"view,omitzero"` // goes with Namespace
 }
 
 // A Node is a router or a host.

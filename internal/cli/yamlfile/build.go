@@ -41,10 +41,11 @@ func (b *builder) build(node ast.Node) value {
 	case *ast.SequenceNode:
 		return b.list(at, node)
 	case *ast.NullNode:
+		return null(at, node.GetToken().Origin)
 	case *ast.LiteralNode:
-		return leaf(scalar, at, strings.TrimSpace(node.Value.Value))
+		return trimmed(at, node.Value.Value)
 	case ast.ScalarNode:
-		return leaf(scalar, at, strings.TrimSpace(node.GetToken().Value))
+		return trimmed(at, node.GetToken().Value)
 	default:
 		b.errorf(at, "unexpected %s", node.Type().YAMLName())
 	}

@@ -103,6 +103,9 @@ func (v *value) item(step string) (int, error) {
 }
 
 func (v *value) movedTo(at position) value {
+	if len(v.children) == 0 {
+		return value{at, v.text, v.body}
+	}
 	moved := value{at, v.text, &body{shape: v.shape}}
 	for _, child := range v.children {
 		moved.children = append(moved.children, child.movedTo(at))
@@ -168,10 +171,10 @@ func (v *value) flow() string {
 	var parts []string
 	switch v.shape {
 	case scalar:
-		if plainWord.MatchString(v.text) && !strings.EqualFold(v.text, "null") {
+		if plainWord.MatchString(v.typed()) && !strings.EqualFold(v.text, "null") {
 			return v.text
 		}
-		return strconv.Quote(v.text)
+		return strconv.Quote(v.typed())
 	case list:
 		for _, item := range v.children {
 			parts = append(parts, item.flow())

@@ -62,7 +62,7 @@ func (u *unfolder) value() value {
 	case blankMark:
 		return leaf(blank, at, "")
 	case quotedMark:
-		return leaf(scalar, at, strings.TrimSpace(unquote(u.text[start:start+size])))
+		return trimmed(at, unquote(u.text[start:start+size]))
 	default:
 		return wordValue(at, u.text[start:start+size], u.text[start+size:])
 	}
@@ -75,7 +75,7 @@ func wordValue(at position, word, rest string) value {
 		at.column += int32(strings.Count(rest[:len(rest)-len(next)], " "))
 	}
 	if isNull(word) {
-		return leaf(blank, at, "")
+		return null(at, word)
 	}
 	return leaf(scalar, at, strings.TrimSpace(word))
 }

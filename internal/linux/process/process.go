@@ -38,7 +38,7 @@ func Others() (pids []int, err error) {
 // End sends SIGTERM, and SIGCONT in case the process is stopped. It kills the process if that has not exited after
 // the grace period.
 func (p Process) End(grace time.Duration) error {
-	if err := errors.Join(p.signal(unix.SIGTERM), p.signal(unix.SIGCONT)); err != nil {
+	if err := errors.Join(p.Signal(unix.SIGTERM), p.Signal(unix.SIGCONT)); err != nil {
 		return err
 	}
 	if p.waitForExit(grace) {
@@ -50,7 +50,7 @@ func (p Process) End(grace time.Duration) error {
 // Kill sends SIGKILL, and waits for the process to exit.
 func (p Process) Kill() error {
 	const timeout = 10 * time.Second
-	if err := p.signal(unix.SIGKILL); err != nil {
+	if err := p.Signal(unix.SIGKILL); err != nil {
 		return err
 	}
 	if !p.waitForExit(timeout) {
@@ -59,7 +59,8 @@ func (p Process) Kill() error {
 	return nil
 }
 
-func (p Process) signal(s unix.Signal) error {
+// Signal sends a signal. It is no error if the process has exited.
+func (p Process) Signal(s unix.Signal) error {
 	if err := unix.PidfdSendSignal(p.fd, s, nil, 0); !errors.Is(err, unix.ESRCH) {
 		return err
 	}

@@ -18,6 +18,7 @@ func (r Result) Print(out io.Writer) error {
 	printTable(w, "AT|HOST|FROM|TO|RESTORE|LOST|DUPLICATES", r.Handoffs, Handoff.row)
 	printTable(w, "HOST|SOURCE|GROUP|EXPECTED|DELIVERED|LOST|DUPLICATES|REORDERED|HOPS|STRETCH|LATENCY P50|P99", r.Receivers, Receiver.row)
 	printTable(w, "SOURCE|GROUP|FORWARDING ROUTERS|CORES|LINKS|TUNNELS|DOWNLINKS", r.Trees, Tree.row)
+	printTable(w, "HOST|PROGRAM|STARTED|ENDED|EXIT STATUS|OUTPUT", r.Programs, Program.row)
 	fmt.Fprintf(w, "%s: %s on %s, seed %d, %g s\n", r.Name, r.Protocol, r.Engine, r.Seed, r.Duration)
 	for _, line := range r.summary() {
 		if line.text != "" {
@@ -30,7 +31,7 @@ func (r Result) Print(out io.Writer) error {
 	return w.Flush()
 }
 
-func printTable[T Handoff | Receiver | Tree](w *bufio.Writer, headings string, items []T, row func(T) []string) {
+func printTable[T Handoff | Receiver | Tree | Program](w *bufio.Writer, headings string, items []T, row func(T) []string) {
 	if len(items) == 0 {
 		return
 	}

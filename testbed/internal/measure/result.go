@@ -30,6 +30,8 @@ type Result struct {
 	Settings  []Setting  `json:"settings,omitempty"` // the values of the options that the protocol declares
 	Counters  []Counter  `json:"counters,omitempty"` // the counters that the protocol declares
 	AdHoc     *AdHoc     `json:"adhoc,omitzero"`     // nil unless the network is ad hoc
+	Programs  []Program  `json:"programs,omitempty"` // one for each of the scenario's programs
+	Unicast   Unicast    `json:"unicast,omitzero"`   // the packets between hosts, in a lab
 	Drops     []Drop     `json:"drops"`              // the drops after time 0, sorted by reason
 	Testbed   Testbed    `json:"testbed"`            // the errors that the testbed itself introduced
 	Warnings  []string   `json:"warnings"`           // reasons not to trust the result

@@ -18,6 +18,7 @@ func (r Result) summary() []summaryLine {
 		{"sources", r.sourcesLine()},
 		{"joins", r.joinsLine()},
 		{"network", r.networkLine()},
+		{"unicast", r.unicastLine()},
 		{"protocol", r.countersLine()},
 		{"replay", r.replayLine()},
 		{"prepared", r.preparedLine()},
@@ -33,6 +34,9 @@ func (r Result) packetsLine() string {
 		all.Lost += rc.Lost
 		all.Duplicates += rc.Duplicates
 		all.Reordered += rc.Reordered
+	}
+	if r.Totals.Sent == 0 && len(r.Programs) > 0 {
+		return ""
 	}
 	if all.Expected == 0 {
 		return fmt.Sprintf("%d sent, which no host expected", r.Totals.Sent)

@@ -101,6 +101,7 @@ func (d Draft) WithBundledInputs(inputs *[]Input) Draft {
 	}
 	packEach("hosts", "mobility", "trace")
 	packEach("streams", "pattern", "pcap")
+	d.bundlePrograms(inputs)
 	return d
 }
 

@@ -10,7 +10,7 @@ import (
 	"github.com/roamtree/roamtree/internal/cli/yamlfile"
 )
 
-var kinds = []string{string(Light), string(Linux), string(Wired)}
+var kinds = []string{string(Light), string(Linux), string(Wired), external}
 
 func (r *reader) readHosts(list yamlfile.Node) {
 	place := r.addAdHocNode
@@ -21,15 +21,15 @@ func (r *reader) readHosts(list yamlfile.Node) {
 		if !item.IsMapping() {
 			item.Errorf("a host needs keys with values, as in {name: phone, at: r1}")
 		}
-		m := item.Mapping("name", "at", "position", "kind", "count", "join", "mobility")
-		kind := Kind(cmp.Or(m.Get("kind").OneOf(kinds...), string(Light)))
+		m := item.Mapping("name", "at", "position", "kind", "netns", "count", "join", "mobility")
+		kind, netns := r.readKind(m)
 		join := r.groupList(m.Get("join"))
 		movement := r.readMobility(m.Get("mobility"), kind)
 		for i, name := range hostNames(m, len(movement.replays)) {
 			if item.Err() != nil {
 				return
 			}
-			host := Host{Name: name, Entry: m.Get("name").Text(), Kind: kind, Join: join, Dwell: movement.dwell, Motion: movement.model}
+			host := Host{Name: name, Entry: m.Get("name").Text(), Kind: kind, Netns: netns, Join: join, Dwell: movement.dwell, Motion: movement.model}
 			if movement.replays != nil {
 				host.Motion = movement.replays[i]
 			}

@@ -67,6 +67,7 @@ type reader struct {
 	traces         map[string][]trace.Node    // by path
 	cellChanges    []cellChange               // in the order of the file
 	captures       map[captureKey]*capture
+	namespaces     map[string]int // by the inode or path of a namespace: the line of its external host
 	coverage       space.Coverage
 	spacing        func() float64 // the distance between neighbouring cells
 	mustConnect    yamlfile.Node  // the "connected" key of an ad hoc network
@@ -77,7 +78,7 @@ func read(root yamlfile.Node, path string, options Options) (*Scenario, error) {
 	// Check the format first. A newer format may have unknown keys, and an error about those would mislead.
 	root.OpenMapping().Format(newestFormat)
 	top := root.Mapping("format", "name", "seed", "duration", "protocol", "lossless", "anticipate",
-		"topology", "cells", "radio", "messages", "hosts", "streams", "events")
+		"topology", "cells", "radio", "messages", "hosts", "streams", "programs", "events")
 	r := &reader{
 		Scenario:    &Scenario{Graph: &topology.Graph{}},
 		simulated:   options.Simulated,
@@ -86,6 +87,7 @@ func read(root yamlfile.Node, path string, options Options) (*Scenario, error) {
 		captures:    map[captureKey]*capture{},
 		cells:       map[string]CellID{},
 		links:       map[[2]topology.Router]int{},
+		namespaces:  map[string]int{},
 		lightMember: map[netip.Addr]HostID{},
 	}
 	r.Name = labName(top.Get("name"), path)
@@ -113,6 +115,7 @@ func read(root yamlfile.Node, path string, options Options) (*Scenario, error) {
 	if r.AdHoc != nil {
 		r.ensureConnected(top.Get("hosts"))
 	}
+	r.readPrograms(top.Get("programs"))
 	r.readEvents(top.Get("events"))
 	r.applyCellChanges()
 	r.checkAirtime(top.Get("radio"))

@@ -30,6 +30,7 @@ type Scenario struct {
 	Messages    Messages
 	Hosts       []Host
 	Streams     []Stream
+	Programs    []Program
 	Events      []Event // the scripted events, sorted by time and then by their order in the file
 
 	Warnings []string // reasons to doubt the result of any run
@@ -75,6 +76,7 @@ type Host struct {
 	Name  string
 	Entry string // the name of its entry in the file, which the hosts of a count share
 	Kind  Kind
+	Netns string          // the path of an external host's namespace; such a host is Wired
 	Home  topology.Router // the router whose prefix its addresses come from
 	Start CellID          // its cell at time 0, or Nowhere if it is out of range
 	Join  []netip.Addr

@@ -26,6 +26,7 @@ func Schema(protocols catalog.Catalog) *jsonschema.Schema {
 		key("messages", "Faults that the simulator injects into control messages", messagesSchema()),
 		key("hosts", "The hosts", listOf(hostSchema)),
 		key("streams", "Flows of UDP datagrams", listOf(streamSchema)),
+		key("programs", "Commands that a lab runs in its hosts", listOf(programSchema)),
 		key("events", "Scripted moves, joins, leaves and failures", listOf(eventSchema)),
 	)
 	s.Schema = "http://json-schema.org/draft-07/schema#"
@@ -147,6 +148,7 @@ func hostSchema() *schema {
 		key("at", "The router or cell where the host starts; that router is also its home", aName()),
 		key("position", "[x, y]: the position where the host starts", aPoint()),
 		key("kind", "How the host is implemented", aChoice(kinds...)),
+		key("netns", "external: the path of its network namespace, such as /run/netns/box", aName()),
 		key("join", "The groups that the host is a member of at time 0", listOf(aGroup)),
 		key("mobility", "A model of movement, or a trace", mobilitySchema()),
 	)

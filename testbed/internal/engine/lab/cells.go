@@ -88,6 +88,9 @@ func (l *Lab) Forwarded(into scenario.CellID, packet []byte) (time.Duration, boo
 func (l *Lab) ToRouter(from scenario.CellID, packet []byte) {
 	c := l.cells[from]
 	l.record(c, packet)
+	if l.routeUnicast(c.router, packet) {
+		return
+	}
 	if c.router.off {
 		l.lost[play.RouterDown]++
 	} else if c.tun.Write(packet) != nil {

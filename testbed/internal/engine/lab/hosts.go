@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"net/netip"
 
-	"github.com/roamtree/roamtree/dataplane"
 	"github.com/roamtree/roamtree/testbed/internal/engine/node"
 	"github.com/roamtree/roamtree/testbed/internal/engine/play"
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
@@ -21,6 +20,7 @@ var hostSettings = append([]node.Setting{
 }, noRPFilter...)
 
 func (l *Lab) makeHosts() error {
+	l.listAddressees()
 	l.stacks = make([]*stack, len(l.Hosts))
 	for id, host := range l.Hosts {
 		if host.Kind == scenario.Light {
@@ -34,21 +34,44 @@ func (l *Lab) makeHosts() error {
 	return nil
 }
 
-func (l *Lab) makeHost(s *stack, host scenario.Host) (err error) {
-	s.node, err = l.hostNode(host)
-	if err != nil {
+func (l *Lab) makeHost(s *stack, host scenario.Host) error {
+	connect := l.makeOwnHost
+	if host.Netns != "" {
+		connect = l.makeExternalHost
+	}
+	if err := connect(s, host); err != nil {
+		return err
+	}
+	return s.openSenders()
+}
+
+// makeOwnHost makes a host in a namespace that belongs to the lab.
+func (l *Lab) makeOwnHost(s *stack, host scenario.Host) (err error) {
+	if s.node, err = l.hostNode(host); err != nil {
 		return err
 	}
 	if host.Kind == scenario.Wired {
-		s.port, err = l.connectLAN(s.node, host, l.LANPort[s.id])
+		err = l.connectLAN(s, host, "eth0")
 	} else {
 		err = l.addRadio(s, host)
 	}
 	if err != nil {
 		return err
 	}
-	identity := l.Identity[s.id]
-	return errors.Join(s.port.AddAddress(identity.IPv4), s.port.AddAddress(identity.IPv6), s.port.AddDefaultRoutes(), s.openSenders())
+	return s.configure(0)
+}
+
+// configure gives a host its addresses, and default routes of the given metric. A wired host reaches its router without
+// ARP or neighbour discovery.
+func (s *stack) configure(metric int) error {
+	identity := s.lab.Identity[s.id]
+	err := errors.Join(s.port.AddAddress(identity.IPv4), s.port.AddAddress(identity.IPv6))
+	var gateways [2]netip.Addr
+	if s.lan != nil {
+		gateways = s.lan.gateways
+		err = errors.Join(err, s.port.AddNeighbour(gateways[0], s.lan.port), s.port.AddNeighbour(gateways[1], s.lan.port))
+	}
+	return errors.Join(err, s.port.AddDefaultRoutes(gateways, metric))
 }
 
 // addRadio gives a mobile host the TUN through which its agent sends and receives.
@@ -58,7 +81,7 @@ func (l *Lab) addRadio(s *stack, host scenario.Host) (err error) {
 		return err
 	}
 	s.port = s.radio.Interface
-	return l.readTUN(s.radio, host.Name, func(packet []byte) { l.player.FromHost(s.id, packet) })
+	return l.readTUN(s.radio, host.Name, func(packet []byte) { l.fromMobileHost(s.id, packet) })
 }
 
 // hostNode returns the namespace for a host. In an ad hoc network a host and its router are one machine, and share it.
@@ -71,18 +94,6 @@ func (l *Lab) hostNode(host scenario.Host) (n *node.Node, err error) {
 		err = errors.Join(err, n.Sysctl(s.Path, s.Value))
 	}
 	return n, err
-}
-
-// connectLAN gives a wired host a LAN of its own, and returns the host's end of it.
-func (l *Lab) connectLAN(n *node.Node, host scenario.Host, name dataplane.Port) (node.Interface, error) {
-	r := l.routers[host.Home]
-	// The router's end has a link's MTU, because XDP checks the MTU before the mobility header is removed.
-	lan, port, err := r.node.Veth(string(name), n, "eth0", linkVeth)
-	if err != nil {
-		return port, err
-	}
-	r.addPort(lan, dataplane.LAN)
-	return port, errors.Join(port.SetMTU(hostMTU), lan.AddAddress(r.address)) // the source address of the router's queries
 }
 
 // Stack implements play.Network.

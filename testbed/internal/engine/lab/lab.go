@@ -11,6 +11,8 @@ import (
 	"fmt"
 	"runtime"
 	"sync"
+	"sync/atomic"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/sys/unix"
@@ -22,9 +24,11 @@ import (
 	"github.com/roamtree/roamtree/internal/linux/sockets"
 	"github.com/roamtree/roamtree/testbed/internal/engine/node"
 	"github.com/roamtree/roamtree/testbed/internal/engine/play"
+	"github.com/roamtree/roamtree/testbed/internal/engine/programs"
 	"github.com/roamtree/roamtree/testbed/internal/measure"
 	"github.com/roamtree/roamtree/testbed/internal/measure/routerstats"
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
+	"github.com/roamtree/roamtree/testbed/internal/scenario/topology"
 )
 
 // A Lab is a network of namespaces in the kernel. It implements play.Network.
@@ -44,10 +48,17 @@ type Lab struct {
 
 	key []byte // the routers share it
 
+	programs      []*program
+	inputs        programs.Copies
+	programsBegan time.Time
+	resolver      func() resolver
+	paths         atomic.Pointer[[][]topology.Path] // between the routers, as their unicast routes now have them
+
 	loopCore, daemonCores []int // both empty if the cores are not divided
 
 	// Only the event loop uses these.
 	reader  sockets.Reader
+	unicast unicast
 	buffer  [1 << 16]byte
 	dropped uint64            // packets that the testbed itself failed to deliver
 	lost    map[string]uint64 // packets lost to the scenario's faults, by reason
@@ -74,6 +85,7 @@ func Build(ctx context.Context, c Config) (*Lab, error) {
 	l := &Lab{Config: c, stats: routerstats.New(c.Plan), state: scenario.NewNetworkState(c.Scenario, c.Paths), lost: map[string]uint64{}}
 	// Any event may be a cut with a later detection, and so may a command for any link.
 	l.faults = make(chan func() error, 2*len(c.Events)+len(c.Graph.Links)+4)
+	l.resolver = sync.OnceValue(l.newResolver)
 	l.ctx, l.fail = context.WithCancelCause(ctx)
 	if err := l.build(); err != nil {
 		return nil, errors.Join(err, l.Close())
@@ -96,9 +108,9 @@ func (l *Lab) build() (err error) {
 	}
 	l.player = play.New(play.Config{
 		Plan: l.Plan, Network: l, Key: l.key, Boot: uint64(clock.Wall()), Wall: clock.Wall, Timers: &l.loop.Timers, Clock: l.loop.Now,
-		Caching: l.caching, Reported: l.logIncidents(), Log: l.Log,
+		Caching: l.caching, Reported: l.logIncidents(), Log: l.Log, Addressees: l.unicast.addressees,
 	})
-	if err := l.steps(l.makeLinks, l.openCaptures, l.Claim.Save, l.watchFlaps, l.updateTopology, l.startDaemons, l.Claim.Save, l.serve); err != nil {
+	if err := l.steps(l.makeLinks, l.openCaptures, l.Claim.Save, l.watchFlaps, l.updateTopology, l.startDaemons, l.preparePrograms, l.Claim.Save, l.serve); err != nil {
 		return err
 	}
 	l.run(l.runLoop)
@@ -198,7 +210,7 @@ func (l *Lab) Settle() (warnings []string, err error) {
 // Play plays the scenario from time 0. Without a duration it returns only when the lab fails.
 func (l *Lab) Play() (result measure.Result, err error) {
 	atStart := l.schedstats()
-	if err := l.await(l.player.Start); err != nil {
+	if err := l.await(l.start); err != nil {
 		return result, err
 	}
 	wait := l.daemonWait(atStart)
@@ -207,7 +219,13 @@ func (l *Lab) Play() (result measure.Result, err error) {
 	}
 	result.Testbed.DaemonWait = wait.Microseconds()
 	measure.WarnOfLateness(&result)
-	return result, nil
+	err = l.addPrograms(&result)
+	return result, err
+}
+
+func (l *Lab) start(finished func()) {
+	l.player.Start(finished)
+	l.schedulePrograms()
 }
 
 func (l *Lab) warn(format string, args ...any) {
@@ -220,6 +238,7 @@ func (l *Lab) warn(format string, args ...any) {
 func (l *Lab) Close() (err error) {
 	l.fail(errors.New("the lab is being removed"))
 	l.tasks.Wait()
+	l.endPrograms()
 	if l.pins != nil {
 		l.pins.Close()
 	}

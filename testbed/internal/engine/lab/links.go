@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/testbed/internal/engine/medium"
 	"github.com/roamtree/roamtree/testbed/internal/engine/node"
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
 	"github.com/roamtree/roamtree/testbed/internal/scenario/topology"
@@ -21,8 +22,9 @@ type link struct {
 	ends    [2]node.Interface
 	pcap    *pcapFile
 
-	middles  [2]node.Interface // the peers of the ends in the relay; zero if the ends are each other's peers
-	diverted [2]atomic.Bool    // a command has since made that end send through the relay
+	middles  [2]node.Interface  // the peers of the ends in the relay; zero if the ends are each other's peers
+	diverted [2]atomic.Bool     // a command has since made that end send through the relay
+	channels [2]*medium.Channel // from each side that sends through the relay; only the event loop uses them
 
 	carrier    atomic.Bool // the lab has set both ends up
 	downByHand atomic.Bool // the user has since set one down
@@ -79,6 +81,7 @@ func (l *Lab) updateTopology() error {
 		}
 	}
 	paths := l.state.PathsOver(func(index int) bool { return l.state.IsRouted(index) && l.links[index].isUp() })
+	l.paths.Store(&paths)
 	err := l.eachRouter(func(r *router) error { return l.updateRoutes(r, paths[r.id]) })
 	for _, k := range l.links {
 		k.flapped = false

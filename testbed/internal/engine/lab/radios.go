@@ -51,7 +51,7 @@ func (l *Lab) switchOnRadios() (err error) {
 // ToRadio implements play.AdHocNetwork.
 func (l *Lab) ToRadio(r topology.Router, packet []byte) {
 	l.cells[r].pcap.record(packet)
-	if l.routers[r].radio.Write(packet) != nil {
+	if !l.routeUnicast(l.routers[r], packet) && l.routers[r].radio.Write(packet) != nil {
 		l.dropped++
 	}
 }

@@ -137,8 +137,14 @@ func (l *Lab) connectToRelay(k *link, side int, name string) (middle, end node.I
 
 // forward passes the frames that one side of a link sends through the medium.
 func (l *Lab) forward(k *link, side int, from node.Interface, to *relayOutput) {
-	channel := l.player.Link(k.index, side, func(_ medium.Class, frame []byte) { l.sendFrame(k, to, frame) })
-	l.relay.inputs[from.Index] = relayInput{k, channel}
+	k.channels[side] = l.player.Link(k.index, side, func(class medium.Class, frame []byte) {
+		if class == medium.Unicast {
+			l.leaveLink(k, 1-side, frame)
+		} else {
+			l.sendFrame(k, to, frame)
+		}
+	})
+	l.relay.inputs[from.Index] = relayInput{k, k.channels[side]}
 }
 
 func (l *Lab) readRelay() {

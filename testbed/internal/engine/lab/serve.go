@@ -40,6 +40,7 @@ func (l *Lab) answer(_ context.Context, request inventory.Request, send func(inv
 		n, err = l.nodeNamed(*request.Enter)
 		if err == nil {
 			a.Namespace = fmt.Sprintf("/proc/%d/fd/%d", os.Getpid(), n.FD())
+			a.View = l.viewOf(*request.Enter)
 		}
 	default:
 		err = l.call(func() {
@@ -81,7 +82,7 @@ func (l *Lab) nodes() (nodes []inventory.Node) {
 		return nodes
 	}
 	for id, host := range l.Hosts {
-		n := inventory.Node{Name: host.Name, Kind: string(host.Kind), IPv4: l.Identity[id].IPv4, IPv6: l.Identity[id].IPv6}
+		n := inventory.Node{Name: host.Name, Kind: host.KindName(), IPv4: l.Identity[id].IPv4, IPv6: l.Identity[id].IPv6}
 		n.At, n.Cell = l.Place(l.player.At(scenario.HostID(id)))
 		nodes = append(nodes, n)
 	}

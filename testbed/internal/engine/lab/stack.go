@@ -22,6 +22,7 @@ type stack struct {
 	node  *node.Node
 	port  node.Interface
 	radio *node.TUN // nil for a wired host
+	lan   *lan      // nil for a mobile host
 
 	senders map[*family]int
 	members map[netip.Addr]int // a socket for each group
@@ -50,6 +51,7 @@ func sockaddr(address netip.Addr, port int) unix.Sockaddr {
 }
 
 func (s *stack) open(address netip.Addr, port int, options ...sockets.Option) (fd int, err error) {
+	options = append(options, sockets.Int(unix.SOL_SOCKET, unix.SO_BINDTOIFINDEX, s.port.Index)) // an external host has others
 	err = s.node.Do(func() error {
 		fd, err = sockets.Open(familyOf(address).domain, unix.SOCK_DGRAM, 0, sockaddr(address, port), options...)
 		return err
@@ -121,6 +123,9 @@ func (s *stack) Leave(group netip.Addr) {
 func (s *stack) Deliver(packet []byte) {
 	if s.radio.Write(packet) != nil {
 		s.lab.dropped++
+	}
+	if s.lab.isUnicast(packet) {
+		s.lab.unicast.counts.Delivered++
 	}
 	_, group := datagram.Addresses(packet)
 	s.drain(group)

@@ -3,6 +3,7 @@ package node
 import (
 	"errors"
 	"fmt"
+	"net"
 	"net/netip"
 
 	"github.com/vishvananda/netlink"
@@ -62,16 +63,23 @@ func (i Interface) AddNeighbour(address netip.Addr, peer Interface) error {
 
 // AddRoute adds a host route through a neighbour. It replaces a route of the same metric.
 func (i Interface) AddRoute(to, neighbour netip.Addr, metric int) error {
-	return i.annotate("add a route", i.Node.Netlink.RouteReplace(&netlink.Route{
-		Dst: ipNet(to, to.BitLen()), LinkIndex: i.Index, Gw: neighbour.AsSlice(), Priority: metric, Flags: unix.RTNH_F_ONLINK,
-	}))
+	return i.annotate("add a route", i.Node.Netlink.RouteReplace(i.routeVia(ipNet(to, to.BitLen()), neighbour, metric)))
 }
 
-// AddDefaultRoutes makes the interface the default route for IPv4 and IPv6, so that programs need not name it.
-func (i Interface) AddDefaultRoutes() error {
-	return i.annotate("add a default route", errors.Join(
-		i.Node.Netlink.RouteAdd(&netlink.Route{Dst: ipNet(netip.IPv4Unspecified(), 0), LinkIndex: i.Index, Scope: netlink.SCOPE_LINK}),
-		i.Node.Netlink.RouteAdd(&netlink.Route{Dst: ipNet(netip.IPv6Unspecified(), 0), LinkIndex: i.Index})))
+func (i Interface) routeVia(to *net.IPNet, neighbour netip.Addr, metric int) *netlink.Route {
+	route := &netlink.Route{Dst: to, LinkIndex: i.Index, Gw: neighbour.AsSlice(), Priority: metric}
+	if neighbour.Is4() {
+		route.Flags = unix.RTNH_F_ONLINK
+	}
+	return route
+}
+
+// AddDefaultRoutes makes the interface the default route for IPv4 and IPv6, so that programs need not name it. The
+// gateways are in that order, and are zero on an interface without neighbours.
+func (i Interface) AddDefaultRoutes(gateways [2]netip.Addr, metric int) error {
+	return errors.Join(
+		i.prepend(i.routeVia(ipNet(netip.IPv4Unspecified(), 0), gateways[0], metric)),
+		i.prepend(i.routeVia(ipNet(netip.IPv6Unspecified(), 0), gateways[1], metric)))
 }
 
 // AddFilters gives the interface a clsact qdisc, and adds the filters in order. The parent selects ingress or egress.

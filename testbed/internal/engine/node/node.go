@@ -42,13 +42,21 @@ func New(settings []Setting) (*Node, error) {
 	return n, nil
 }
 
-func (n *Node) setUp(settings []Setting) error {
+func (n *Node) openNetlink() error {
 	err := n.Do(func() (err error) {
 		n.Netlink, err = netlink.NewHandle(unix.NETLINK_ROUTE)
 		return err
 	})
 	if err != nil {
 		return fmt.Errorf("open netlink: %w", err)
+	}
+	return nil
+}
+
+func (n *Node) setUp(settings []Setting) error {
+	err := n.openNetlink()
+	if err != nil {
+		return err
 	}
 	for _, s := range settings {
 		if err := n.Sysctl(s.Path, s.Value); err != nil {

@@ -3,6 +3,7 @@ package node
 import (
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/safchain/ethtool"
@@ -46,7 +47,7 @@ func (n *Node) vethEnd(name string, w VethConfig) (Interface, error) {
 	}
 	// GRO must be enabled after the link is up, or the driver never tells the peer that XDP can send to it.
 	if err == nil && w.GRO {
-		err = i.setFeature("rx-gro", true)
+		err = i.setFeatures(true, "rx-gro")
 	}
 	return i, err
 }
@@ -70,7 +71,7 @@ func (i Interface) AwaitRunning() error {
 
 // DisableOffloads makes the kernel segment packets and finish their checksums before they leave.
 func (i Interface) DisableOffloads() error {
-	return errors.Join(i.setFeature("tx-checksum-ip-generic", false), i.setFeature("tx-udp-segmentation", false), i.setFeature("tx-scatter-gather", false))
+	return i.setFeatures(false, "tx-checksum-ip-generic", "tx-checksum-sctp", "tx-udp-segmentation", "tx-scatter-gather")
 }
 
 // DisableGROMerging keeps GRO from merging packets into frames that exceed the MTU.
@@ -78,14 +79,18 @@ func (i Interface) DisableGROMerging() error {
 	return i.annotate("keep GRO from merging", i.Node.Netlink.LinkSetGROMaxSize(i.Link, 1))
 }
 
-func (i Interface) setFeature(feature string, on bool) error {
-	return i.annotate("set "+feature, i.Node.Do(func() error {
+func (i Interface) setFeatures(on bool, features ...string) error {
+	changes := map[string]bool{}
+	for _, feature := range features {
+		changes[feature] = on
+	}
+	return i.annotate("set "+strings.Join(features, ", "), i.Node.Do(func() error {
 		tool, err := ethtool.NewEthtool()
 		if err != nil {
 			return err
 		}
 		defer tool.Close()
-		return tool.Change(i.Name, map[string]bool{feature: on})
+		return tool.Change(i.Name, changes)
 	}))
 }
 

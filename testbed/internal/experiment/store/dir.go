@@ -68,6 +68,14 @@ func (d Dir) OpenFile(name string) (*os.File, error) {
 	return os.OpenFile(d.Path(name), os.O_CREATE|os.O_RDWR|syscall.O_NOFOLLOW, 0o666)
 }
 
+// GiveToSudoUser does for the files that others have written to the folder what Write does for its own.
+func (d Dir) GiveToSudoUser() {
+	_ = filepath.WalkDir(string(d), func(path string, _ fs.DirEntry, _ error) error { // The folder may not exist.
+		chownToSudoUser(path)
+		return nil
+	})
+}
+
 // Write creates or replaces a file atomically. It calls fill to write a temporary file, which it then renames.
 func (d Dir) Write(name string, fill func(io.Writer) error) error {
 	path := d.Path(name)

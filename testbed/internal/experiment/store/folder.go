@@ -26,6 +26,7 @@ const (
 	ReportFile   = "report.html"
 	Runs         = "runs"
 	Plots        = "plots"
+	Programs     = "programs"
 	Scenarios    = "scenarios"
 	Slurm        = ".slurm"
 
@@ -34,7 +35,7 @@ const (
 
 // ownedNames lists everything that an experiment may write to its folder. No other file there is ever changed.
 var ownedNames = []string{
-	ManifestFile, ScenarioFile, ResultFile, HistoryFile, PacketsFile, ReportFile, Runs, Plots, Scenarios, Slurm, "inputs",
+	ManifestFile, ScenarioFile, ResultFile, HistoryFile, PacketsFile, ReportFile, Runs, Plots, Programs, Scenarios, Slurm, "inputs",
 	"summary.csv", "receivers.csv", "handoffs.csv", "joins.csv", "trees.csv", "drops.csv", "losses.csv",
 	"runs.csv", "percentiles.csv", "figures.csv", "claims.csv", "benchmark.csv",
 }

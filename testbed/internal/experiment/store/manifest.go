@@ -139,7 +139,8 @@ func (d Dir) Begin(m *Manifest, text string, inputs []scenario.Input) error {
 		}
 	}
 	for _, input := range inputs {
-		if info, err := os.Stat(input.Source); err != nil || !info.Mode().IsRegular() {
+		info, err := os.Stat(input.Source)
+		if err != nil || !info.Mode().IsRegular() {
 			return usage.Errorf("--out cannot keep a copy of %s, because it is not a regular file", input.Source)
 		}
 		file, err := os.Open(input.Source)
@@ -148,6 +149,9 @@ func (d Dir) Begin(m *Manifest, text string, inputs []scenario.Input) error {
 		}
 		err = copyIn(input.Name, file)
 		file.Close()
+		if err == nil && info.Mode()&0o100 != 0 { // a script that the scenario runs
+			err = os.Chmod(d.Path(input.Name), info.Mode().Perm())
+		}
 		if err != nil {
 			return err
 		}
