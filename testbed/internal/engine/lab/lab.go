@@ -12,7 +12,6 @@ import (
 	"runtime"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/sys/unix"
@@ -24,7 +23,6 @@ import (
 	"github.com/roamtree/roamtree/internal/linux/sockets"
 	"github.com/roamtree/roamtree/testbed/internal/engine/node"
 	"github.com/roamtree/roamtree/testbed/internal/engine/play"
-	"github.com/roamtree/roamtree/testbed/internal/engine/programs"
 	"github.com/roamtree/roamtree/testbed/internal/measure"
 	"github.com/roamtree/roamtree/testbed/internal/measure/routerstats"
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
@@ -48,11 +46,9 @@ type Lab struct {
 
 	key []byte // the routers share it
 
-	programs      []*program
-	inputs        programs.Copies
-	programsBegan time.Time
-	resolver      func() resolver
-	paths         atomic.Pointer[[][]topology.Path] // between the routers, as their unicast routes now have them
+	programSet
+	resolver func() resolver
+	paths    atomic.Pointer[[][]topology.Path] // between the routers, as their unicast routes now have them
 
 	loopCore, daemonCores []int // both empty if the cores are not divided
 
@@ -86,7 +82,7 @@ func Build(ctx context.Context, c Config) (*Lab, error) {
 	// Any event may be a cut with a later detection, and so may a command for any link.
 	l.faults = make(chan func() error, 2*len(c.Events)+len(c.Graph.Links)+4)
 	l.resolver = sync.OnceValue(l.newResolver)
-	l.ctx, l.fail = context.WithCancelCause(ctx)
+	l.ctx, l.fail = context.WithCancelCause(l.outlast(ctx))
 	if err := l.build(); err != nil {
 		return nil, errors.Join(err, l.Close())
 	}

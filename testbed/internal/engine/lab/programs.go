@@ -6,6 +6,8 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/roamtree/roamtree/internal/app/inventory"
@@ -14,6 +16,15 @@ import (
 	"github.com/roamtree/roamtree/testbed/internal/measure"
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
 )
+
+// programSet is the part of a Lab that runs the scenario's programs.
+type programSet struct {
+	programs      []*program
+	inputs        programs.Copies
+	programsBegan atomic.Pointer[time.Time] // time 0; nil until then
+	stopping      sync.Once
+	ending        atomic.Bool // set when the first program is told to stop
+}
 
 // A program is one of the scenario's programs.
 type program struct {
@@ -64,33 +75,32 @@ func (l *Lab) watch(p *program) {
 	defer close(p.done)
 	p.exit, p.known = p.Wait()
 	p.endedAt = time.Now()
+	p.exit.Stopped = p.exit.Stopped || l.ending.Load()                          // it may have failed because its peer was stopped before it
 	if problem := l.problemOf(p); l.Duration == 0 && p.known && problem != "" { // no result will report it
 		slog.Warn(problem)
 	}
 	p.Release()
 }
 
-// schedulePrograms is called on the event loop at time 0. The programs are stopped together with the streams.
-func (l *Lab) schedulePrograms() {
-	now := l.loop.Now()
-	l.programsBegan = time.Now()
-	for _, p := range l.programs {
-		l.loop.Timers.At(now+p.declared.At, p.Start)
-		if l.Duration > 0 {
-			l.loop.Timers.At(now+l.Duration, p.Stop)
-		}
+func (p *program) isDone() bool {
+	select {
+	case <-p.done:
+		return true
+	default:
+		return false
 	}
 }
 
-// endPrograms returns when no process of any program is left.
-func (l *Lab) endPrograms() {
+// schedulePrograms is called on the event loop at time 0. The programs are stopped together with the streams.
+func (l *Lab) schedulePrograms() {
+	now := l.loop.Now()
+	l.programsBegan.Store(new(time.Now()))
 	for _, p := range l.programs {
-		p.Stop()
+		l.loop.Timers.At(now+p.declared.At, p.Start)
 	}
-	for _, p := range l.programs {
-		<-p.done
+	if l.Duration > 0 && len(l.programs) > 0 {
+		l.loop.Timers.At(now+l.Duration, func() { l.tasks.Go(l.stopPrograms) })
 	}
-	l.inputs.RemoveUnchanged()
 }
 
 // addPrograms waits for the programs, which have the network until they have exited, and adds them to the result.
@@ -113,7 +123,7 @@ func (l *Lab) addPrograms(result *measure.Result) error {
 func (l *Lab) summarise(p *program) measure.Program {
 	summary := measure.Program{
 		Host: l.Hosts[p.declared.Host].Name, Run: p.declared.Run, Status: p.exit.Status, Stopped: p.exit.Stopped,
-		At: measure.Seconds(p.declared.At), Ended: measure.Seconds(p.endedAt.Sub(l.programsBegan).Round(time.Millisecond)),
+		At: measure.Seconds(p.declared.At), Ended: measure.Seconds(p.endedAt.Sub(*l.programsBegan.Load()).Round(time.Millisecond)),
 	}
 	if !p.known {
 		summary.Status = -1
