@@ -46,6 +46,7 @@ var samples = []string{
 	twoRouters + "events: [{at: 0, cut: [a, b]}, {at: 0, heal: [a, b]}, {at: 0, crash: a}, {at: 0, restart: a}]",
 	"topology: {routers: [c], unicast_only: [c], delay: 1s, jitter: 0, loss: 1%, rate: 0, links: [{ends: [a, b], delay: 1s, jitter: 0, loss: 1%, rate: 0}]}",
 	twoRouters + "events: [{at: 0, cut: [a, b], detect: 1s}, {at: 0, link: [a, b], delay: 1s, reverse: {loss: 1%}}]",
+	twoRouters + "hosts: [{name: h, kind: external, netns: /absent}]\nprograms: [{host: h, at: 1s, run: [ls, 1], inputs: .}]",
 	"topology: {file: net.gml}",
 	"topology: {metric: delay, links: [{ends: [a, b], reverse: {delay: 1s}}]}",
 	"topology: {generate: {kind: waxman, nodes: 2, alpha: 0.5, beta: 0.5}}",
@@ -89,7 +90,7 @@ func (v validator) decode(text string) (document any) {
 // validate returns both verdicts, and fails the test if the schema refuses what the reader accepts.
 func (v validator) validate(document any) (text string, byReader, bySchema error) {
 	data, _ := json.Marshal(document) // it came from JSON
-	_, byReader = parse(string(data), Options{Protocols: plain.Protocols, Simulated: true})
+	_, byReader = parse(string(data), Options{Protocols: plain.Protocols, Simulated: !strings.Contains(string(data), `"programs":`)})
 	bySchema = v.schema.Validate(document)
 	if byReader == nil && bySchema != nil {
 		v.Errorf("the schema refuses %s: %.300v", data, bySchema)
