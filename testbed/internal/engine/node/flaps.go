@@ -118,7 +118,10 @@ func (s *Snapshot) Restore(index int) (err error) {
 	for _, r := range s.routes {
 		if r.LinkIndex == index {
 			r.Flags &= unix.RTNH_F_ONLINK // the others are the kernel's to set
-			err = errors.Join(err, kernel.RouteReplace(&r))
+			// It is prepended, because in an external host it could replace a route that is not the lab's.
+			if added := kernel.RouteAddEcmp(&r); !errors.Is(added, unix.EEXIST) {
+				err = errors.Join(err, added)
+			}
 		}
 	}
 	return err
