@@ -61,7 +61,8 @@ func newArray(p plan) (*array, error) {
 	var id [6]byte
 	rand.Read(id[:])
 	a := &array{p.Folder.Sub(store.Slurm, "mhsim-"+hex.EncodeToString(id[:])), p}
-	return a, store.WriteJSON(a.dir, planFile, p)
+	// If a task created the folder of runs, NFS could go on telling this machine that it is absent.
+	return a, errors.Join(a.dir.Sub(store.Runs).Create(), store.WriteJSON(a.dir, planFile, p))
 }
 
 func openArray(dir store.Dir) (*array, error) {
@@ -80,7 +81,7 @@ func (a *array) retire() error { return os.Remove(a.dir.Path(planFile)) }
 func (a *array) collect(folder store.Dir) (ids []string, err error) {
 	from, to := a.dir.Sub(store.Runs), folder.Sub(store.Runs)
 	entries, err := os.ReadDir(string(from))
-	if errors.Is(err, fs.ErrNotExist) {
+	if errors.Is(err, fs.ErrNotExist) { // A copy of the folder may lack empty subfolders.
 		return nil, nil
 	}
 	if err := errors.Join(err, to.Create()); err != nil {
