@@ -15,6 +15,7 @@ import (
 	"github.com/roamtree/roamtree/controlplane/internal/protocols/baselines"
 	"github.com/roamtree/roamtree/controlplane/internal/protocols/debruijn"
 	"github.com/roamtree/roamtree/controlplane/internal/protocols/mma"
+	"github.com/roamtree/roamtree/controlplane/internal/protocols/pim"
 	"github.com/roamtree/roamtree/controlplane/internal/protocols/rbmom"
 	"github.com/roamtree/roamtree/controlplane/internal/protocols/wanghuang"
 	"github.com/roamtree/roamtree/controlplane/internal/runtime/daemon"
@@ -32,7 +33,8 @@ const Port = wire.RouterPort
 
 var protocols = catalog.Of(
 	amtree.Definition, rbmom.Definition, debruijn.Definition, mma.Definition, wanghuang.Definition,
-	amtree.RemoteSubscription, baselines.SharedTree, rbmom.BidirectionalTunnel, rbmom.MoM, baselines.Flood, mma.MAODV, mma.CBRP,
+	amtree.RemoteSubscription, baselines.SharedTree, rbmom.BidirectionalTunnel, rbmom.MoM, baselines.Flood,
+	pim.SparseMode, pim.ProxyMobileIP, mma.MAODV, mma.CBRP,
 )
 
 // Protocols returns the built-in protocols, which every config and scenario may name.

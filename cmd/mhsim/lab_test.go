@@ -25,6 +25,16 @@ import (
 // protocols are the protocols for fixed routers, as opposed to ad hoc networks.
 var protocols = known.On(protocol.Infrastructure).Names()
 
+func runsPIM(protocol string) bool { return protocol == "pim-sm" || protocol == "pmipv6" }
+
+// promptly returns a scenario's line for a protocol, under which a router learns of a host as soon as it arrives.
+func promptly(protocol string) string {
+	if runsPIM(protocol) {
+		return "protocol: {name: " + protocol + ", query_response: 0s}"
+	}
+	return "protocol: " + protocol
+}
+
 // onEngines runs a test once on each engine, in parallel. Only the simulator needs no root.
 func onEngines(t *testing.T, engines []string, test func(t *testing.T, sh *shell, engine string)) {
 	for _, engine := range engines {

@@ -55,7 +55,12 @@ func TestEveryKindOfHostReachesEveryOther(t *testing.T) {
 			if on.protocol == "debruijn" {
 				most *= 2
 			}
-			if totals := result.Totals; totals.Sent != 1800 || totals.LinkTransmissions < least || totals.LinkTransmissions > most || totals.TreeChanges != 0 {
+			// PIM-SM may still be switching to the sources' trees. Four streams then cross a link in registers too.
+			if runsPIM(on.protocol) {
+				most += 4 * 300
+			}
+			totals := result.Totals
+			if totals.Sent != 1800 || totals.LinkTransmissions < least || totals.LinkTransmissions > most || totals.TreeChanges != 0 && !runsPIM(on.protocol) {
 				t.Errorf("got %+v", totals)
 			}
 		})
@@ -90,7 +95,7 @@ func TestHandoffs(t *testing.T) {
 	for _, on := range setups() {
 		t.Run(on.protocol+"/"+on.engine, func(t *testing.T) {
 			t.Parallel()
-			result := rootShell(t).run(`
+			result := rootShell(t).run(promptly(on.protocol)+`
 duration: 1600ms
 topology: {delay: 2ms, generate: {kind: star, leaves: 4}}
 radio: {gap: 100ms}
@@ -103,7 +108,7 @@ streams: [{from: camera, group: ff05::7}]
 events:
   - {at: 200ms, move: laptop, to: r3}
   - {at: 900ms, move: laptop, to: r4}
-`, "--protocol", on.protocol, "--engine", on.engine)
+`, "--engine", on.engine)
 			expectCleanHandoffs(t, result)
 			// Only replay recovers the packets of the radio gap. A handoff takes at least the round trip to the hub,
 			// unless the new router floods or replays from its own retransmission cache.
@@ -121,7 +126,8 @@ events:
 				}
 			}
 			keepsTree := slices.Contains([]string{"flood", "mom", "bidirectional-tunnel", "wang-huang"}, on.protocol)
-			if (result.Totals.TreeChanges == 0) != keepsTree || result.Totals.ControlMessages == 0 {
+			// The anchors of pmipv6 may still be switching to the source's tree when the run starts.
+			if (result.Totals.TreeChanges == 0) != keepsTree && on.protocol != "pmipv6" || result.Totals.ControlMessages == 0 {
 				t.Errorf("got %+v", result.Totals)
 			}
 		})

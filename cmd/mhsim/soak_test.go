@@ -78,7 +78,7 @@ func TestLabSoak(t *testing.T) {
 	grid := soakGrid + faultEvents(true)
 	scenarios := map[string]string{"lossless": "lossless: true" + grid, "mma": soakAdHoc + faultEvents(false)}
 	for _, protocol := range protocols {
-		scenarios[protocol] = "protocol: " + protocol + grid
+		scenarios[protocol] = promptly(protocol) + grid
 	}
 	for name, scenario := range scenarios {
 		t.Run(name, func(t *testing.T) {

@@ -28,19 +28,13 @@ const (
 	packetInterval = 100 * time.Millisecond // A scan and a roam take longer than this.
 )
 
-const pimdScript = `
-mount -t tmpfs tmpfs /run
-mkdir -m 777 /run/frr
-cat >/run/frr/pimd.conf <<END
-ip pim rp 10.4.0.2 224.0.0.0/4
+const upstreamPimd = `ip pim rp 10.4.0.2 224.0.0.0/4
 interface studio
  ip pim
 interface edge
  ip pim
  ip igmp
-END
-` + frrPrograms + `/zebra --daemon --vty_port 0 --config_file /dev/null --log stdout
-exec ` + frrPrograms + `/pimd --vty_port 0 --config_file /run/frr/pimd.conf --log stdout`
+`
 
 // The camera sends IPv4. Debian 12's FRR has no PIM for IPv6, so the desk sends that.
 //
@@ -103,7 +97,7 @@ func (r *node) startPIMUpstream() (pim *node, camera *host) {
 	pim.do("ip address add 10.4.0.2/24 dev edge")
 	pim.do("ip address add 10.0.0.254/24 dev studio")
 	must(r.T, pim.ns.Sysctl("ipv4/ip_forward", "1"))
-	pim.serve(pimdScript)
+	pim.servePimd(upstreamPimd)
 	return pim, camera
 }
 

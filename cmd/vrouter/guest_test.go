@@ -85,6 +85,19 @@ func (r *node) serve(script string) *output {
 	return log
 }
 
+const pimdScript = `
+mount -t tmpfs tmpfs /run
+mkdir -m 777 /run/frr
+cat pimd.conf >/run/frr/pimd.conf
+` + frrPrograms + `/zebra --daemon --vty_port 0 --config_file /dev/null --log stdout
+exec ` + frrPrograms + `/pimd --vty_port 0 --config_file /run/frr/pimd.conf --log stdout`
+
+// servePimd runs FRR's PIM router until the test ends.
+func (r *node) servePimd(config string) {
+	r.write("pimd.conf", config)
+	r.serve(pimdScript)
+}
+
 func (r *node) namespacePath() string { return fmt.Sprintf("/proc/%d/fd/%d", os.Getpid(), r.ns.FD()) }
 
 func (r *node) link(name string) (found *net.Interface) {

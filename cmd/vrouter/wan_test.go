@@ -108,6 +108,8 @@ func TestEveryProtocolSpansMachines(t *testing.T) {
 		{"shared-tree", ", core: 10.1.0.1}", false, false},
 		{"bidirectional-tunnel", ", core: 10.1.0.1}", false, true},
 		{"mom", ", core: 10.1.0.1}", false, true},
+		{"pim-sm", ", core: 10.1.0.1, query_response: 100ms}", false, false},
+		{"pmipv6", ", core: 10.1.0.1, query_response: 100ms}", false, true},
 		{"flood", "}", false, false},
 	} {
 		t.Run(p.name, func(t *testing.T) {

@@ -3,9 +3,12 @@ package conformance_test
 import (
 	"math"
 	"math/bits"
+	"slices"
 	"time"
 
+	"github.com/roamtree/roamtree/controlplane"
 	"github.com/roamtree/roamtree/controlplane/protocol"
+	"github.com/roamtree/roamtree/internal/app/catalog"
 	"github.com/roamtree/roamtree/testbed/conformance"
 )
 
@@ -24,6 +27,8 @@ var qualities = map[string]*conformance.Quality{
 	"rbmom":                withDMSP(serviceRange),
 	"mom":                  withDMSP(atMostFromHome),
 	"bidirectional-tunnel": homeAgents(fromHome),
+	"pim-sm":               {Hops: pimHops, Loss: pimLoss, Intermittent: true, Messages: messages(20, 10)},
+	"pmipv6":               {Hops: pmipHops, Loss: pmipLoss, Intermittent: true, Downlink: pmipDownlink, Messages: messages(30, 14)},
 	"flood":                {Hops: shortestPath, Loss: floodLoss, Latency: diameter, Messages: messages(2, 0)},
 	"debruijn":             {Hops: overlayHops, Messages: overlayMessages},
 	"mma":                  {Messages: adHocMessages},
@@ -59,6 +64,9 @@ func attempts(s step) int {
 // withRepairs adapts a protocol's bounds to lossless handoff. A NACK visits three routers, each of which may answer with
 // a few messages, and a source keeps its entry in the directory. A packet may wait for all that.
 func withRepairs(q *conformance.Quality) *conformance.Quality {
+	if q == nil {
+		return nil
+	}
 	repaired := *q
 	repaired.Latency = nil
 	repaired.Messages = func(s step) int { return q.Messages(s) + messages(12, 2)(s) }
@@ -196,6 +204,63 @@ func atMostFromHome(s step) (least, most int) {
 func fromHome(s step) (least, most int) {
 	d := s.Distance(s.Member.Home, s.Member.Router)
 	return d, d
+}
+
+// option returns one of PIM-SM's settings, which PMIPv6 shares.
+func option[T time.Duration | string](s step, key protocol.Setting) T {
+	pim, _ := catalog.Catalog(controlplane.Protocols()).Find("pim-sm")
+	i := slices.IndexFunc(pim.Options, func(o protocol.AnyOption) bool { k, _ := o.Describe(); return k == key })
+	return pim.Options[i].(*protocol.Option[T]).Get(s.Settings)
+}
+
+func responseTime(s step) int {
+	return int(math.Ceil(float64(option[time.Duration](s, "query_response")) / float64(s.LinkDelay)))
+}
+
+func pimHops(s step) int {
+	if option[string](s, "spt_switchover") == "immediate" {
+		return shortestPath(s)
+	}
+	return throughCore(s)
+}
+
+// After the member's report, its join may have to reach the RP, and the RP's the source. The lead is at most the old
+// path. When the source moves, its old router hears of that, and joins the RP tree again; and the news goes through the
+// RP to each router on the source's tree, which joins the new one. The source's new router drops what is on the old path.
+func pimLoss(s step) int {
+	before := s
+	before.Source.Router, before.Member.Router = s.Source.Previous, s.Member.Previous
+	if s.Source.Moved {
+		return s.Distance(s.Source.Router, s.Directory) + 2*s.Diameter + pimHops(before)
+	}
+	return responseTime(s) + throughCore(s) + pimHops(before)
+}
+
+// betweenAnchors returns a step as PIM-SM sees it under PMIPv6, where both hosts stay at home.
+func betweenAnchors(s step) step {
+	s.Source = conformance.Position{Router: s.Source.Home, Previous: s.Source.Home}
+	s.Member = conformance.Position{Router: s.Member.Home, Previous: s.Member.Home}
+	return s
+}
+
+// A member may get a packet sooner through the tunnel of another host's anchor.
+func pmipDownlink(s step) (least, most int) {
+	if s.Members > 1 {
+		return 0, s.Diameter
+	}
+	return fromHome(s)
+}
+
+func pmipHops(s step) int {
+	return s.Distance(s.Source.Router, s.Source.Home) + pimHops(betweenAnchors(s)) + s.Distance(s.Member.Home, s.Member.Router)
+}
+
+// A binding takes a round trip to the anchor. A member's report then goes there too, and the anchor may have left the tree.
+func pmipLoss(s step) int {
+	if s.Source.Moved {
+		return 2 * s.Distance(s.Source.Router, s.Source.Home)
+	}
+	return 3*s.Distance(s.Member.Router, s.Member.Home) + pimLoss(betweenAnchors(s)) + s.Distance(s.Member.Home, s.Member.Previous)
 }
 
 // Every path of a de Bruijn overlay has one logical link for each digit of a label.

@@ -2,7 +2,9 @@ package conformance_test
 
 import (
 	"flag"
+	"fmt"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -42,6 +44,18 @@ var rangesAndTakeover = []string{
 // others. With the smaller windows, an eviction must end that stall within the recovery time.
 var overlays = []string{"evict: 2m, window: 20000", "evict: 4s", "evict: 2m, window: 20000, degree: 4, ring: 64KiB", "evict: 1s, window: 64"}
 
+// The times of RFC 6636 are longer than a step of a test of quality, so TestQueriesWithTheirDefaultTimes has those.
+var (
+	pimVariants = []string{
+		"query_response: 0s, last_member_query: 0s", "query_response: 50ms, last_member_query: 100ms", "query_response: 50ms, last_member_query: 0s",
+		"query_response: 0s, last_member_query: 100ms, spt_switchover: rp_only", "query_response: 20ms, last_member_query: 0s, spt_switchover: never",
+	}
+	pmipVariants = []string{
+		"query_response: 0s", "query_response: 50ms", "query_response: 20ms",
+		"query_response: 0s, spt_switchover: rp_only", "query_response: 20ms, spt_switchover: never",
+	}
+)
+
 var guarantees = map[string]conformance.Options{
 	"amtree":               {Recovery: recovery, Handoff: handoff, Needs: directory, CrossesUnicast: true, Variants: discoveriesAndTriggers},
 	"rbmom":                {Recovery: recovery, Handoff: handoff, Needs: directory | conformance.SourceHome, Variants: rangesAndTakeover},
@@ -54,6 +68,8 @@ var guarantees = map[string]conformance.Options{
 	"mma":                  {Recovery: adHocRecovery, Handoff: adHocJoin, AdHoc: true, Delivery: conformance.Lossless, Capacity: capacity, Variants: []string{"", "capacity: 1", "capacity: 2"}},
 	"maodv":                {Recovery: adHocRecovery, Handoff: adHocJoin, AdHoc: true},
 	"cbrp":                 {Recovery: adHocRecovery, Handoff: adHocJoin, AdHoc: true},
+	"pim-sm":               {Recovery: recovery, Handoff: handoff, Needs: directory, Variants: pimVariants},
+	"pmipv6":               {Recovery: recovery, Handoff: handoff, Needs: directory | homes, Copies: conformance.Several, Variants: pmipVariants},
 	"flood":                {Recovery: recovery, Handoff: handoff, Copies: conformance.Flooded},
 }
 
@@ -66,6 +82,19 @@ func optionsOf(name string) conformance.Options {
 
 func TestProtocols(t *testing.T) {
 	eachProtocol(t, func(t *testing.T, d protocol.Definition, o conformance.Options) { conformance.Test(t, d, o) })
+}
+
+// A host may take the whole Query Response Interval to report. A router that has restarted learns of it only by a query too.
+func TestQueriesWithTheirDefaultTimes(t *testing.T) {
+	const queryResponse = 5 * time.Second
+	queries := func(o conformance.Options) bool { return strings.Contains(fmt.Sprint(o.Variants), "query_response") }
+	eachProtocolThat(t, queries, func(t *testing.T, d protocol.Definition, o conformance.Options) {
+		o.Seeds, o.Variants, o.Quality = 4, nil, nil
+		o.Handoff += queryResponse
+		o.Recovery += queryResponse
+		conformance.Test(t, d, o)
+		t.Run("lossless", func(t *testing.T) { conformance.Test(t, d, lossless(o)) })
+	})
 }
 
 func capacity(s protocol.Settings) int { return s.Capacity }

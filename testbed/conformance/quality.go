@@ -30,6 +30,10 @@ type Quality struct {
 	// that an old upstream was dropped before it had caught up with the new one.
 	Loss func(Step) int
 
+	// Intermittent allows packets to arrive within that outage, as they do when a member may get them from either of two
+	// trees, or when its join follows a prune. The first and the last that are lost must still lie within the bound.
+	Intermittent bool
+
 	// Latency returns how late a packet may reach the member while the network settles, in link delays. The suite adds
 	// the radio's gap and two of its round trips.
 	Latency func(Step) int

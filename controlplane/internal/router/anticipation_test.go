@@ -35,7 +35,7 @@ func newTrip(t *testing.T, c testnet.Config) *trip {
 	if c.Protocol.Name == "" {
 		c.Protocol = amtree.Definition
 	}
-	n := &trip{Net: testnet.New(t, c), t: t}
+	n := &trip{Net: testnet.New(t, withoutQueryTimes(c)), t: t}
 	n.source, n.member = n.Mobile("source", "s"), n.Mobile("member", "a").Join()
 	n.stream = n.source.SendTo(testnet.Group, tripInterval)
 	n.Run(500 * ms)

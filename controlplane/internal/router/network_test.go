@@ -29,7 +29,7 @@ const interval = 20 * ms // between packets
 
 func newNetwork(t testing.TB, c testnet.Config) *network {
 	c.Links = "hub-s hub-a hub-b"
-	n := &network{Net: testnet.New(t, c), t: t, protocol: c.Protocol.Name}
+	n := &network{Net: testnet.New(t, withoutQueryTimes(c)), t: t, protocol: c.Protocol.Name}
 	n.source, n.member = n.Mobile("source", "s"), n.Mobile("member", "a").Join()
 	n.stream = n.source.SendTo(testnet.Group, interval)
 	if c.Protocol.Network == protocol.AdHoc { // the spine needs time to form
@@ -37,6 +37,22 @@ func newNetwork(t testing.TB, c testnet.Config) *network {
 	}
 	n.Run(500 * ms)
 	return n
+}
+
+// withoutQueryTimes makes pim-sm and pmipv6 learn of a move as soon as the other protocols do.
+func withoutQueryTimes(c testnet.Config) testnet.Config {
+	change := c.Settings
+	c.Settings = func(s *protocol.Settings) {
+		for _, option := range c.Protocol.Options {
+			if key, _ := option.Describe(); key == "query_response" || key == "last_member_query" {
+				option.(*protocol.Option[time.Duration]).Set(s, 0)
+			}
+		}
+		if change != nil {
+			change(s)
+		}
+	}
+	return c
 }
 
 func underEachProtocol(t *testing.T, c testnet.Config, test func(*network)) {

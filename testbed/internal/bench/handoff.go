@@ -108,7 +108,9 @@ func (r *run) star(name string, loaded bool) *scenario.Scenario {
 		Streams: []scenario.Stream{{From: camera, Group: watched, Rate: float64(rate), Size: 200}},
 	}
 	s.Cells = scenario.OneCellEach(s.Graph)
-	if definition, _ := catalog.Catalog(controlplane.Protocols()).Find(name); slices.Contains(definition.Settings, protocol.Labels) {
+	definition, _ := catalog.Catalog(controlplane.Protocols()).Find(name)
+	s.Protocol.Options, s.Protocol.Settings = definition.Options, withoutQueryTimes(definition)
+	if slices.Contains(definition.Settings, protocol.Labels) {
 		graph, _ := overlay.Covering(protocol.DefaultSettings().Degree, len(s.Graph.Routers)) // it cannot fail, because the star is small
 		s.Protocol.Labels = s.Graph.Layout(graph)
 	}
@@ -123,6 +125,18 @@ func (r *run) star(name string, loaded bool) *scenario.Scenario {
 		s.Hosts[2].Join = append(s.Hosts[2].Join, other)
 	}
 	return s
+}
+
+// withoutQueryTimes returns the default settings, except that no router waits for a host to answer a query. Those random
+// seconds would hide what the benchmark measures, which is the routers' own delay.
+func withoutQueryTimes(d protocol.Definition) *protocol.Settings {
+	settings := protocol.DefaultSettings()
+	for _, option := range d.Options {
+		if wait, ok := option.(*protocol.Option[time.Duration]); ok && (wait.Key == "query_response" || wait.Key == "last_member_query") {
+			wait.Set(&settings, 0)
+		}
+	}
+	return &settings
 }
 
 func (h *Handoff) summarize(delay time.Duration) {

@@ -26,6 +26,7 @@ var samples = []string{
 	twoRouters + "protocol: {name: amtree, directory: a, optimise: latency, threshold: 1s, ring: 1MiB, queue: 9, patience: 1s}",
 	twoRouters + "protocol: {name: amtree, optimise: source}",
 	twoRouters + "protocol: {name: rbmom, core: a, range: 1, takeover: true}",
+	twoRouters + "protocol: {name: pim-sm, core: [a, b], spt_switchover: rp_only, query_response: 0s, last_member_query: 2s}",
 	twoRouters + "protocol: {name: wang-huang, promote: 1s}",
 	twoRouters + "protocol: {name: debruijn, labels: [a, b], degree: 2, window: 9, evict: 1s}",
 	twoRouters + "radio: {gap: 1s, delay: 1s, jitter: 0, loss: 1%, rate: 1Mbit, range: 9m, hysteresis: 1m}",

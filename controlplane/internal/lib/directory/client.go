@@ -37,12 +37,23 @@ type watch struct {
 // NewClient returns a client of the directory that the settings name. It calls changed with the contacts of a watched
 // group that have been added, replaced or removed, or that are waiting for a call of Joined.
 func NewClient(router protocol.Router, settings protocol.Settings, changed func(group netip.Addr, contacts []Contact)) *Client {
+	return newClient(router, protocol.Directory, settings.Directory, settings, changed)
+}
+
+// NewClientOfCore is like NewClient, for a protocol whose core keeps the directory.
+func NewClientOfCore(router protocol.Router, settings protocol.Settings, changed func(netip.Addr, []Contact)) *Client {
+	return newClient(router, protocol.Core, settings.Core, settings, changed)
+}
+
+func newClient(
+	router protocol.Router, key protocol.Setting, first netip.Addr, settings protocol.Settings, changed func(netip.Addr, []Contact),
+) *Client {
 	c := &Client{
-		router: router, directory: settings.Directory, changed: changed,
+		router: router, directory: first, changed: changed,
 		server:  newServer(router),
 		watches: map[netip.Addr]*watch{}, published: map[dataplane.Flow]*publication{},
 	}
-	c.followStandbys(settings)
+	c.followStandbys(key, settings)
 	return c
 }
 

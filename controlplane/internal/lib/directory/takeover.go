@@ -20,9 +20,9 @@ const gatherTime = softstate.SpreadTime + 500*time.Millisecond
 // unknownWatchers stands for those watchers in record.unjoined.
 var unknownWatchers netip.Addr
 
-func (c *Client) followStandbys(settings protocol.Settings) {
-	c.hasStandbys = len(settings.StandbyDirectories) > 0
-	protocol.OnTakeover(c.router, protocol.Directory, c.takeover)
+func (c *Client) followStandbys(key protocol.Setting, settings protocol.Settings) {
+	c.hasStandbys = len(settings.Candidates(key)) > 1
+	protocol.OnTakeover(c.router, key, c.takeover)
 	if c.hasStandbys && c.directory == c.router.Address() {
 		c.server.takeOver() // It may be back after a crash.
 	}

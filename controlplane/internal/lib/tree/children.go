@@ -14,6 +14,8 @@ type child struct {
 	root  netip.Addr
 	epoch uint64 // identifies the root that the child asked for
 
+	pruned []netip.Addr // the sources that it does not want, in order
+
 	inherited bool // the child accepts any path to the root, not only the shortest
 	graft     bool // its request was an opDiscover
 

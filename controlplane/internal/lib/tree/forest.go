@@ -34,6 +34,9 @@ type Policy struct {
 	RejectsInherited func(*Session) bool
 	// Ended is called after a session has been removed from the Forest.
 	Ended func(*Session)
+	// WriteRoutes replaces a session's own routes, for a protocol that derives one route from several trees. That
+	// protocol must also delete them.
+	WriteRoutes func(*Session)
 }
 
 // LocalState describes a router's own members and sources on a tree, as opposed to its downstream routers.
@@ -42,6 +45,8 @@ type LocalState struct {
 	JoinDesired bool
 	// DeferJoin stops the router from sending a join, unless it has a parent already or another router depends on it.
 	DeferJoin bool
+	// Pruned lists, in order, the sources that the router does not want from a shared tree. See MaxPruned.
+	Pruned []netip.Addr
 
 	// Root makes this router the root of the tree, provided that it is the contact point.
 	Root bool

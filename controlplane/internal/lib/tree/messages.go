@@ -19,6 +19,8 @@ type (
 		Sent time.Duration
 		// Inherited means that any path to the root will do. Otherwise the sender needs the shortest path.
 		Inherited bool `cbor:",omitzero"`
+		// Pruned is the sender's LocalState.Pruned. It replaces that of its earlier joins.
+		Pruned []netip.Addr `cbor:",omitzero"`
 	}
 	// A joinAck tells a child that its branch reaches the root.
 	joinAck struct {
@@ -129,7 +131,7 @@ func (f *Forest) receiveJoin(m joinRequest, d protocol.Delivery, graft bool) {
 		s.rerootTimer.Stop() // A child needs a path to the new root, so this router joins without waiting further.
 	}
 	s.addChild(d, &child{
-		root: m.Contact.Router, epoch: m.Contact.Epoch, inherited: m.Inherited, graft: graft,
+		root: m.Contact.Router, epoch: m.Contact.Epoch, inherited: m.Inherited, graft: graft, pruned: f.limitPruned(m.Pruned),
 		clockOffset: m.Sent - f.router.Timers().Now(),
 	})
 	s.Update()

@@ -2,6 +2,7 @@ package tree
 
 import (
 	"math"
+	"net/netip"
 	"time"
 
 	"github.com/roamtree/roamtree/controlplane/internal/lib/directory"
@@ -26,6 +27,7 @@ type parent struct {
 
 	firstSequence uint64 // an acknowledgement with a lower sequence number answers a join to an earlier parent
 	joinSent      bool
+	pruned        []netip.Addr  // the sources that the join prunes
 	waitingSince  time.Duration // when the oldest unanswered join was sent
 	acknowledged  bool
 	packets       uint64 // how many had arrived from it at the last retry of a stalled join
@@ -109,7 +111,7 @@ func (s *Session) sendJoin(retry int) {
 	p := s.parent
 	router := s.forest.router
 	p.joinSent = true
-	m := joinRequest{Group: s.Group, Contact: p.contact, Sent: router.Timers().Now(), Inherited: p.inherited}
+	m := joinRequest{Group: s.Group, Contact: p.contact, Sent: router.Timers().Now(), Inherited: p.inherited, Pruned: p.pruned}
 	if p.graft {
 		router.Send(p.Neighbour, opDiscover(m))
 	} else {

@@ -88,6 +88,10 @@ func (s *Session) BidirectionalRoute() dataplane.Route {
 }
 
 func (s *Session) writeRoutes() {
+	if write := s.forest.WriteRoutes; write != nil {
+		write(s)
+		return
+	}
 	s.writeRoute(s.downwardRoute())
 	if !s.forest.Bidirectional {
 		return
@@ -111,6 +115,9 @@ func (s *Session) writeRoute(route dataplane.Route) {
 }
 
 func (s *Session) deleteRoutes() {
+	if s.forest.WriteRoutes != nil {
+		return
+	}
 	s.forest.router.DeleteRoute(s.Flow)
 	if s.forest.Bidirectional {
 		s.forest.router.DeleteRoute(Flow{Source: s.Source, Group: s.Group, Leg: dataplane.Reverse})

@@ -111,6 +111,7 @@ func (s *Session) Update() {
 		s.switchover.stopTunnel()
 	}
 	s.writeRoutes()
+	s.updatePruned()
 	if p := s.parent; p != nil && !p.joinSent {
 		p.request.Start()
 	}

@@ -9,7 +9,7 @@ import (
 	"time"
 )
 
-// SetRoot roots every session at a router, from its next Update and whatever root its children ask for. No former
+// SetRoot roots every shared tree at a router, from its next Update and whatever root its children ask for. No former
 // parent is pruned during the overlap.
 func (f *Forest) SetRoot(root netip.Addr, overlap time.Duration) {
 	f.root = root
@@ -21,9 +21,11 @@ func (f *Forest) Groups() []netip.Addr {
 	return slices.SortedFunc(maps.Keys(f.groups), netip.Addr.Compare)
 }
 
+func (s *Session) hasChosenRoot() bool { return s.forest.root.IsValid() && !s.Source.IsValid() }
+
 // followRoot applies SetRoot to a session.
 func (s *Session) followRoot() {
-	if s.forest.root.IsValid() {
+	if s.hasChosenRoot() {
 		s.contact.Router = s.forest.root
 	}
 }
@@ -31,5 +33,5 @@ func (s *Session) followRoot() {
 // wantsOtherRoot reports whether a child disagrees with this router about the root. It is acknowledged once they agree,
 // since two routers that each took the other for its parent would otherwise form a loop.
 func (s *Session) wantsOtherRoot(c *child) bool {
-	return s.forest.root.IsValid() && c.root != s.forest.root
+	return s.hasChosenRoot() && c.root != s.forest.root
 }

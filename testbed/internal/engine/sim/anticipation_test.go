@@ -51,7 +51,7 @@ func slowestRestore(result measure.Result) (slowest time.Duration) {
 // The shortest link takes 1.3 ms, so a host that is restored within 1 ms has waited for no other router.
 func TestAnAnticipatedHandoffWaitsForNoOtherRouter(t *testing.T) {
 	t.Parallel()
-	for _, protocol := range []string{"amtree", "remote-subscription", "wang-huang", "shared-tree", "rbmom", "mom", "bidirectional-tunnel", "debruijn"} {
+	for _, protocol := range []string{"amtree", "remote-subscription", "wang-huang", "shared-tree", "rbmom", "mom", "bidirectional-tunnel", "debruijn", "pim-sm", "pmipv6"} {
 		result, _ := playAbilene(t, "protocol: amtree", "protocol: "+protocol, "81s", "9s", "gap: 20ms, notice: 60ms", "gap: 70ms, notice: 150ms")
 		expectNothingAmiss(t, result)
 		if slowest := slowestRestore(result); slowest > time.Millisecond {

@@ -1,0 +1,237 @@
+package pim
+
+import (
+	"maps"
+	"net/netip"
+	"slices"
+
+	"github.com/roamtree/roamtree/controlplane/internal/lib/directory"
+	"github.com/roamtree/roamtree/controlplane/internal/lib/tree"
+	"github.com/roamtree/roamtree/controlplane/protocol"
+	"github.com/roamtree/roamtree/dataplane"
+)
+
+// maxContextContacts keeps a handoffContext within one packet. The directory supplies any other contacts.
+const maxContextContacts = 8
+
+// A sparseMode is one router's PIM-SM. Its Forest has a session for each (*,G) and (S,G) that the router has joined.
+type sparseMode struct {
+	*tree.Forest
+	router     protocol.Router
+	directory  *directory.Client
+	rp         netip.Addr
+	switchover string
+	// complete is called when a new source has a path to all members.
+	complete func(protocol.Source)
+	// anchors says that the packets of a directly connected source may also arrive through a tunnel.
+	anchors bool
+
+	groups    map[netip.Addr]*group
+	lastWatch uint32 // the last identifier used for dataplane.Route.Watch
+}
+
+// A group is the (*,G) state, with the entries of the group's sources.
+type group struct {
+	*sparseMode
+	address   netip.Addr
+	listeners listeners
+	entries   map[netip.Addr]*entry
+	watching  bool // the router follows the group's sources in the directory
+}
+
+func newSparseMode(router protocol.Router, settings protocol.Settings) *sparseMode {
+	p := &sparseMode{
+		router: router, rp: settings.Core, switchover: switchoverOption.Get(settings), complete: router.Complete,
+		groups: map[netip.Addr]*group{},
+	}
+	p.directory = directory.NewClientOfCore(router, settings, p.contactsChanged)
+	p.Forest = tree.NewForest(router, settings, tree.Policy{
+		LocalState:  func(s *tree.Session) tree.LocalState { return p.stateOf(s.Flow).localState(s) },
+		WriteRoutes: func(s *tree.Session) { p.stateOf(s.Flow).writeRoute() },
+		Updated:     func(s *tree.Session) { p.stateOf(s.Flow).treeChanged() },
+		Ended:       func(s *tree.Session) { p.stateOf(s.Flow).treeChanged() },
+	})
+	p.SetRoot(p.rp, 0)
+	protocol.OnTakeover(router, protocol.Core, p.rpChanged)
+	return p
+}
+
+// A treeState is what PIM-SM keeps beside a session: a group for an RP tree, or an entry for a source's tree.
+type treeState interface {
+	localState(*tree.Session) tree.LocalState
+	writeRoute()
+	// treeChanged derives everything else, once the session has been updated or has ended.
+	treeChanged()
+}
+
+func (p *sparseMode) stateOf(flow dataplane.Flow) treeState {
+	if flow.Source.IsValid() {
+		return p.entry(flow)
+	}
+	return p.group(flow.Group)
+}
+
+// group returns a group's state, and creates it if necessary. The next update deletes it if nothing needs it.
+func (p *sparseMode) group(address netip.Addr) *group {
+	if p.groups[address] == nil {
+		p.groups[address] = &group{sparseMode: p, address: address, entries: map[netip.Addr]*entry{}}
+	}
+	return p.groups[address]
+}
+
+func (p *sparseMode) isRP() bool { return p.rp == p.router.Address() }
+
+// Receive implements protocol.Protocol.
+func (p *sparseMode) Receive(d protocol.Delivery) {
+	switch m := d.Message.(type) {
+	case register:
+		p.receiveRegister(m, d.From)
+	case registerAck:
+		p.receiveRegisterAnswer(m, d, false)
+	case registerStop:
+		p.receiveRegisterAnswer(registerAck(m), d, true)
+	default:
+		p.Forest.Receive(d)
+		p.directory.Receive(d)
+	}
+}
+
+// Notify implements protocol.Protocol.
+func (p *sparseMode) Notify(event dataplane.Event) {
+	if e := p.findEntry(event.Flow); e != nil && event.Watch == e.watch {
+		e.packetSeen(event.Kind)
+	}
+}
+
+func (p *sparseMode) addMember(m protocol.Member) {
+	p.addListener(m.Group, listenerOf(m), contextOf(m).Contacts)
+}
+
+func (p *sparseMode) removeMember(m protocol.Member) { p.removeListener(m.Group, listenerOf(m)) }
+
+// addListener takes the DRs of some sources as hints, which serve until the directory answers.
+func (p *sparseMode) addListener(address netip.Addr, l listener, hints []directory.Contact) {
+	if g := p.group(address); g.listeners.add(l) {
+		g.updateWatch()
+		p.directory.Watch(address, hints)
+		g.update()
+	}
+}
+
+func (p *sparseMode) removeListener(address netip.Addr, l listener) {
+	if g := p.group(address); g.listeners.remove(l) {
+		g.update()
+	}
+}
+
+// contactsNamedBy returns the contacts of the sources that a member in INCLUDE mode wants.
+func (p *sparseMode) contactsNamedBy(m protocol.Member) (contacts []directory.Contact) {
+	if m.Filter.Exclude {
+		return nil
+	}
+	for _, c := range p.directory.Contacts(m.Group) {
+		if m.Filter.Admits(c.Source) && len(contacts) < maxContextContacts {
+			contacts = append(contacts, c)
+		}
+	}
+	return contacts
+}
+
+func (p *sparseMode) contactsChanged(address netip.Addr, contacts []directory.Contact) {
+	for _, c := range contacts {
+		p.entry(dataplane.Flow{Source: c.Source, Group: address}).update()
+	}
+}
+
+// rpTree returns the (*,G) session, or nil.
+func (g *group) rpTree() *tree.Session { return g.Session(dataplane.Flow{Group: g.address}) }
+
+// update joins or leaves the RP tree, and then updates every entry.
+func (g *group) update() { g.Open(g.address, directory.Contact{Router: g.rp}).Update() }
+
+// rptOlist is inherited_olist(S,G,rpt), or immediate_olist(*,G) for the zero address (section 4.1.5).
+func (g *group) rptOlist(source netip.Addr) olist {
+	return g.listeners.wanting(excludeMode, source).plus(olist{ports: g.rpTree().ChildPorts(source)})
+}
+
+func (g *group) localState(*tree.Session) tree.LocalState {
+	local := tree.LocalState{JoinDesired: !g.listeners.wanting(excludeMode, netip.Addr{}).empty(), Root: g.isRP()}
+	for _, source := range g.sources() {
+		e := g.entry(dataplane.Flow{Source: source, Group: g.address})
+		if e.pruned = e.pruneDesired(); e.pruned {
+			local.Pruned = append(local.Pruned, source)
+		}
+	}
+	return local
+}
+
+// sources lists, in order, the sources that may need an entry.
+func (g *group) sources() []netip.Addr {
+	sources := slices.AppendSeq(g.listeners.excluded(), maps.Keys(g.entries))
+	if s := g.rpTree(); s != nil {
+		sources = append(sources, s.PrunedByChildren()...)
+	}
+	for _, c := range g.directory.Contacts(g.address) {
+		sources = append(sources, c.Source)
+	}
+	return addressSet(slices.DeleteFunc(sources, func(source netip.Addr) bool { return !canSend(source, g.address) }))
+}
+
+// canSend reports whether routers forward packets from an address to a group. A host's filter may name any address.
+func canSend(source, group netip.Addr) bool {
+	routable := source.IsGlobalUnicast() || source.Is4() && source.IsLinkLocalUnicast()
+	return routable && source.Is4() == group.Is4() && !source.Is4In6() && source.Zone() == ""
+}
+
+// writeRoute installs the (*,G) route. At the RP it decapsulates the registers of any source.
+func (g *group) writeRoute() {
+	s := g.rpTree()
+	route := g.rptOlist(netip.Addr{}).route(dataplane.Flow{Group: g.address})
+	route.From = tree.PortSet(s.UpstreamPorts())
+	route.FromTunnels = s != nil && g.isRP()
+	g.install(route)
+}
+
+// install sets a route, or deletes it if it accepts packets from nowhere.
+func (p *sparseMode) install(route dataplane.Route) {
+	if len(route.From) == 0 && !route.FromTunnels {
+		p.router.DeleteRoute(route.Flow)
+	} else {
+		p.router.SetRoute(route)
+	}
+}
+
+func (g *group) treeChanged() {
+	g.writeRoute()
+	for _, source := range g.sources() {
+		g.entry(dataplane.Flow{Source: source, Group: g.address}).update()
+	}
+	g.group(g.address).tidy() // An entry's update may have deleted g.
+}
+
+// tidy ends what the group no longer needs.
+func (g *group) tidy() {
+	g.updateWatch()
+	if len(g.listeners)+len(g.entries) == 0 && g.rpTree() == nil {
+		delete(g.groups, g.address)
+	}
+}
+
+// updateWatch follows the sources' moves if the router may have to join their trees for the sake of its own listeners or
+// its RP tree. Any other router is told by the joins of its children.
+func (g *group) updateWatch() {
+	was := g.watching
+	g.watching = len(g.listeners) > 0 || g.rpTree() != nil && len(g.Sessions(g.address)) > 1
+	switch {
+	case was && !g.watching:
+		g.directory.Unwatch(g.address)
+	case g.watching && !was:
+		var hints []directory.Contact
+		for _, s := range g.Sessions(g.address) {
+			if s.Source.IsValid() {
+				hints = append(hints, s.Contact())
+			}
+		}
+		g.directory.Watch(g.address, hints)
+	}
+}
