@@ -20,10 +20,12 @@ func (e *Elector) Candidates() []admin.Candidate {
 func (e *Elector) describe(el *election, address netip.Addr) admin.Candidate {
 	row := admin.Candidate{Setting: string(el.key), Router: address}
 	p := e.peer(address)
-	dead := p != nil && p.dead
+	dead := p != nil && (p.dead || !p.recentlyHeard()) // Nobody probes a standby that is not needed.
 	switch serves := address == el.serving; {
+	case serves && dead:
+		row.State, row.Why = admin.Serving, "it does not answer, but no other has taken over"
 	case serves && !e.ready(el, address):
-		row.State, row.Why = admin.Serving, "it is no longer known to be ready, but neither is any other"
+		row.State, row.Why = admin.Serving, "it has stood down, but this router hears none before it"
 	case serves && address == el.candidates[0]:
 		row.State, row.Why = admin.Serving, "it is the first choice"
 	case serves:

@@ -113,6 +113,11 @@ func TestShowSaysWhoServesAndWhy(t *testing.T) {
 	if got := shown(n, "e"); got != want {
 		t.Errorf("got\n%swant\n%s", got, want)
 	}
+	n.Router("c").Kill()
+	n.Run(10 * time.Second)
+	if got := shown(n, "e"); !strings.Contains(got, "core c down: it does not answer") {
+		t.Errorf("after the death of a standby that was not needed, got\n%s", got)
+	}
 }
 
 // A router of the first release ignores polls.
@@ -145,14 +150,14 @@ func TestOtherListsAreCountedAndShown(t *testing.T) {
 	}
 }
 
-// No link with multicast leads from the border router to x, so x can hear of it only from a candidate.
+// The flooded announcements are lost, so x can hear of the border router only from a candidate.
 func TestTheBorderRouterIsAnnouncedToStandbys(t *testing.T) {
 	n := testnet.New(t, testnet.Config{Protocol: baselines.SharedTree, Links: "a-y b-y x-y", Directory: "a", Standbys: []string{"b"}, Borders: []string{"y"}})
 	n.Router("a").Kill()
 	n.Impair = loseIf(func(m testnet.Message) bool {
 		return m.Kind == "upstream-border" && m.From == "y" && m.Address != n.Router("b").Address()
 	})
-	n.Router("x").Restart()
+	n.Run(10 * time.Second) // until the announcements so far have expired
 	n.Run(5 * time.Second)
 	if rows := n.Router("x").Forwarders(); !slices.ContainsFunc(rows, func(f admin.Forwarder) bool { return f.Forwarder == n.Router("y").Address().String() }) {
 		t.Errorf("got %+v", rows)

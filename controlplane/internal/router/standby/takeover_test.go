@@ -128,6 +128,22 @@ func TestTheFirstChoiceReturnsWithoutLoss(t *testing.T) {
 	})
 }
 
+// The daemons of a transit router and of the standby itself are replaced, while that standby serves.
+func TestDaemonsAreReplacedWithoutLossAfterATakeover(t *testing.T) {
+	eachProtocol(t, func(t *testing.T, d protocol.Definition) {
+		n := testnet.New(t, testnet.Config{Protocol: d, Links: "a-s s-b b-x x-m", Directory: "a", Standbys: []string{"b"}})
+		n.Router("a").Hang()
+		member, stream := n.Mobile("member", "m").Join(), n.Mobile("source", "s").SendTo(testnet.Group, interval)
+		n.Run(10 * time.Second)
+		first := stream.Sent()
+		for _, r := range []string{"x", "b"} {
+			n.Router(r).RestartDaemon()
+			n.Run(10 * time.Second)
+		}
+		expectAllFrom(t, member, stream, first)
+	})
+}
+
 func TestPartsServeThemselvesAndMerge(t *testing.T) {
 	eachProtocol(t, func(t *testing.T, d protocol.Definition) {
 		n := testnet.New(t, testnet.Config{Protocol: d, Links: "a-w w-e e-b", Directory: "a", Standbys: []string{"b"}})
