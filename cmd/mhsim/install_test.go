@@ -47,6 +47,13 @@ func (sh *shell) expectInstalled(root, prefix string) {
 	if pages, _ := filepath.Glob(filepath.Join(root, "share/man/man1/*.1*")); len(pages) != 2 {
 		sh.Errorf("the man pages are %q", pages)
 	}
+	plugins := "lib/wireshark/plugins"
+	if prefix == "/usr" {
+		plugins = "lib/*-linux-gnu/wireshark/plugins"
+	}
+	if scripts, _ := filepath.Glob(filepath.Join(root, plugins, "roamtree.lua")); len(scripts) != 1 {
+		sh.Errorf("%s has the dissectors %q", plugins, scripts)
+	}
 	sh.program = filepath.Join(root, "bin", "mhsim")
 	version := sh.ok("--version")
 	if other := sh.runTool(filepath.Join(root, "bin", "vrouter"), "--version"); other != strings.Replace(version, "mhsim", "vrouter", 1) || !strings.HasPrefix(version, "mhsim version ") {

@@ -73,6 +73,9 @@ func main() {
 			Name: "schema", Usage: "print the JSON Schema of scenarios, for an editor",
 			Before: command.Args(0, 0), Action: func(c *cli.Context) error { return testbed.WriteSchema(c.App.Writer) },
 		}, {
+			Name: "dissector", Usage: "print a Wireshark dissector, in Lua, for roamtree's headers, tunnels and messages",
+			Before: command.Args(0, 0), Action: func(c *cli.Context) error { return testbed.WriteDissector(c.App.Writer) },
+		}, {
 			Name: "up", Usage: "build a scenario's lab, and leave it running", ArgsUsage: "SCENARIO",
 			Flags: labFlags, Before: command.Args(1, 1), Action: withOptions(up),
 		}, {

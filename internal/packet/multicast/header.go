@@ -11,8 +11,9 @@ const HeaderSize = 16
 const (
 	// ProtocolMobility is the IP protocol number of the mobility header. It is one of those for experiments (RFC 3692).
 	ProtocolMobility = 254
-	headerVersion    = 1
-	lengthUnit       = 8
+	// HeaderVersion is the version of the mobility header.
+	HeaderVersion = 1
+	lengthUnit    = 8
 )
 
 // These errors say why a mobility header cannot be added or read.
@@ -52,7 +53,7 @@ func (p Packet) Header() (Header, error) {
 	switch {
 	case len(h) < HeaderSize || !p.isV6() && p.ihl() != ipv4Size/4:
 		return nil, ErrBadHeader
-	case h[2]>>4 != headerVersion:
+	case h[2]>>4 != HeaderVersion:
 		return nil, ErrVersion
 	}
 	size := (int(h[1]) + 1) * lengthUnit
@@ -71,7 +72,7 @@ func (p Packet) AddHeader(dst []byte, incarnation, sequence uint32, hops uint8) 
 	}
 	start, was := len(dst), p.layout()
 	dst = append(dst, p[:p.fixedSize()]...)
-	dst = append(dst, was.protocol, HeaderSize/lengthUnit-1, headerVersion<<4|was.ihl, hops)
+	dst = append(dst, was.protocol, HeaderSize/lengthUnit-1, HeaderVersion<<4|was.ihl, hops)
 	dst = binary.BigEndian.AppendUint32(dst, incarnation)
 	dst = binary.BigEndian.AppendUint32(dst, sequence)
 	dst = binary.BigEndian.AppendUint16(dst, was.fragment)

@@ -6,8 +6,8 @@ import (
 )
 
 const (
-	// repairMark is the first byte of a Repair, in the place where a control message has its version.
-	repairMark       = 0xfe
+	// RepairMark is the first byte of a Repair, in the place where a control message has its version.
+	RepairMark       = 0xfe
 	repairHeaderSize = 1 + 4 + 4 + 4 + 1 + 1
 )
 
@@ -31,14 +31,14 @@ type Repair struct {
 // Append appends the encoded repair to b.
 func (r Repair) Append(b []byte) []byte {
 	requester, responder := r.Requester.As4(), r.Responder.As4()
-	b = append(append(append(b, repairMark), requester[:]...), responder[:]...)
+	b = append(append(append(b, RepairMark), requester[:]...), responder[:]...)
 	b = binary.BigEndian.AppendUint32(b, r.Timestamp)
 	return append(append(b, r.Queue, r.Sharers), r.Packet...)
 }
 
 // ParseRepair decodes a UDP payload, and reports whether it is a Repair.
 func ParseRepair(payload []byte) (Repair, bool) {
-	if len(payload) < repairHeaderSize || payload[0] != repairMark {
+	if len(payload) < repairHeaderSize || payload[0] != RepairMark {
 		return Repair{}, false
 	}
 	return Repair{

@@ -12,10 +12,11 @@ import (
 
 	"github.com/roamtree/roamtree/controlplane/internal/lib/wire/fastcbor"
 	"github.com/roamtree/roamtree/controlplane/protocol"
+	"github.com/roamtree/roamtree/internal/packet/control"
 )
 
 const (
-	version = 1
+	version = control.Version
 	// initialBufferSize is enough for most payloads.
 	initialBufferSize = 256
 )

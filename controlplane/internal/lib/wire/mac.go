@@ -7,9 +7,10 @@ import (
 	"slices"
 
 	"github.com/roamtree/roamtree/controlplane/protocol"
+	"github.com/roamtree/roamtree/internal/packet/control"
 )
 
-const macSize = 16
+const macSize = control.MACSize
 
 // HostKey derives a host's key from the routers' shared key and the host's identity. So routers need no list of hosts,
 // and a host cannot authenticate as any other.

@@ -5,12 +5,10 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/roamtree/roamtree/internal/packet/control"
 	"github.com/roamtree/roamtree/internal/packet/datagram"
 	"github.com/roamtree/roamtree/internal/packet/multicast"
 )
-
-// retransmissionMark is the first byte of a Retransmission, in the place where an envelope has its version.
-const retransmissionMark = 0xff
 
 // A Retransmission is a source's answer to a NACK: one packet for one member. The source cannot simply send the
 // original packet again, because that would be forwarded to the whole group, and hosts without an agent could receive
@@ -24,13 +22,13 @@ type Retransmission struct {
 
 // HostPacket returns the IP packet in which the source sends the retransmission to its access router.
 func (r Retransmission) HostPacket(key []byte, from netip.Addr) []byte {
-	data := slices.Concat([]byte{retransmissionMark}, r.Host.AsSlice(), r.Router.AsSlice(), r.Packet)
+	data := slices.Concat([]byte{control.RetransmissionMark}, r.Host.AsSlice(), r.Router.AsSlice(), r.Packet)
 	return hostDatagram(from, AllAgents, append(data, computeMAC(key, AllAgents, data)...))
 }
 
 // IsRetransmission reports whether a UDP payload from a host is marked as a Retransmission.
 func IsRetransmission(payload []byte) bool {
-	return len(payload) > 0 && payload[0] == retransmissionMark
+	return len(payload) > 0 && payload[0] == control.RetransmissionMark
 }
 
 // OpenRetransmission authenticates and decodes a Retransmission. It calls keyFor to get the key of the inner packet's

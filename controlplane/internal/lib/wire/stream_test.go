@@ -5,6 +5,8 @@ import (
 	"net/netip"
 	"slices"
 	"testing"
+
+	"github.com/roamtree/roamtree/internal/packet/control"
 )
 
 // Sequence numbers are compared as in RFC 1982, section 3.2.
@@ -44,7 +46,7 @@ func FuzzOpenRetransmission(f *testing.F) {
 	valid := Retransmission{Requester{address, address}, []byte("packet")}.HostPacket(key, address)[headers:]
 	f.Add(valid)
 	f.Add(valid[:20])
-	f.Add(append([]byte{retransmissionMark, 1}, valid[2:]...))
+	f.Add(append([]byte{control.RetransmissionMark, 1}, valid[2:]...))
 	f.Fuzz(func(t *testing.T, payload []byte) {
 		r, err := OpenRetransmission(payload, func(_, _ netip.Addr) []byte { return key })
 		if isValid := string(payload) == string(valid); isValid != (err == nil) || isValid && (string(r.Packet) != "packet" || r.Router != address) {

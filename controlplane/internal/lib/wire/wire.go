@@ -10,13 +10,14 @@ import (
 	"net/netip"
 
 	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/internal/packet/control"
 )
 
 const (
 	// RouterPort is the UDP port of the messages between routers.
 	RouterPort = 7438
 	// HostPort is the UDP port of the messages between an access router and its mobile hosts.
-	HostPort = 7439
+	HostPort = control.HostPort
 )
 
 var (
