@@ -121,7 +121,7 @@ func (t *trial) Sent(direction sim.LinkDirection, bytes []byte) {
 	}
 	t.inFlight[direction.Index].Push(c)
 	for ancestor := c.previous(); ancestor != nil; ancestor = ancestor.previous() {
-		if ancestor.hop == c.hop && !(t.Standbys && ancestor.leavesSource()) {
+		if ancestor.hop == c.hop && (!t.Standbys || !ancestor.leavesSource()) {
 			t.failWithPath(errLoop, "crosses a link again", c)
 		}
 	}

@@ -150,16 +150,9 @@ func TestOtherListsAreCountedAndShown(t *testing.T) {
 	}
 }
 
-// The flooded announcements are lost, so x can hear of the border router only from a candidate.
+// Links may not reach every router, so the announcements also go by unicast to whichever candidate may come to serve.
 func TestTheBorderRouterIsAnnouncedToStandbys(t *testing.T) {
-	n := testnet.New(t, testnet.Config{Protocol: baselines.SharedTree, Links: "a-y b-y x-y", Directory: "a", Standbys: []string{"b"}, Borders: []string{"y"}})
-	n.Router("a").Kill()
-	n.Impair = loseIf(func(m testnet.Message) bool {
-		return m.Kind == "upstream-border" && m.From == "y" && m.Address != n.Router("b").Address()
-	})
-	n.Run(10 * time.Second) // until the announcements so far have expired
-	n.Run(5 * time.Second)
-	if rows := n.Router("x").Forwarders(); !slices.ContainsFunc(rows, func(f admin.Forwarder) bool { return f.Forwarder == n.Router("y").Address().String() }) {
-		t.Errorf("got %+v", rows)
-	}
+	n := testnet.New(t, testnet.Config{Protocol: baselines.SharedTree, Links: "y-a a-b", Directory: "a", Standbys: []string{"b"}, Borders: []string{"y"}})
+	n.Run(deadline)
+	n.Last("y>b upstream-border")
 }

@@ -37,7 +37,21 @@ func eachProtocol(t *testing.T, test func(*testing.T, protocol.Definition)) {
 }
 
 func configOf(d protocol.Definition) testnet.Config {
-	return testnet.Config{Protocol: d, Links: links, Directory: "a", Standbys: []string{"b", "c"}}
+	c := testnet.Config{Protocol: d, Links: links, Directory: "a", Standbys: []string{"b", "c"}}
+	if option := queryResponse(d); option != nil {
+		c.Settings = func(s *protocol.Settings) { option.Set(s, 0) } // By default it alone exceeds the deadline.
+	}
+	return c
+}
+
+// queryResponse returns that option of the protocols that run PIM, and nil for any other.
+func queryResponse(d protocol.Definition) *protocol.Option[time.Duration] {
+	for _, option := range d.Options {
+		if o, ok := option.(*protocol.Option[time.Duration]); ok && o.Key == "query_response" {
+			return o
+		}
+	}
+	return nil
 }
 
 // expectAllFrom checks the packets of a running stream from an index on, except for those in flight.
@@ -59,20 +73,24 @@ func cutOff(change func(a, b string), candidate string) {
 // The first two candidates die one after the other, each just as a host moves and a new source starts.
 func TestTwoTakeovers(t *testing.T) {
 	deaths := []struct {
-		name     string
-		die      func(n *testnet.Net, candidate string)
-		forwards bool
+		name             string
+		die              func(n *testnet.Net, candidate string)
+		silent, forwards bool
 	}{
-		{"its links go down", func(n *testnet.Net, r string) { n.Router(r).Hang(); cutOff(n.Cut, r) }, false},
+		{"its links go down", func(n *testnet.Net, r string) { n.Router(r).Hang(); cutOff(n.Cut, r) }, false, false},
 		// After these two, the unicast routes go on leading through the dead router.
-		{"it hangs", func(n *testnet.Net, r string) { n.Router(r).Hang() }, false},
-		{"only its daemon dies", func(n *testnet.Net, r string) { n.Router(r).Kill() }, true},
+		{"it hangs", func(n *testnet.Net, r string) { n.Router(r).Hang() }, true, false},
+		{"only its daemon dies", func(n *testnet.Net, r string) { n.Router(r).Kill() }, true, true},
 	}
 	for _, death := range deaths {
 		t.Run(death.name, func(t *testing.T) {
 			eachProtocol(t, func(t *testing.T, d protocol.Definition) {
+				c := configOf(d)
+				if death.silent && queryResponse(d) != nil {
+					c.Links += " w-e" // PIM has no tunnel past a router that answers no join, so its paths must avoid those.
+				}
 				for phase := range *phases {
-					n := testnet.New(t, configOf(d))
+					n := testnet.New(t, c)
 					n.Mobile("lobby", "w1").Join()
 					near, far, mover := n.Mobile("near", "w2").Join(), n.Mobile("far", "e1").Join(), n.Mobile("mover", "w").Join()
 					stream := n.Mobile("camera", "w1").SendTo(testnet.Group, interval)
