@@ -3,6 +3,7 @@ package protocol
 import (
 	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/roamtree/roamtree/controlplane/internal/lib/membership"
 	"github.com/roamtree/roamtree/dataplane"
@@ -51,6 +52,8 @@ type Member struct {
 	Stamp uint64
 	// Epoch identifies the host's stay in this cell. If two routers have the same epoch, one has heard a replayed copy.
 	Epoch uint64
+	// Arrived is when that stay began, by the host's own clock.
+	Arrived time.Duration
 	// Moved is set for Leave if another router serves it now.
 	Moved bool
 	// Absent is set if the host is registered at another router; see Definition.Anticipates. Either it is about to come,

@@ -15,6 +15,8 @@ type Option[T int | time.Duration | bool | string] struct {
 	// Min and Max bound a number or a time, including its default. A Max of zero is no bound. If Max is Unlimited,
 	// a file may say `unlimited`. A time cannot be negative.
 	Min, Max T
+	// Auto lets a file say `auto` for a number, which gives the value Auto.
+	Auto bool
 	// Choices are the words that a string, including its default, may be.
 	// If "off" is among them, a file may also say `false` for it, and `true` for the default.
 	Choices []T

@@ -20,7 +20,7 @@ type Settings struct {
 	// These hold the options of the built-in protocols, which declare them with their help and limits.
 	Optimise  Trigger       // AMTree: what starts the optimisation of a branch
 	Threshold time.Duration // AMTree: the latency of ByLatency
-	Range     int           // RBMoM: the service range in hops, which may be Unlimited
+	Range     int           // RBMoM: the service range in hops, which may be Unlimited or Auto
 	Takeover  bool          // RBMoM: a foreign agent in the group becomes its visitors' multicast home agent
 	Promote   time.Duration // Wang–Huang: how long a router receives through a tunnel before it joins
 	Degree    int           // de Bruijn: the degree of the overlay
@@ -61,6 +61,9 @@ const (
 
 // Unlimited is a number beyond any that matters, such as a Range that covers every network.
 const Unlimited = 1<<31 - 1
+
+// Auto stands for a number that the protocol chooses itself. See Option.Auto.
+const Auto = -1 << 31
 
 // A Trigger is what starts AMTree's optimisation.
 type Trigger string

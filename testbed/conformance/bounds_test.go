@@ -186,6 +186,9 @@ func withDMSP(downlink func(step) (least, most int)) *conformance.Quality {
 
 // Under RBMoM no tunnel exceeds the range. A lone member that has never left the range of its home is served from there.
 func serviceRange(s step) (least, most int) {
+	if s.Settings.Range == protocol.Auto {
+		return 0, s.Diameter
+	}
 	if s.Members == 1 && s.Member.Farthest <= s.Settings.Range {
 		return fromHome(s)
 	}

@@ -37,6 +37,7 @@ var discoveriesAndTriggers = []string{"", "optimise: off", "threshold: 5ms", "op
 var rangesAndTakeover = []string{
 	"", "range: 0", "range: 2", "range: unlimited",
 	"takeover: true", "range: 0, takeover: true", "range: 2, takeover: true", "range: unlimited, takeover: true",
+	"range: auto",
 }
 
 // These are de Bruijn's variants. With `evict: 2m` no run lasts long enough for an eviction, so no loss is excused. The

@@ -46,7 +46,7 @@ func (r *Router) startReplay(s protocol.Settings) {
 
 // register takes a host's registration. If the registry accepts it, the host is told of the starts that it asks for.
 func (r *Router) register(cell dataplane.Port, e wire.Envelope, m wire.Register) {
-	r.Register(cell, *e.Host, e.Serial, m)
+	r.Register(cell, e, m)
 	switch member, registered := r.Registered(e.Host.IPv4, m.Group); {
 	case !registered || member.Stamp != e.Serial:
 	case r.locator != nil:

@@ -80,6 +80,9 @@ func checkReferences[T int | time.Duration | bool | string](o *protocol.Option[T
 	if o.Field != nil && o.Field(&protocol.Settings{}) == nil {
 		return errors.New("has a Field that returns nil")
 	}
+	if o.Auto && reflect.TypeFor[T]() != reflect.TypeFor[int]() {
+		return errors.New("has Auto, which only a number can have")
+	}
 	if other := o.Implies.Option; other != nil && len(other.Choices) > 0 && !slices.Contains(other.Choices, o.Implies.Value) {
 		return fmt.Errorf("implies %q, which is not among the Choices of %q", o.Implies.Value, other.Key)
 	}

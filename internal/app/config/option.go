@@ -55,12 +55,18 @@ func newSetting[T int | time.Duration | bool | string](o *protocol.Option[T], pa
 // Unlimited lists the words that a file may use for protocol.Unlimited.
 var Unlimited = []string{"unlimited", "infinite", "infinity", "inf", ".inf", "∞"}
 
-// numberSetting writes protocol.Unlimited as the word that a file would use.
+// Auto is the word that a file uses for protocol.Auto.
+const Auto = "auto"
+
+// numberSetting writes protocol.Unlimited and protocol.Auto as the words that a file would use.
 func numberSetting(o *protocol.Option[int]) setting {
 	s := newSetting(o, readNumber)
 	s.text = func(settings protocol.Settings) string {
 		if o.Max == protocol.Unlimited && o.Get(settings) == protocol.Unlimited {
 			return Unlimited[0]
+		}
+		if o.Auto && o.Get(settings) == protocol.Auto {
+			return Auto
 		}
 		return strconv.Itoa(o.Get(settings))
 	}
@@ -69,12 +75,18 @@ func numberSetting(o *protocol.Option[int]) setting {
 
 func readNumber(n yamlfile.Node, o *protocol.Option[int]) int {
 	switch {
+	case o.Auto && n.Is(Auto):
+		return protocol.Auto
 	case o.Max != protocol.Unlimited:
 		return n.Int(o.Min, cmp.Or(o.Max, yamlfile.Unbounded))
 	case n.Is(Unlimited...):
 		return protocol.Unlimited
 	case strings.Trim(n.Text(), "0123456789_.") != "" && !isSignedAtLeast(n.Text(), o.Min):
-		n.Errorf("%s needs a whole number from %d, or `unlimited`, but has %q", o.Key, o.Min, n.Text())
+		words := "`unlimited`"
+		if o.Auto {
+			words += " or `auto`"
+		}
+		n.Errorf("%s needs a whole number from %d, or %s, but has %q", o.Key, o.Min, words, n.Text())
 		return 0
 	}
 	return min(n.Int(o.Min, yamlfile.Unbounded), protocol.Unlimited)

@@ -158,8 +158,8 @@ func TestSchemaHasTheReadersKeysAndChoices(t *testing.T) {
 	v := newValidator(t)
 	got, want := wordSets{}, wordSets{}
 	got.collect(Schema(plain.Protocols))
-	want.add([]string{"unlimited", "infinite", "infinity", "inf", ".inf", "∞"}) // "range" takes these words as well as numbers
-	want.add([]string{geographic})                                              // and "delay" takes this one as well as times
+	want.add([]string{"auto", "unlimited", "infinite", "infinity", "inf", ".inf", "∞"}) // "range" takes these words as well as numbers
+	want.add([]string{geographic})                                                      // and "delay" takes this one as well as times
 	for _, sample := range samples {
 		root := []any{v.decode(sample)}
 		walk(root, func(value any, set func(any)) {

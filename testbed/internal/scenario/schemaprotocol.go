@@ -56,13 +56,24 @@ func addOption(properties []property, option protocol.AnyOption, protocols catal
 	return properties
 }
 
+func numberSchema(o *protocol.Option[int]) *schema {
+	most, words := cmp.Or(o.Max, yamlfile.Unbounded), []string(nil)
+	if o.Max == protocol.Unlimited {
+		most, words = yamlfile.Unbounded, slices.Clone(config.Unlimited)
+	}
+	if o.Auto {
+		words = append(words, config.Auto)
+	}
+	if len(words) == 0 {
+		return aCount(o.Min, most)
+	}
+	return either(aCount(o.Min, most), aChoice(words...))
+}
+
 func optionSchema(option protocol.AnyOption) *schema {
 	switch o := option.(type) {
 	case *protocol.Option[int]:
-		if o.Max == protocol.Unlimited {
-			return either(aCount(o.Min, yamlfile.Unbounded), aChoice(config.Unlimited...))
-		}
-		return aCount(o.Min, cmp.Or(o.Max, yamlfile.Unbounded))
+		return numberSchema(o)
 	case *protocol.Option[time.Duration]:
 		return aTime()
 	case *protocol.Option[string]:

@@ -4,6 +4,7 @@ import (
 	"maps"
 	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/roamtree/roamtree/controlplane/internal/lib/cbt"
 	"github.com/roamtree/roamtree/controlplane/internal/lib/extension"
@@ -19,6 +20,8 @@ type Policy struct {
 	// SelectMHA chooses a visitor's MHA. If it is nil, the MHA is always the visitor's HA. Whether a visitor keeps its
 	// MHA must not depend on its HA, because that is decided once for all the visitors of an MHA.
 	SelectMHA func(SelectionInput) netip.Addr
+	// Range is every visitor's service range, or protocol.Auto.
+	Range int
 	// TunnelFromOldMHA makes the old MHA tunnel to an FA that has no upstream, until the new MHA has joined.
 	TunnelFromOldMHA bool
 	// SelfAppoint makes an FA that is in the group its own DMSP (section 4).
@@ -30,6 +33,7 @@ type Policy struct {
 // A SelectionInput is what an FA knows when it selects a visitor's MHA.
 type SelectionInput struct {
 	FA, HA, MHA netip.Addr
+	Range       int  // the visitor's service range
 	OnTree      bool // the FA is on the tree, perhaps only as a relay
 	InGroup     bool // the FA is an MHA, or has members on a LAN
 	// Distance returns the hops from the FA to an agent. An agent that has stopped answering counts as unreachable.
@@ -49,6 +53,7 @@ type mobilityAgent struct {
 	serviceTables map[netip.Addr]*serviceTable          // its state as an MHA and an HA, by group
 	dismissed     softstate.Tombstones[tree.Subscriber] // rejects a designate that arrives after its dismiss
 	unresponsive  softstate.Table[struct{}]             // the MHAs that have left a designate unanswered
+	typicalStay   time.Duration                         // of its visitors, under `range: auto`
 }
 
 // newMobilityAgent returns the protocol that a Policy describes.

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/roamtree/roamtree/controlplane/internal/lib/softstate"
 	"github.com/roamtree/roamtree/controlplane/internal/lib/tree"
@@ -31,6 +32,12 @@ type visitor struct {
 	firstSequence uint64     // an answer with a lower sequence number belongs to an earlier bind; 0 if a bind is due
 	bound         bool       // the MHA has answered
 	oldMHA        netip.Addr // the previous MHA, until it has been told of the change
+
+	serviceRange int
+	// These serve `range: auto`.
+	mobility mobility
+	since    time.Duration // when the present stay began
+	shrink   *protocol.Timer
 }
 
 func (a *mobilityAgent) visitor(m protocol.Member) *visitor {
@@ -55,6 +62,7 @@ func (a *mobilityAgent) addVisitor(m protocol.Member) {
 		a.visitorTables[m.Group] = &visitorTable{mobilityAgent: a, visitorSet: newVisitorSet(), group: m.Group}
 	}
 	v, h := a.visitorTables[m.Group], a.visitor(m)
+	sameStay := h != nil && m.Arrived == h.Arrived && m.Absent == h.Absent
 	if h == nil {
 		h = v.add(m)
 		h.request = softstate.NewRequest(a.router.Timers(), func(int) { v.refreshBinding(h) })
@@ -66,6 +74,11 @@ func (a *mobilityAgent) addVisitor(m protocol.Member) {
 		v.setMHA(h, cmp.Or(carried.MHA, m.Host.Home, a.router.Address()))
 	}
 	v.setMember(h, m)
+	if v.Range != protocol.Auto {
+		h.serviceRange = v.Range
+	} else if !sameStay {
+		v.startStay(h, carried.Mobility)
+	}
 	v.requireBind(h)
 }
 
@@ -73,6 +86,7 @@ func (a *mobilityAgent) Leave(m protocol.Member) {
 	if h := a.visitor(m); h != nil {
 		v, mha := a.visitorTables[m.Group], h.mha
 		h.request.Stop()
+		h.shrink.Stop()
 		v.remove(h)
 		if m.Absent {
 			v.withdrawAbsent(h, mha)
@@ -87,7 +101,7 @@ func (a *mobilityAgent) Leave(m protocol.Member) {
 // Ticket returns the context that a host carries to its next FA. There is none if the MHA is always the HA.
 func (a *mobilityAgent) Ticket(m protocol.Member) protocol.Message {
 	if h := a.visitor(m); h != nil && a.SelectMHA != nil {
-		return handoffContext{h.mha}
+		return handoffContext{h.mha, h.mobility}
 	}
 	return nil
 }
@@ -162,14 +176,16 @@ func (v *visitorTable) selectMHAs() {
 	}
 	var leaving []*visitor // their order has no effect, because sendDueBinds sorts them
 	for mha, visitors := range v.byMHA {
-		s.HA, s.MHA = mha, mha
+		s.HA, s.MHA, s.Range = mha, mha, max(v.Range, 0) // the least that any of them has
 		if v.SelectMHA(s) != mha {
 			leaving = append(leaving, visitors...)
 		}
 	}
 	for _, h := range leaving {
-		s.HA, s.MHA = cmp.Or(h.Host.Home, self), h.mha
-		v.handOffMHA(h, v.SelectMHA(s))
+		s.HA, s.MHA, s.Range = cmp.Or(h.Host.Home, self), h.mha, h.serviceRange
+		if mha := v.SelectMHA(s); mha != h.mha {
+			v.handOffMHA(h, mha)
+		}
 	}
 }
 

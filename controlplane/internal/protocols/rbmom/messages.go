@@ -41,7 +41,10 @@ type (
 	dismiss struct{ Group netip.Addr }
 
 	// A handoffContext is carried by a host to its next FA, which then does not have to ask the HA for the MHA.
-	handoffContext struct{ MHA netip.Addr }
+	handoffContext struct {
+		MHA      netip.Addr
+		Mobility mobility `cbor:",omitzero"` // only under `range: auto`
+	}
 )
 
 func (bind) Kind() string           { return "bind" }

@@ -4,8 +4,9 @@ import "github.com/roamtree/roamtree/controlplane/protocol"
 
 var rangeOption = &protocol.Option[int]{
 	Key:   protocol.Range,
-	Help:  "The service range: how many hops from itself a multicast home agent serves hosts.",
+	Help:  "The service range: how many hops from itself a multicast home agent serves hosts. With auto, it follows each host's mobility.",
 	Max:   protocol.Unlimited,
+	Auto:  true,
 	Field: func(s *protocol.Settings) *int { return &s.Range },
 }
 

@@ -25,28 +25,30 @@ var Definition = protocol.Definition{
 	Settings:        []protocol.Setting{protocol.Core},
 	Options:         []protocol.AnyOption{rangeOption, takeoverOption},
 	Counters:        counters,
+	Tables:          []protocol.Table{rangesTable},
 	Messages:        messages,
 	HoldsNewSources: true,
 	Anticipates:     true,
 	New: func(router protocol.Router, settings protocol.Settings) protocol.Protocol {
 		return newMobilityAgent(router, settings, Policy{
 			SelectMHA: func(s SelectionInput) netip.Addr {
-				if settings.Takeover && s.InGroup {
+				// Under `range: auto`, a host needs no tunnel where the tree already passes.
+				if settings.Takeover && s.InGroup || settings.Range == protocol.Auto && s.OnTree {
 					return s.FA
 				}
-				return selectMHAByRange(s, settings.Range)
+				return selectMHAByRange(s)
 			},
-			TunnelFromOldMHA: settings.Range > 0, SelfAppoint: true,
+			Range: settings.Range, TunnelFromOldMHA: settings.Range != 0, SelfAppoint: true,
 		})
 	},
 }
 
 // selectMHAByRange is the rule of Figure 5 for an MHA handoff. The braces in that figure do not balance, and this is
 // the reading under which every host has an MHA within range.
-func selectMHAByRange(s SelectionInput, serviceRange int) netip.Addr {
+func selectMHAByRange(s SelectionInput) netip.Addr {
 	inRange := func(agent netip.Addr) bool {
 		hops, reachable := s.Distance(agent)
-		return reachable && hops <= serviceRange
+		return reachable && hops <= s.Range
 	}
 	switch {
 	case inRange(s.MHA):

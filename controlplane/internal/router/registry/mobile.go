@@ -82,7 +82,8 @@ func (r *Registry) find(host, address netip.Addr) *registration {
 }
 
 // Register takes an authenticated registration from a mobile host in a cell. A handoff starts here.
-func (r *Registry) Register(cell dataplane.Port, host protocol.Host, sequence uint64, m wire.Register) {
+func (r *Registry) Register(cell dataplane.Port, e wire.Envelope, m wire.Register) {
+	host, sequence := *e.Host, e.Serial
 	if !isWellFormed(m) || !m.Next.IsWellFormed() {
 		r.config.Monitor.Refuse(dataplane.Drop(wire.ErrMalformed))
 		return
@@ -102,7 +103,7 @@ func (r *Registry) Register(cell dataplane.Port, host protocol.Host, sequence ui
 	}
 	reg := r.ensureRegistration(host, m.Group, sequence)
 	if isNewest := r.renew(reg, sequence); isNewest {
-		r.update(reg, cell, sequence, m)
+		r.update(reg, cell, e, m)
 	}
 }
 
@@ -130,12 +131,13 @@ func (r *Registry) ensureRegistration(host protocol.Host, address netip.Addr, se
 }
 
 // update applies a host's newest registration, and answers it.
-func (r *Registry) update(reg *registration, cell dataplane.Port, sequence uint64, m wire.Register) {
+func (r *Registry) update(reg *registration, cell dataplane.Port, e wire.Envelope, m wire.Register) {
 	arrived := m.Epoch != reg.Epoch || cell != reg.Port
 	if arrived {
+		reg.Arrived = e.Sent
 		r.arrive(reg, cell, m)
 	}
-	reg.Stamp = sequence
+	reg.Stamp = e.Serial
 	reg.holding = m.Holding
 	reg.isNew = m.New
 	reg.wasAnnounced = m.Announced && r.config.Anticipates
@@ -146,7 +148,7 @@ func (r *Registry) update(reg *registration, cell dataplane.Port, sequence uint6
 	r.announce(reg, m.Next)
 	r.accept(reg)
 	if reg.Group.IsValid() && reg.Filter.Empty() && !reg.Sends {
-		r.departures.Add(r.config.Timers, hostGroup{reg.Host.IPv4, m.Group}, sequence)
+		r.departures.Add(r.config.Timers, hostGroup{reg.Host.IPv4, m.Group}, e.Serial)
 		r.deregister(reg, "it left")
 	}
 }
