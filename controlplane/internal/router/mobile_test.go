@@ -183,3 +183,16 @@ func TestSourceFilters(t *testing.T) {
 		}
 	}
 }
+
+func TestALeaveBetweenTwoCellsOfOneRouterEndsTheMembershipInTheFirst(t *testing.T) {
+	underEachProtocol(t, testnet.Config{}, func(n *network) {
+		n.member.Detach()
+		n.member.Leave()
+		n.member.MoveToCell("a", testnet.OtherCell)
+		n.Settle()
+		n.Run(200 * ms)
+		if sent := n.Carried("a>cell") + n.Carried("a>cell2"); sent > 0 {
+			n.t.Errorf("a has sent %d more packets into its cells", sent)
+		}
+	})
+}

@@ -26,7 +26,8 @@ type registration struct {
 	lease   softstate.Lease
 	overdue *timers.Timer // runs for a source; see awaitRefresh
 
-	announced *announcement // nil unless the host has announced a handoff to another router
+	joinedIn  dataplane.Port // the cell that the last Join named
+	announced *announcement  // nil unless the host has announced a handoff to another router
 
 	holding       bool // the host buffers what it sends until it is told that its handoff is complete
 	complete      bool // the protocol has completed that handoff
@@ -168,8 +169,10 @@ func (r *Registry) setInterest(reg *registration, filter protocol.Filter, sends,
 	}
 	switch {
 	case !filter.Empty() && (arrived || !filter.Equal(before.Filter)):
+		reg.joinedIn = reg.Port
 		r.config.Listener.Join(reg.Member)
 	case filter.Empty() && !before.Filter.Empty():
+		before.Port = reg.joinedIn // The host may have left the group on its way to another of this router's cells.
 		r.config.Listener.Leave(before.Member)
 	}
 }
