@@ -28,6 +28,7 @@ const (
 	OutOfRange  LossCause = "out_of_range"
 	Unreachable LossCause = "unreachable"
 	RouterDown  LossCause = "router_down"
+	Collisions  LossCause = "collisions"
 	RunEnded    LossCause = "run_ended"
 	Unexplained LossCause = "unexplained"
 )
@@ -50,6 +51,7 @@ type LossCauses struct {
 	RouterDown        int64 `json:"router_down,omitzero"`         // a home, directory or core router was down or cut off
 	RunEnded          int64 `json:"run_ended,omitzero"`           // the run had to end first
 	Unexplained       int64 `json:"unexplained,omitzero"`         // no cause is known
+	Collisions        int64 `json:"collisions,omitzero"`          // they were the last, and collisions kept news of them from the member
 }
 
 // A causeField is one field of a LossCauses.
@@ -75,6 +77,7 @@ func (c *LossCauses) fields() []causeField {
 		{OutOfRange, &c.OutOfRange, "the member or the source was in no cell, for good or for too long"},
 		{Unreachable, &c.Unreachable, "a cut link, a crashed router or a partition left no path from the source"},
 		{RouterDown, &c.RouterDown, "the home router of the member or the source, the directory or the core had crashed or was cut off"},
+		{Collisions, &c.Collisions, "the member never learnt that it lacked the stream's last packets, on a radio whose frames kept colliding"},
 		{RunEnded, &c.RunEnded, "the run had to end while the packet could still have arrived"},
 		{Unexplained, &c.Unexplained, "nothing that was recorded in the run explains the loss"},
 	}

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
+	"github.com/roamtree/roamtree/testbed/internal/scenario/topology"
 )
 
 // handoffCosts returns the handoffs with only their restore times, losses and duplicates.
@@ -39,6 +40,8 @@ func TestAReceiverIsRestoredByItsFirstNewPacket(t *testing.T) {
 
 // A fixedRouteLog reports that every cell became an outgoing interface at the same time.
 type fixedRouteLog time.Duration
+
+func (fixedRouteLog) Relays(topology.Router, scenario.Stream, time.Duration) bool { return false }
 
 func (at fixedRouteLog) OifAddedAt(scenario.CellID, scenario.Stream, time.Duration) (time.Duration, bool) {
 	return time.Duration(at), true

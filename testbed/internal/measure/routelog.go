@@ -14,6 +14,8 @@ import (
 type RouteLog interface {
 	// OifAddedAt returns the last time, no later than by, at which a cell became an outgoing interface for a stream.
 	OifAddedAt(cell scenario.CellID, stream scenario.Stream, by time.Duration) (time.Duration, bool)
+	// Relays reports whether a node of an ad hoc network had a route at some time that put a stream on its radio.
+	Relays(node topology.Router, stream scenario.Stream, at time.Duration) bool
 	// PathModel returns a new model of the run's routers, given the scenario's time 0. It fails if some of a router's
 	// writes are missing.
 	PathModel(origin time.Duration) (PathModel, error)

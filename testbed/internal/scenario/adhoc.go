@@ -45,6 +45,9 @@ func (s *Scenario) Field() *mobility.Field {
 	return f
 }
 
+// RadioPort is the name of the interface on which a node of an ad hoc network reaches its neighbours.
+const RadioPort = "radio0"
+
 func (r *reader) readAdHoc(network yamlfile.Mapping) {
 	n := network.Get("adhoc")
 	if !n.IsMapping() {

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"slices"
 	"sort"
-	"strings"
 	"time"
 
 	"github.com/roamtree/roamtree/internal/cli/yamlfile"
@@ -123,11 +122,7 @@ func (r *reader) changeCells(c cellChange) {
 
 // addCellEvents adds an event for each cell whose quality an entry of the file changes.
 func (r *reader) addCellEvents(e Event, m yamlfile.Mapping) {
-	m.Mapping(withQuality("at", string(ChangeCell), "reverse")...)
-	reverse := m.Get("reverse").Mapping(withQuality()...)
-	if !slices.ContainsFunc(withQuality(), func(key string) bool { return m.Get(key).Given() || reverse.Get(key).Given() }) {
-		m.Errorf("a change of a cell needs at least one of %s", strings.Join(withQuality(), ", "))
-	}
+	checkChangeOfQuality(m, string(ChangeCell))
 	cells := r.cellsNamed(m.Get(string(ChangeCell)))
 	r.cellChanges = append(r.cellChanges, cellChange{e.At, cells, m})
 	for _, e.Cell = range cells {

@@ -36,18 +36,23 @@ func (r *reader) readNetworkEvent(m yamlfile.Mapping, e Event) Event {
 		m.Mapping("at", action)
 		e.Link = r.link(m.Get(action))
 	case ChangeLink:
-		m.Mapping(withQuality("at", action, "reverse")...)
+		checkChangeOfQuality(m, action)
 		e.Link = r.link(m.Get(action))
 		e.Change = &LinkChange{pair(m.Get(action), r.router)[0], m.Node}
-		reverse := m.Get("reverse").Mapping(withQuality()...)
-		if !slices.ContainsFunc(withQuality(), func(key string) bool { return m.Get(key).Given() || reverse.Get(key).Given() }) {
-			m.Errorf("a change of a link needs at least one of %s", strings.Join(withQuality(), ", "))
-		}
 	default:
 		m.Mapping("at", action)
 		e.Router = r.router(m.Get(action))
 	}
 	return e
+}
+
+// checkChangeOfQuality checks the keys of an event that changes a link or a cell.
+func checkChangeOfQuality(m yamlfile.Mapping, action string) {
+	m.Mapping(withQuality("at", action, "reverse")...)
+	reverse := m.Get("reverse").Mapping(withQuality()...)
+	if !slices.ContainsFunc(withQuality(), func(key string) bool { return m.Get(key).Given() || reverse.Get(key).Given() }) {
+		m.Errorf("a change of a %s needs at least one of %s", action, strings.Join(withQuality(), ", "))
+	}
 }
 
 // changedLink returns a link with the qualities that an event names, in both directions, and then with those of its

@@ -47,16 +47,13 @@ func lossModel(n yamlfile.Node, q topology.Quality) (mean, burst float64) {
 		return loss(n), 0
 	}
 	m := n.Mapping("mean", "burst")
-	if q.Loss == 0 {
-		m.Require("mean")
-	}
-	if q.Burst == 0 {
-		m.Require("burst")
+	if q.Loss == 0 && !m.Get("mean").Given() {
+		n.Errorf(`loss needs a "mean", as in {mean: 2%%, burst: 8}, unless both directions already have one`)
 	}
 	mean = optional(m.Get("mean"), loss, q.Loss)
 	burst = optional(m.Get("burst"), burstLength, q.Burst)
 	// At least one packet arrives between two bursts, so at most burst of every burst+1 packets can be lost.
-	if most := burst / (burst + 1); mean > most+1e-12 {
+	if most := burst / (burst + 1); burst > 0 && mean > most+1e-12 {
 		n.Errorf("bursts of %g packets can lose at most %.4g%%, because a packet arrives between any two; lower the mean of %.10g%%, or lengthen the bursts",
 			burst, 100*most, 100*mean)
 	}

@@ -49,7 +49,6 @@ func TestRefusedRadios(t *testing.T) {
 		"radio: {loss: {mean: 60%, burst: 1}}":          "bursts of 1 packets can lose at most 50%",
 		"radio: {loss: {mean: 100%, burst: 99}}":        "at most 99%",
 		"radio: {loss: {mean: 1%, burst: 0.5}}":         "burst is 0.5, but must be from 1",
-		"radio: {loss: {mean: 1%}}":                     `"burst"`,
 		"radio: {loss: {burst: 3}}":                     `"mean"`,
 		"radio: {half_duplex: true}":                    "packets take none without a rate",
 		"radio: {reverse: {jitter: 1ms}}":               "a jitter of 1ms is more than the delay of 0s",

@@ -10,6 +10,7 @@ import (
 	"github.com/roamtree/roamtree/testbed/internal/measure"
 	"github.com/roamtree/roamtree/testbed/internal/measure/routerstats"
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
+	"github.com/roamtree/roamtree/testbed/internal/scenario/topology"
 )
 
 const answerTimeout = 5 * time.Second
@@ -121,6 +122,11 @@ func (l *Lab) enableNotes(d *node.Daemon) {
 // OifAddedAt implements measure.RouteLog.
 func (l *Lab) OifAddedAt(cell scenario.CellID, stream scenario.Stream, by time.Duration) (time.Duration, bool) {
 	return l.stats.OifAddedAt(cell, stream, by)
+}
+
+// Relays implements measure.RouteLog.
+func (l *Lab) Relays(node topology.Router, stream scenario.Stream, at time.Duration) bool {
+	return l.stats.Relays(node, stream, at)
 }
 
 // PathModel implements measure.RouteLog.

@@ -5,6 +5,7 @@ import (
 
 	"github.com/roamtree/roamtree/dataplane"
 	"github.com/roamtree/roamtree/testbed/internal/engine/play"
+	"github.com/roamtree/roamtree/testbed/internal/scenario"
 	"github.com/roamtree/roamtree/testbed/internal/scenario/topology"
 )
 
@@ -22,7 +23,7 @@ func (l *Lab) makeRadios() error {
 }
 
 func (l *Lab) makeRadio(r *router) (err error) {
-	r.radio, err = l.newTUN(r.node, play.RadioPort, play.LinkMTU)
+	r.radio, err = l.newTUN(r.node, scenario.RadioPort, play.LinkMTU)
 	if err != nil {
 		return err
 	}

@@ -46,31 +46,29 @@ func (m *Medium) AdHoc(c AdHocConfig) *AdHoc {
 	a := &AdHoc{AdHocConfig: c, medium: m}
 	for node, name := range c.Names {
 		transmitter, receiver := measure.Channel{Kind: measure.AdHocTransmitter, ID: node}, measure.Channel{Kind: measure.AdHocReceiver, ID: node}
-		out := m.channel(transmitter, "transmitter of "+name, withoutLoss(c.Quality), RadioLoss, RadioQueueFull, func(class Class, packet []byte) { a.deliver(node, class, packet) })
+		quality, deliver := withoutLoss(c.Quality), func(class Class, packet []byte) { a.deliver(node, class, packet) }
+		if c.HalfDuplex { // the channel then only delays a packet, before it contends for the air
+			a.contenders = append(a.contenders, a.newContender(node))
+			quality.Rate, deliver = 0, a.contenders[node].send
+		}
+		out := m.channel(transmitter, "transmitter of "+name, quality, RadioLoss, RadioQueueFull, deliver)
 		out.ingress = m.config.Ingress
 		out.prioritises = true
 		a.radios = append(a.radios, radio{randomSource: randomSource{medium: m, id: receiver, purpose: "receiver of " + name}, out: out})
-		if c.HalfDuplex {
-			a.contenders = append(a.contenders, a.newContender(node))
-		}
 	}
 	return a
 }
 
 // Transmit sends an IP packet to the nodes that are in range when it arrives.
 func (a *AdHoc) Transmit(node int, at time.Duration, packet []byte) {
-	class, out := a.medium.classOf(packet), a.radios[node].out
+	class := a.medium.classOf(packet)
 	if class == Control {
 		a.Messages++
 	} else if class == Data && a.medium.started {
 		a.radios[node].sent++
 		a.medium.transmitted++
 	}
-	if a.HalfDuplex && a.medium.started {
-		a.contenders[node].send(out.newFrame(at, class, packet))
-	} else {
-		out.Send(at, class, packet)
-	}
+	a.radios[node].out.Send(at, class, packet)
 }
 
 // Sent counts a node's data packets since Start.

@@ -54,7 +54,7 @@ func (a *sharedAir) endTurn() {
 	sender := a.turns.Pop()
 	queue := a.queues[sender]
 	f := queue.Pop()
-	f.finish(a.start, a.end, f.via.deliver)
+	f.finish(a.start, a.end)
 	if queue.Len() > 0 {
 		a.turns.Push(sender)
 	} else {

@@ -59,7 +59,7 @@ func (c *Cell) transmit(from *Station, via *Channel, at time.Duration, packet []
 		m.transmitted++
 	}
 	if c.air != nil && m.started {
-		c.air.send(from, via.newFrame(at, class, packet))
+		c.air.send(from, via.impairedFrame(at, class, packet))
 	} else {
 		via.Send(at, class, packet)
 	}

@@ -38,7 +38,6 @@ type delayedPacket struct {
 	entered, departure, due time.Duration
 	class                   Class
 	packet                  []byte
-	deliver                 func(Class, []byte)
 }
 
 // Link creates one direction of a link. The name seeds its random numbers. The packet that deliver receives is valid
@@ -70,7 +69,7 @@ func (c *Channel) Send(at time.Duration, class Class, packet []byte) {
 		c.drop(class, c.full, packet)
 		return
 	}
-	f := delayedPacket{at, departure, departure + delay + c.ingress, class, packet, c.deliver}
+	f := delayedPacket{at, departure, departure + delay + c.ingress, class, packet}
 	if inOrder := c.injectFaults(f); !inOrder {
 		return
 	}
@@ -157,7 +156,7 @@ func (c *Channel) deliverNext() {
 	c.medium.inFlight[f.class]--
 	c.entered, c.firstBit = f.entered, c.medium.config.Timers.Now()-c.transmissionTime(f.packet)
 	c.medium.config.Due(f.due)
-	f.deliver(f.class, f.packet)
+	c.deliver(f.class, f.packet)
 	c.spare = append(c.spare, f.packet[:0])
 }
 

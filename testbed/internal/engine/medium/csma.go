@@ -44,9 +44,8 @@ type contender struct {
 	carriers int    // the transmissions that it senses now, including its own
 	sensed   uint64 // how many it has sensed so far
 
-	start     time.Duration // of its transmission
-	isUnicast bool
-	audience  []hearer      // the nodes that were in range then
+	isUnicast bool          // of its transmission
+	audience  []hearer      // the nodes that were in range when it began
 	onAir     *timers.Timer // fires at its end
 }
 
@@ -70,7 +69,14 @@ func (a *AdHoc) newContender(node int) *contender {
 
 func (c *contender) now() time.Duration { return c.network.medium.config.Timers.Now() }
 
-func (c *contender) send(f frame) {
+func (c *contender) send(class Class, packet []byte) {
+	a := c.network
+	if !a.medium.started {
+		a.deliver(c.node, class, packet)
+		return
+	}
+	out := a.radios[c.node].out
+	f := out.newFrame(max(c.now(), out.entered), class, packet) // in a lab, the timers may lag behind the clock
 	queue := &c.ordinary
 	if f.via.hasPriority(f.class, f.packet) {
 		queue = &c.priority
@@ -123,15 +129,16 @@ func (c *contender) transmit() {
 	}
 	a, f := c.network, c.serving.At(0)
 	to := a.addressee(c.node, f.class, f.packet)
-	c.waiting, c.start, c.isUnicast, c.audience = false, c.now(), to.IsGlobalUnicast(), c.audience[:0]
+	now := c.now()
+	c.waiting, c.isUnicast, c.audience = false, to.IsGlobalUnicast(), c.audience[:0]
 	c.attempts++
-	c.senseCarrier(c.start)
+	c.senseCarrier(now)
 	for _, node := range a.Near(c.node) {
 		other := a.contenders[node]
-		other.senseCarrier(c.start)
+		other.senseCarrier(now)
 		c.audience = append(c.audience, hearer{other, !c.isUnicast || to == a.Addresses[node], other.carriers == 1, other.sensed})
 	}
-	timers.Reset(c.onAir, c.start+c.airtime(len(f.packet)))
+	timers.Reset(c.onAir, now+c.airtime(len(f.packet)))
 }
 
 // airtime includes the acknowledgement of a unicast frame, which is never lost by itself.
@@ -147,16 +154,12 @@ func (c *contender) airtime(packetSize int) time.Duration {
 func (c *contender) endTransmission() {
 	now := c.now()
 	isLast := !c.isUnicast || c.attempts == maxAttempts
-	if receivers := c.receivers(c.serving.At(0), isLast); isLast || len(receivers) > 0 {
-		f := c.serving.Pop()
+	f := *c.serving.At(0)
+	receivers := c.receivers(&f, isLast)
+	isFinished := isLast || len(receivers) > 0
+	if isFinished {
+		c.serving.Pop()
 		c.serving, c.attempts = nil, 0
-		f.finish(max(c.start, f.entered), now, func(_ Class, packet []byte) {
-			for _, node := range receivers {
-				if slices.Contains(c.network.Near(c.node), node) { // it may have crashed during the radio's delay
-					c.network.receive(node, packet)
-				}
-			}
-		})
 	}
 	for _, h := range c.audience {
 		h.loseCarrier(now)
@@ -165,13 +168,27 @@ func (c *contender) endTransmission() {
 	if c.priority.Len()+c.ordinary.Len() > 0 {
 		c.contend(now)
 	}
+	if isFinished {
+		c.network.deliverFrame(&f, receivers)
+	}
+}
+
+func (a *AdHoc) deliverFrame(f *frame, receivers []int) {
+	m, now := a.medium, a.medium.config.Timers.Now()
+	m.longestTransit = max(m.longestTransit, now-f.entered+a.Quality.Delay)
+	m.config.Due(now)
+	for _, node := range receivers {
+		a.receive(node, f.packet)
+	}
+	f.release()
 }
 
 // receivers returns the nodes that have got a frame. At the others, the frame's last attempt counts as a drop.
 func (c *contender) receivers(f *frame, isLast bool) (nodes []int) {
 	a := c.network
+	inRange := a.Near(c.node)
 	for _, h := range c.audience {
-		if !h.addressed {
+		if !h.addressed || !slices.Contains(inRange, h.node) { // it may have crashed meanwhile
 			continue
 		}
 		r, reason := &a.radios[h.node], RadioCollision

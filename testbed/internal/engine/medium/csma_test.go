@@ -22,9 +22,10 @@ type ether struct {
 }
 
 // newEther puts node 0 in range of all others. Those are in range of each other unless they are hidden.
-func newEther(others int, hidden bool, loss float64) *ether {
+func newEther(others int, hidden bool, q topology.Quality) *ether {
+	q.Rate, q.Queue = 1e6, 1<<20
 	e := &ether{fixture: newFixture(1), heard: map[int]int{}}
-	c := AdHocConfig{Quality: topology.Quality{Rate: 1e6, Loss: loss, Queue: 1 << 20}, HalfDuplex: true}
+	c := AdHocConfig{Quality: q, HalfDuplex: true}
 	near := make([][]int, 1+others)
 	for node := range near {
 		c.Names = append(c.Names, fmt.Sprint(node))
@@ -78,7 +79,7 @@ func bianchi(n float64, doublings int, frameTime float64) float64 {
 
 func TestSaturatedRadiosHaveBianchisThroughput(t *testing.T) {
 	for _, n := range []int{1, 2, 5} {
-		e := newEther(n, false, 0)
+		e := newEther(n, false, topology.Quality{})
 		if got, want := e.saturate(group), bianchi(float64(n), 0, broadcastTime); math.Abs(got/want-1) > 0.02 {
 			t.Errorf("%d broadcasters deliver %.0f packets a second, want %.0f", n, got, want)
 		}
@@ -87,7 +88,7 @@ func TestSaturatedRadiosHaveBianchisThroughput(t *testing.T) {
 				t.Errorf("of %d broadcasters, node %d got %d packets through, and node 1 %d", n, node, heard, e.heard[1])
 			}
 		}
-		e = newEther(n, false, 0)
+		e = newEther(n, false, topology.Quality{})
 		if got, want := e.saturate(e.Addresses[0]), bianchi(float64(n), 6, unicastTime); math.Abs(got/want-1) > 0.02 {
 			t.Errorf("%d unicast senders deliver %.0f packets a second, want %.0f", n, got, want)
 		}
@@ -118,7 +119,7 @@ func TestCollisionsHaveTheirProbability(t *testing.T) {
 		"hidden terminals that begin together":      {true, 1, 1},
 		"hidden terminals whose frames overlap":     {true, 10 * ms, 1 - math.Pow(1-broadcastTime/10e-3, 2)},
 	} {
-		e := newEther(2, c.hidden, 0)
+		e := newEther(2, c.hidden, topology.Quality{})
 		e.sendPairs(pairs, c.spread, group)
 		collisions := pairs - e.heard[1]
 		binomial(t, name, collisions, pairs, c.want)
@@ -132,9 +133,17 @@ func TestCollisionsHaveTheirProbability(t *testing.T) {
 	}
 }
 
+// The jitter comes before the air. Two delays that are uniform within 10 ms are as good as independent times.
+func TestJitterKeepsHiddenRelaysApart(t *testing.T) {
+	const pairs = 5000
+	e := newEther(2, true, topology.Quality{Delay: 5 * ms, Jitter: 5 * ms})
+	e.sendPairs(pairs, 1, group)
+	binomial(t, "collisions", pairs-e.heard[1], pairs, 1-math.Pow(1-broadcastTime/10e-3, 2))
+}
+
 func TestAUnicastFrameHasSevenAttempts(t *testing.T) {
 	const frames = 10000
-	e := newEther(1, false, 0.7)
+	e := newEther(1, false, topology.Quality{Loss: 0.7})
 	for range frames {
 		e.Transmit(1, 0, kilobit(1, e.Addresses[0]))
 	}

@@ -44,6 +44,6 @@ func (c *Channel) deliverLate(what string, f delayedPacket) {
 	m.config.Timers.At(f.due+by, func() {
 		m.inFlight[Control]--
 		c.firstBit = m.config.Timers.Now() - c.transmissionTime(clone)
-		f.deliver(Control, clone)
+		c.deliver(Control, clone)
 	})
 }

@@ -7,7 +7,7 @@ import (
 )
 
 // A frame is a packet that waits for a half-duplex radio. When it will leave depends on what others send meanwhile, so
-// it passes by the queue of its channel, which gives it only its airtime, its loss and its delay.
+// it does not wait in the queue of its channel.
 type frame struct {
 	via     *Channel
 	entered time.Duration
@@ -17,10 +17,16 @@ type frame struct {
 	packet  []byte
 }
 
-// newFrame takes the channel's random numbers for a packet, as Send would.
+// newFrame copies a packet, which counts as in flight until release.
 func (c *Channel) newFrame(at time.Duration, class Class, packet []byte) frame {
 	c.medium.inFlight[class]++
-	f := frame{via: c, entered: at, jitter: c.delay(class) - c.quality.Delay, class: class, packet: append(c.buffer(), packet...)}
+	return frame{via: c, entered: at, class: class, packet: append(c.buffer(), packet...)}
+}
+
+// impairedFrame also takes the channel's random numbers for the packet, as Send would.
+func (c *Channel) impairedFrame(at time.Duration, class Class, packet []byte) frame {
+	f := c.newFrame(at, class, packet)
+	f.jitter = c.delay(class) - c.quality.Delay
 	f.lost = c.loses(class, packet)
 	return f
 }
@@ -34,10 +40,10 @@ func (f *frame) overflow() {
 }
 
 // finish puts a frame in flight that was on the air between two times.
-func (f *frame) finish(start, end time.Duration, deliver func(Class, []byte)) {
+func (f *frame) finish(start, end time.Duration) {
 	c := f.via
 	c.medium.config.Log.Pass(c.id, measure.Passage{At: f.entered, Queueing: start - f.entered, Transmission: end - start})
-	sent := delayedPacket{f.entered, end, end + max(0, c.quality.Delay+f.jitter) + c.ingress, f.class, f.packet, deliver}
+	sent := delayedPacket{f.entered, end, end + max(0, c.quality.Delay+f.jitter) + c.ingress, f.class, f.packet}
 	if !f.lost && c.injectFaults(sent) {
 		c.enqueue(sent)
 	}

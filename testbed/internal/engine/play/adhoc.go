@@ -10,9 +10,6 @@ import (
 	"github.com/roamtree/roamtree/testbed/internal/scenario/topology"
 )
 
-// RadioPort is the name of the interface on which a node of an ad hoc network reaches its neighbours.
-const RadioPort = "radio0"
-
 // An AdHocNetwork is a Network whose routers have radios.
 type AdHocNetwork interface {
 	// ToRadio passes a router an IP packet that its radio has received.

@@ -42,6 +42,8 @@ type ending struct {
 	began    time.Duration
 	crossing time.Duration // the longest one-way delay between two hosts, without queueing
 
+	collisions uint64 // before the streams stopped
+
 	progress time.Duration // when a new packet was last delivered, or a host was last on its way to a cell
 	moving   time.Duration // when a data packet was last in flight
 	working  time.Duration // when an agent last had unfinished work
@@ -54,6 +56,7 @@ func (p *Player) end(finished func()) {
 	c := &p.config
 	now := c.Clock()
 	e := &ending{Player: p, began: now, crossing: c.MaxDelay() + p.State.AddedDelay(), progress: now, lateReturns: map[scenario.HostID]bool{}}
+	e.collisions = p.Medium.Drops()[medium.RadioCollision]
 	var check func()
 	check = func() {
 		now := c.Clock()
@@ -185,6 +188,10 @@ func (e *ending) conclude() {
 		case e.obstacle(f) == "" && (inFlight || e.isRepairing(f)):
 			unfinished = append(unfinished, fmt.Sprintf("%s was still waiting for %s", to, from))
 		default:
+			// Hidden terminals can destroy every copy of the broadcast that announces a stream's last packet.
+			if e.obstacle(f) == "" && e.Medium.Drops()[medium.RadioCollision] > e.collisions {
+				e.recorder.Interrupted(f, measure.Collisions)
+			}
 			continue
 		}
 		e.recorder.Interrupted(f, measure.RunEnded)

@@ -15,6 +15,7 @@ import (
 	"github.com/roamtree/roamtree/testbed/internal/measure"
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
 	"github.com/roamtree/roamtree/testbed/internal/scenario/addressing"
+	"github.com/roamtree/roamtree/testbed/internal/scenario/topology"
 )
 
 const transitTime = 2500 * time.Microsecond
@@ -72,6 +73,8 @@ func (f *flood) Forwarded(scenario.CellID, []byte) (time.Duration, bool) { retur
 func (f *flood) OifAddedAt(scenario.CellID, scenario.Stream, time.Duration) (time.Duration, bool) {
 	return 0, false
 }
+
+func (*flood) Relays(topology.Router, scenario.Stream, time.Duration) bool { return false }
 
 func (f *flood) Fault(e scenario.Event) {
 	f.faults = append(f.faults, fmt.Sprint(e.Action, " ", f.clock.Now()-f.origin))

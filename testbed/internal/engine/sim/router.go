@@ -40,7 +40,7 @@ func (s *Sim) makeRouters() {
 			r.outputs = append(r.outputs, func(packet []byte) { s.sendIntoCell(cell, packet) })
 		}
 		if s.AdHoc != nil {
-			r.addPort(play.RadioPort, dataplane.Radio, func(packet []byte) { s.player.FromRadio(r.id, packet) })
+			r.addPort(scenario.RadioPort, dataplane.Radio, func(packet []byte) { s.player.FromRadio(r.id, packet) })
 		}
 		s.routers = append(s.routers, r)
 		s.routerByAddress[s.RouterAddress[id]] = r.id

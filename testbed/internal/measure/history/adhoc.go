@@ -83,6 +83,12 @@ func (a *attributor) attributeAdHoc(m *adHocModel, g *gap, p *modelPacket) Verdi
 		return Verdict{LeftGroup, a.Hosts[host].Name}
 	}
 
+	if a.Radio.HalfDuplex {
+		if v, ok := a.dropBeforeSilentRelays(m, host, p); ok {
+			return v
+		}
+	}
+
 	relays := a.log.Relays[p.PacketID]
 	nearest := source // of the nodes that transmitted the packet, the nearest to the host
 	for _, relay := range relays {
@@ -102,4 +108,23 @@ func (a *attributor) attributeAdHoc(m *adHocModel, g *gap, p *modelPacket) Verdi
 		}
 	}
 	return Verdict{OffTree, a.Hosts[nearest].Name}
+}
+
+// dropBeforeSilentRelays finds a receiver that dropped a packet, searching outwards from a host through the nodes that
+// should have relayed it and did not. Hidden terminals can keep every packet from such a node, so only its routes tell.
+func (a *attributor) dropBeforeSilentRelays(m *adHocModel, host int, p *modelPacket) (Verdict, bool) {
+	relays := a.log.Relays[p.PacketID]
+	silent := []int{host}
+	for i := 0; i < len(silent); i++ {
+		if v, ok := a.mediumDropOn([]crossing{{Channel: measure.Channel{Kind: measure.AdHocReceiver, ID: silent[i]}}}, p); ok {
+			return v, true
+		}
+		for _, node := range m.Neighbours(silent[i]) {
+			r := topology.Router(node)
+			if !slices.Contains(silent, node) && !slices.Contains(relays, r) && a.log.Routes.Relays(r, a.Streams[p.Stream], p.start) {
+				silent = append(silent, node)
+			}
+		}
+	}
+	return Verdict{}, false
 }

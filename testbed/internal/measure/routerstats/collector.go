@@ -8,6 +8,7 @@ import (
 	"github.com/roamtree/roamtree/dataplane"
 	"github.com/roamtree/roamtree/internal/app/admin"
 	"github.com/roamtree/roamtree/testbed/internal/measure"
+	"github.com/roamtree/roamtree/testbed/internal/scenario"
 	"github.com/roamtree/roamtree/testbed/internal/scenario/addressing"
 	"github.com/roamtree/roamtree/testbed/internal/scenario/topology"
 )
@@ -30,6 +31,7 @@ type routerRecord struct {
 	node          adHocNode
 	writes        []admin.Write // of all incarnations, on the recorder's clock
 	writesMissing bool
+	radio         oifHistory // in an ad hoc network
 }
 
 // counters is a reading of a router's counters, or a sum of differences between readings.
@@ -131,6 +133,9 @@ func (c *Collector) Collect(r topology.Router, query QueryFunc, clockOffset time
 	}
 	for _, cell := range c.plan.CellsOf[r] {
 		c.cells[cell].addWrites(c.plan.Cells[cell].Port, writes)
+	}
+	if c.plan.AdHoc != nil {
+		record.radio.addWrites(scenario.RadioPort, writes)
 	}
 	return nil
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/roamtree/roamtree/dataplane"
 	"github.com/roamtree/roamtree/internal/app/admin"
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
+	"github.com/roamtree/roamtree/testbed/internal/scenario/topology"
 )
 
 // An oifHistory records when one cell was in the outgoing interface list (oifs) of each route. The times alternate:
@@ -65,6 +66,12 @@ func (c *Collector) OifAddedAt(cell scenario.CellID, stream scenario.Stream, by 
 		}
 		last = at
 	}
+}
+
+// Relays implements measure.RouteLog.
+func (c *Collector) Relays(node topology.Router, stream scenario.Stream, at time.Duration) bool {
+	_, relays := c.routers[node].radio.addedAndPresent(matchingFlows(c.plan.Identity[stream.From].AddressFor(stream.Group), stream.Group), at)
+	return relays
 }
 
 // addedAndPresent finds a route that has the cell in its oifs at the given time, and returns when the cell was added.
