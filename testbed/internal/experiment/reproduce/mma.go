@@ -22,6 +22,7 @@ type mmaStudy struct {
 	ours, aodv, cbrp     sweep // by speed
 	ourMoves, aodvMoves  moveCosts
 	ourJoins, theirJoins *variant
+	ourLoads, aodvLoads  sweep // by the source's rate
 }
 
 func designMMA(s *Study) func(*Result) {
@@ -35,6 +36,7 @@ func designMMA(s *Study) func(*Result) {
 		ours: bySpeed("MMA"), aodv: bySpeed("MAODV"), cbrp: bySpeed("CBRP"),
 		ourMoves: newMoveCosts(s, "MMA", "mma"), aodvMoves: newMoveCosts(s, "MAODV", "maodv"),
 		ourJoins: s.addVariant("mma-late-joins", lateJoins("mma")), theirJoins: s.addVariant("maodv-late-joins", lateJoins("maodv")),
+		ourLoads: byLoad(s, "MMA"), aodvLoads: byLoad(s, "MAODV"),
 	}
 	s.Setup = []string{
 		"As in the paper, there are 50 nodes in a square of 50 m, of which 23 are members. The radios have a range of 10 m and 2 Mbit/s. " +
@@ -42,10 +44,13 @@ func designMMA(s *Study) func(*Result) {
 		"The paper counts messages by hand in one drawn network, and gives no speed or traffic. " +
 			"Here each seed is a connected placement of the nodes. It runs for 20 s, and one member sends 5 packets a second.",
 		"MAODV and CBRP are built from the same parts as MMA, and all three replay lost packets. So the comparison shows the effect of the spine, " +
-			"and not that of replay or of their own wire formats. The radio model has no collisions.",
+			"and not that of replay or of their own wire formats.",
 		"The paper's RREQ and RREP are our rreq, rrep, attach and attached, counted at every hop from the start. " +
 			"The cost of a move is what one jump of a member adds to a run of 5 s. MAODV makes the same jumps.",
 		"The time to find a tree is from a node's join to its first packet, where five nodes in turn join a stream of 100 packets a second.",
+		"The paper claims a higher throughput, and neither defines nor evaluates it. Here it is the payload that all members receive during 4 s, " +
+			"at 0.5 m/s, as the mean over streams of 10, 40 and 160 packets of 512 bytes a second. " +
+			"Only in these runs are the radios half duplex, with 802.11's carrier sense and collisions.",
 	}
 	return func(r *Result) {
 		m.addFigures(r)
@@ -66,6 +71,7 @@ func (m mmaStudy) addFigures(r *Result) {
 	} {
 		r.addFigure(string(f.metric), f.title, "speed (m/s)", f.unit, curves(f.metric, m.ours, m.aodv, m.cbrp)...)
 	}
+	r.addFigure(string(throughput), "Throughput on half-duplex radios", "packets sent a second", "kbit/s at all members", curves(throughput, m.ourLoads, m.aodvLoads)...)
 	byType := func(c moveCosts) curve {
 		return curve{name: c.name, xs: []float64{1, 2, 3, 4}, samples: []sample{
 			c.of(movement{false, true}), c.of(movement{false, false}), c.of(movement{true, true}), c.of(movement{true, false}),
@@ -127,5 +133,7 @@ func (m mmaStudy) concludeOthers(r *Result) {
 		ascending(load.at(0), atRest(m.cbrp, metrics.AgentLoad))).inFigure(string(metrics.AgentLoad))
 	r.addClaim("Routes are longer than under AODV (section 5)", ascending(atRest(m.aodv, metrics.Stretch), atRest(m.ours, metrics.Stretch))).
 		inFigure(string(metrics.Stretch))
-	r.addClaim("Throughput is higher (section 6)", notCheckable("the paper does not evaluate it, and that would need a radio model with collisions"))
+	r.addClaim("Throughput is higher (section 6)",
+		ascending(quantity{"in kbit/s, MAODV", m.aodvLoads.metricCurve(throughput).overall().sample}, m.ourLoads.metricCurve(throughput).overall())).
+		inFigure(string(throughput))
 }

@@ -18,6 +18,7 @@ const (
 	requests     metrics.Name = "requests_and_replies"
 	memberAgents metrics.Name = "agents_of_members"
 	joinLatency  metrics.Name = "join_latency_ms"
+	throughput   metrics.Name = "throughput_kbit_s"
 )
 
 // These are from the paper's Table 1.
@@ -91,28 +92,51 @@ func lateJoins(protocol string) setup {
 
 // timeJoins measures the mean time from a join to the first delivery. A node that gets nothing has waited until the end.
 func timeJoins(c *sim.Config, now func() time.Duration) func(metrics.Values) {
-	w := firstDeliveries{now: now, at: map[scenario.HostID]time.Duration{}}
-	c.Watcher = w
+	first := map[scenario.HostID]time.Duration{}
+	c.Watcher = onDelivery(func(host scenario.HostID) { first[host] = cmp.Or(first[host], now()) })
 	return func(v metrics.Values) {
 		var waited time.Duration
 		for i := range lateJoiners {
-			waited += cmp.Or(w.at[scenario.HostID(mmaMembers+i)], now()) - time.Duration(i+1)*joinInterval
+			waited += cmp.Or(first[scenario.HostID(mmaMembers+i)], now()) - time.Duration(i+1)*joinInterval
 		}
 		v.Ratio(joinLatency, 1000*waited.Seconds(), lateJoiners)
 	}
 }
 
-// firstDeliveries is a sim.Watcher that records when each host's application first got a packet.
-type firstDeliveries struct {
-	now func() time.Duration
-	at  map[scenario.HostID]time.Duration
+const (
+	loadedRun  = 4 * time.Second
+	loadedSize = 512
+)
+
+// byLoad adds runs on half-duplex radios, from a light load to one that saturates them.
+func byLoad(s *Study, name string) sweep {
+	protocol := strings.ToLower(name)
+	return newSweep(name, "packets/s", []float64{10, 40, 160}, func(rate float64) *variant {
+		loaded := mmaRun{protocol: protocol, duration: loadedRun, speed: 0.5, rate: rate}.setup()
+		loaded.base = strings.NewReplacer("radio: {", "radio: {half_duplex: true, ", "streams: [{", fmt.Sprintf("streams: [{size: %d, ", loadedSize)).Replace(loaded.base)
+		loaded.observe = measureThroughput
+		return s.addVariant(fmt.Sprintf("%s-half-duplex-%g-pps", protocol, rate), loaded)
+	})
 }
 
-func (w firstDeliveries) Delivered(host scenario.HostID, _ measure.PayloadHeader) {
-	w.at[host] = cmp.Or(w.at[host], w.now())
+// measureThroughput leaves out what arrives after the stream has stopped, when queues drain and repairs have the air to
+// themselves.
+func measureThroughput(c *sim.Config, now func() time.Duration) func(metrics.Values) {
+	delivered := 0.0
+	c.Watcher = onDelivery(func(scenario.HostID) {
+		if now() <= loadedRun {
+			delivered++
+		}
+	})
+	return func(v metrics.Values) { v[throughput] = delivered * 8 * loadedSize / 1000 / loadedRun.Seconds() }
 }
 
-func (firstDeliveries) Sent(sim.LinkDirection, []byte)       {}
-func (firstDeliveries) SentIntoCell(scenario.CellID, []byte) {}
-func (firstDeliveries) BeginReceive(sim.LinkDirection)       {}
-func (firstDeliveries) EndReceive()                          {}
+// onDelivery is a sim.Watcher that is called for each packet that a host's application gets.
+type onDelivery func(scenario.HostID)
+
+func (f onDelivery) Delivered(host scenario.HostID, _ measure.PayloadHeader) { f(host) }
+
+func (onDelivery) Sent(sim.LinkDirection, []byte)       {}
+func (onDelivery) SentIntoCell(scenario.CellID, []byte) {}
+func (onDelivery) BeginReceive(sim.LinkDirection)       {}
+func (onDelivery) EndReceive()                          {}
