@@ -145,6 +145,7 @@ func admitSweep(file string, variants []sweep.Variant, r *Repeats, o Options) (p
 	if err != nil {
 		return first, err
 	}
+	newProgress(o.Progress).warnOfMissingPrograms(first.Scenario) // the runs print nothing
 	if o.Engine != simulator {
 		r.Jobs = 1
 	}

@@ -10,6 +10,7 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -200,7 +201,9 @@ func (l *Lab) onLoop(work func() error) error {
 func (l *Lab) Settle() (warnings []string, err error) {
 	err = l.steps(l.takeControlBaseline, l.switchOnRadios, func() error { return l.await(l.player.Settle) }, l.startCounting,
 		func() error { return l.call(func() { warnings = l.player.Warnings() }) })
-	return warnings, err
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return slices.Concat(warnings, l.warnings), err
 }
 
 // Play plays the scenario from time 0. Without a duration it returns only when the lab fails.
