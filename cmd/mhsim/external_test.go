@@ -22,7 +22,7 @@ func newContainer(t *testing.T) container {
 	c := container{t, kerneltest.Namespace(t)}
 	c.sh(`cd /proc/sys/net; echo 1 >ipv4/conf/all/rp_filter; echo 1 >ipv6/conf/all/disable_ipv6
 		ip link add eth0 type veth peer name lab0; ip link set eth0 up; ip link set lab0 up
-		ip address add 10.0.0.3/24 dev eth0
+		for a in 10.0.0.3/24 10.1.0.1/32 10.1.0.2/32; do ip address add $a dev eth0; done
 		ip route add default via 10.0.0.1; ip route add 224.0.0.0/4 dev eth0; ip route add 10.0.0.2 dev eth0`)
 	kerneltest.Eventually(t, "its links are up", func() bool { return strings.Count(c.sh("ip link"), "state UP") == 2 })
 	return c
@@ -53,7 +53,7 @@ duration: 1s
 topology: {links: [[a, b]]}
 hosts:
   - {name: camera, at: a, kind: linux, join: [239.1.1.1, "ff05::1"]}
-  - {name: phone, at: a} # gets the address that the container has
+  - {name: phone, at: a} # the container has its address, and those of b and box
   - {name: box, at: b, kind: external, netns: ` + c.path() + `, join: [239.1.1.1, "ff05::1"]}
 streams:
   - {from: phone, group: 239.1.1.1, rate: 20}

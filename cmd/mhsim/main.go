@@ -82,7 +82,7 @@ func main() {
 			Name: "ls", Usage: "list the labs, or one lab's nodes and changed links", ArgsUsage: "[LAB]",
 			Flags: jsonOnly, Before: command.Args(0, 1), Action: list,
 		}, {
-			Name: "exec", Usage: "run a program in a router, or in a linux or wired host", ArgsUsage: "LAB NODE -- COMMAND…",
+			Name: "exec", Usage: "run a program in a router, or in a linux, wired or external host", ArgsUsage: "LAB NODE -- COMMAND…",
 			SkipFlagParsing: true, Action: execute,
 		}, {
 			Name: "move", Usage: "hand a host off to a router, or to one of its cells", ArgsUsage: "LAB HOST ROUTER",

@@ -27,6 +27,8 @@ const (
 	firstMetric, firstIPv6Metric, lastMetric = 0, 1, 1 << 30
 )
 
+var linkLocal = netip.MustParseAddr("169.254.1.1")
+
 // checkExternalHosts returns an error if a namespace is missing, or has changed since the scenario was read.
 func checkExternalHosts(s *scenario.Scenario) error {
 	for _, host := range s.Hosts {
@@ -72,10 +74,19 @@ func (l *Lab) connectExternal(s *stack, host scenario.Host) error {
 	if err := l.connectLAN(s, host, externalPort); err != nil {
 		return err
 	}
+	// A gateway cannot be a local address. Any other will do, since it only selects a permanent neighbour.
+	for spare := linkLocal; slices.Contains(own, s.lan.gateways[0]); spare = spare.Next() {
+		s.lan.gateways[0] = spare
+	}
 	// Only multicast and the lab's hosts take precedence over the routes that the namespace has. Default routes of last
 	// resort let the reverse-path filter pass all other sources.
 	err = errors.Join(configureExternalPort(s.port), s.configure(lastMetric), s.port.PreferForMulticast())
-	gateways := s.lan.gateways
+	return errors.Join(err, l.routeToPeers(s, own))
+}
+
+// routeToPeers gives an external host a route to each other host that can answer. Its namespace has the addresses own.
+func (l *Lab) routeToPeers(s *stack, own []netip.Addr) (err error) {
+	host, gateways := l.Hosts[s.id], s.lan.gateways
 	for id, peer := range l.Hosts {
 		if peer.Kind == scenario.Light || scenario.HostID(id) == s.id {
 			continue
