@@ -82,8 +82,8 @@ func TestAnExternalHostIsLeftAsItWasFound(t *testing.T) {
 	}
 
 	sh.ok("up", "lab.yaml", "--engine", "userspace")
-	sh.expectPing("lab", "box", "camera", 2)
-	sh.expectPing("lab", "camera", "box", 2, "-6")
+	sh.expectPing("box", "camera", 2)
+	sh.expectPing("camera", "box", 2, "-6")
 	if route := box.sh("ip route get 192.0.2.1"); !strings.Contains(route, "dev eth0") {
 		t.Errorf("its own traffic now takes the route %s", route)
 	}

@@ -19,10 +19,10 @@ func needPrograms(t testing.TB, programs ...string) {
 	}
 }
 
-// expectPing checks that a ping is answered across a number of routers. Its packets need fragments.
-func (sh *shell) expectPing(lab, from, to string, routers int, flags ...string) {
+// expectPing checks that a ping in the lab "lab" is answered across a number of routers. Its packets need fragments.
+func (sh *shell) expectPing(from, to string, routers int, flags ...string) {
 	sh.Helper()
-	command := append([]string{"exec", lab, from, "--", "ping", "-c1", "-s3000", fmt.Sprint("-w", kerneltest.Timeout.Seconds()), to}, flags...)
+	command := append([]string{"exec", "lab", from, "--", "ping", "-c1", "-s3000", fmt.Sprint("-w", kerneltest.Timeout.Seconds()), to}, flags...)
 	if output := sh.ok(command...); !strings.Contains(output, fmt.Sprintf(" ttl=%d ", 64-routers)) {
 		sh.Errorf("%s to %s should cross %d routers:\n%s", from, to, routers, output)
 	}
@@ -33,7 +33,7 @@ func TestUnicastFollowsHosts(t *testing.T) {
 	needPrograms(t, "ping")
 	onEngines(t, labEngines, func(_ *testing.T, sh *shell, engine string) {
 		sh.ok("up", "--engine", engine, sh.write("lab.yaml", `
-topology: {links: [[a, b], {ends: [b, c], delay: 1ms}]}
+topology: {links: [[a, b], {ends: [b, c], delay: 1ms}, [b, d], [d, c]]}
 hosts:
   - {name: camera, at: a, kind: linux}
   - {name: my laptop, at: c, kind: linux}
@@ -42,13 +42,15 @@ hosts:
   - {name: phone, at: c}
 `))
 		for _, family := range []string{"-4", "-6"} {
-			sh.expectPing("lab", "camera", "my_laptop", 3, family)
-			sh.expectPing("lab", "desk", "camera", 2, family)
-			sh.expectPing("lab", "desk", "server", 2, family)
+			sh.expectPing("camera", "my_laptop", 3, family)
+			sh.expectPing("desk", "camera", 2, family)
+			sh.expectPing("desk", "server", 2, family)
 		}
 		sh.ok("move", "lab", "my laptop", "a")
-		sh.expectPing("lab", "camera", "my_laptop", 1)
-		sh.expectPing("lab", "server", "my_laptop.ipv6", 3)
+		sh.expectPing("camera", "my_laptop", 1)
+		sh.expectPing("server", "my_laptop.ipv6", 3)
+		sh.ok("cut", "lab", "b", "c")
+		sh.expectPing("server", "my_laptop", 4)
 	})
 }
 
@@ -65,8 +67,8 @@ hosts:
   - {name: relay, position: [100, 0]}
   - {name: east, position: [200, 0], kind: linux}
 `))
-	sh.expectPing("lab", "west", "east", 3)
-	sh.expectPing("lab", "east", "west", 3, "-6")
+	sh.expectPing("west", "east", 3)
+	sh.expectPing("east", "west", 3, "-6")
 }
 
 func TestUnicastIsNotMeasured(t *testing.T) {

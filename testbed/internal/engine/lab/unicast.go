@@ -56,8 +56,8 @@ func (l *Lab) routeUnicast(r *router, packet []byte) bool {
 	if !ok || r.off || multicast.Packet(packet).TTL() <= 1 {
 		return ok
 	}
-	frame := append(l.unicast.frame[:medium.EthernetSize], packet...)
-	l.unicast.frame, packet = frame, frame[medium.EthernetSize:]
+	l.unicast.frame = append(l.unicast.frame[:medium.EthernetSize], packet...)
+	packet = l.unicast.frame[medium.EthernetSize:]
 	multicast.Packet(packet).DecrementTTL(1)
 	switch at := l.player.At(host); {
 	case at == scenario.Nowhere:
@@ -68,7 +68,7 @@ func (l *Lab) routeUnicast(r *router, packet []byte) bool {
 		l.player.FromRadio(r.id, packet)
 	default:
 		if path := (*l.paths.Load())[r.id][l.cells[at].router.id]; path.Link >= 0 {
-			l.crossLink(l.links[path.Link], r, frame)
+			l.crossLink(l.links[path.Link], r, l.unicast.frame)
 		}
 	}
 	return true
