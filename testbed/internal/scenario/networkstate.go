@@ -3,6 +3,7 @@ package scenario
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"time"
 
@@ -12,10 +13,11 @@ import (
 // A NetworkState is what the events so far have done to a scenario's links and routers. The check of a scenario, the
 // engines and the reconstruction of packets' paths each follow the events with one of their own.
 type NetworkState struct {
-	scenario *Scenario
-	graph    topology.Graph // with the links' present quality
-	links    []linkState
-	crashed  []bool
+	scenario   *Scenario
+	graph      topology.Graph // with the links' present quality
+	links      []linkState
+	crashed    []bool
+	detections map[int]time.Duration // by link: when unicast routing will notice its cut, if it has not yet
 
 	first, paths [][]topology.Path // the unicast routes at time 0, and now; the latter is nil until it is needed
 	reweighted   bool              // a change of delay may have moved the routes
@@ -24,14 +26,16 @@ type NetworkState struct {
 type linkState struct {
 	cut        bool
 	silent     bool          // the cut has left the carriers up
-	detectAt   time.Duration // when unicast routing will notice the cut; 0 once it has
 	addedDelay time.Duration // the most by which the delay has exceeded its first value
 }
 
 // NewNetworkState returns the state at time 0. It takes the unicast routes at that time, which may be nil if Paths is
 // never called.
 func NewNetworkState(s *Scenario, paths [][]topology.Path) *NetworkState {
-	n := &NetworkState{scenario: s, graph: *s.Graph, links: make([]linkState, len(s.Graph.Links)), crashed: make([]bool, len(s.Graph.Routers)), first: paths}
+	n := &NetworkState{
+		scenario: s, graph: *s.Graph, first: paths, detections: map[int]time.Duration{},
+		links: make([]linkState, len(s.Graph.Links)), crashed: make([]bool, len(s.Graph.Routers)),
+	}
 	n.graph.Links = slices.Clone(s.Graph.Links)
 	return n
 }
@@ -44,7 +48,7 @@ func (n *NetworkState) Check(e Event) error {
 		return fmt.Errorf("%s is already cut", s.describeLink(s.Graph.Links[e.Link].Ends))
 	case e.Action == Heal && !n.links[e.Link].cut:
 		return fmt.Errorf("%s is not cut", s.describeLink(s.Graph.Links[e.Link].Ends))
-	case e.Action == Detect && n.links[e.Link].detectAt != e.At:
+	case e.Action == Detect && n.detections[e.Link] != e.At:
 		return errors.New("the cut has been healed or noticed in the meantime")
 	case e.Action == Crash && n.crashed[e.Router]:
 		return fmt.Errorf("%q has already crashed", s.Graph.Routers[e.Router])
@@ -62,18 +66,18 @@ func (n *NetworkState) Check(e Event) error {
 func (n *NetworkState) Apply(e Event) (visible bool) {
 	switch e.Action {
 	case Cut:
-		link := &n.links[e.Link]
 		if e.Detect > 0 && n.Carries(e.Link) {
-			link.detectAt = e.At + e.Detect
+			n.detections[e.Link] = e.At + e.Detect
 		}
-		link.cut, link.silent = true, e.Silent
-		visible = link.detectAt == 0
+		n.links[e.Link].cut, n.links[e.Link].silent = true, e.Silent
+		visible = !n.IsUndetected(e.Link)
 	case Heal:
-		link := &n.links[e.Link]
-		visible = link.detectAt == 0
-		*link = linkState{addedDelay: link.addedDelay}
+		visible = !n.IsUndetected(e.Link)
+		n.links[e.Link].cut, n.links[e.Link].silent = false, false
+		delete(n.detections, e.Link)
 	case Detect:
-		n.links[e.Link].detectAt, visible = 0, true
+		delete(n.detections, e.Link)
+		visible = true
 	case Crash, Restart:
 		n.setCrashed(e.Router, e.Action == Crash)
 		visible = true
@@ -90,11 +94,7 @@ func (n *NetworkState) Apply(e Event) (visible bool) {
 // setCrashed also ends the wait for the detection of the router's cuts, since no adjacency forms again across a cut.
 func (n *NetworkState) setCrashed(r topology.Router, crashed bool) {
 	n.crashed[r] = crashed
-	for i := range n.links {
-		if n.links[i].detectAt != 0 && slices.Contains(n.graph.Links[i].Ends[:], r) {
-			n.links[i].detectAt = 0
-		}
-	}
+	maps.DeleteFunc(n.detections, func(link int, _ time.Duration) bool { return slices.Contains(n.graph.Links[link].Ends[:], r) })
 }
 
 func (n *NetworkState) changeLink(e Event) (delayChanged bool) {
@@ -131,7 +131,7 @@ func (n *NetworkState) IsCut(link int) bool { return n.links[link].cut }
 func (n *NetworkState) IsSilent(link int) bool { return n.links[link].silent }
 
 // IsUndetected reports whether a link is cut, and unicast routes still use it.
-func (n *NetworkState) IsUndetected(link int) bool { return n.links[link].detectAt != 0 }
+func (n *NetworkState) IsUndetected(link int) bool { return n.detections[link] != 0 }
 
 // Carries reports whether packets cross a link.
 func (n *NetworkState) Carries(link int) bool { return !n.links[link].cut && n.hasPower(link) }
@@ -173,7 +173,12 @@ func (n *NetworkState) PathsOver(usable func(link int) bool) [][]topology.Path {
 
 // DetectsBy reports whether unicast routing has yet to notice some cut, and will by the given time.
 func (n *NetworkState) DetectsBy(at time.Duration) bool {
-	return slices.ContainsFunc(n.links, func(link linkState) bool { return link.detectAt != 0 && link.detectAt <= at })
+	for _, detection := range n.detections {
+		if detection <= at {
+			return true
+		}
+	}
+	return false
 }
 
 // AddedDelay bounds how much longer changes of quality have made any path, at any time so far.
