@@ -9,6 +9,7 @@ import (
 
 	"github.com/vishvananda/netlink"
 
+	"github.com/roamtree/roamtree/dataplane"
 	"github.com/roamtree/roamtree/internal/app/inventory"
 	"github.com/roamtree/roamtree/internal/linux/kerneltest"
 	"github.com/roamtree/roamtree/internal/linux/namespace"
@@ -97,6 +98,11 @@ func TestCommandsChangeALabThatIsUp(t *testing.T) {
 
 	sh.ok("link", "lab", "b", "a", "--delay", "2ms")
 	desk.awaitStream()
+	for _, drop := range sh.show("lab", "a", "drops").Drops {
+		if drop.Reason == dataplane.DropDuplicate && drop.Packets > 0 {
+			t.Errorf("a has taken %d frames that came back from the relay for new packets", drop.Packets)
+		}
+	}
 	sh.ok("link", "lab", "a", "b", "--loss", "100%", "--one-way")
 	if got := sh.links()[0]; got.Quality != (inventory.Quality{Delay: 2000, Loss: 1}) || *got.Reverse != (inventory.Quality{Delay: 2000}) {
 		t.Errorf("got %+v", got)

@@ -110,7 +110,7 @@ func (l *Lab) mendFlaps(w *flapWatch) {
 	for index, wentDown := range w.take() {
 		port := w.ports[index]
 		if k := w.links[index]; k != nil {
-			err = errors.Join(err, l.followEnds(k))
+			err = errors.Join(err, l.followEnds(k, wentDown))
 			reroute = reroute || k.flapped
 		} else if wentDown {
 			l.warnOfChange("%s of %s was set down by hand", port.Name, w.name)
@@ -128,13 +128,13 @@ func (l *Lab) mendFlaps(w *flapWatch) {
 }
 
 // followEnds takes a link out of the unicast routes while either end is down, and puts it back afterwards.
-func (l *Lab) followEnds(k *link) (err error) {
+func (l *Lab) followEnds(k *link, wentDown bool) (err error) {
 	if !k.carrier.Load() { // a link that is cut stays down
 		return k.setUp(false)
 	}
 	up := [2]bool{k.ends[0].IsUp(), k.ends[1].IsUp()}
 	k.downByHand.Store(!up[0] || !up[1])
-	if k.downByHand.Load() {
+	if k.downByHand.Load() || wentDown && !k.lowered {
 		l.warnOfChange("the link %s was set down by hand", k)
 	}
 	k.flapped = true

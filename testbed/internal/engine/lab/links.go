@@ -28,6 +28,7 @@ type link struct {
 
 	carrier    atomic.Bool // the lab has set both ends up
 	downByHand atomic.Bool // the user has since set one down
+	lowered    bool        // the lab has set both ends down at some time, so not every flap is the user's
 	flapped    bool        // the kernel may have forgotten the routes through it
 }
 
@@ -91,6 +92,7 @@ func (l *Lab) updateTopology() error {
 
 // setUp brings both ends up or down, whatever the user has done to them. Only a link that was deleted stays down.
 func (k *link) setUp(up bool) (err error) {
+	k.lowered = k.lowered || !up
 	for side, end := range k.ends {
 		err = errors.Join(err, k.setMiddleUp(side, true), end.SetUp(up))
 	}

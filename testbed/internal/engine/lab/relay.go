@@ -109,8 +109,10 @@ func (l *Lab) divertEnd(k *link, side int) error {
 	if err != nil {
 		return err
 	}
-	socket, err := l.openSocket(end.Node, func() (int, error) { // it has no protocol, and so receives nothing
-		return sockets.Open(unix.AF_PACKET, unix.SOCK_RAW, 0, &unix.SockaddrLinklayer{}, sockets.Int(unix.SOL_SOCKET, unix.SO_PRIORITY, node.Undiverted))
+	// The socket has no protocol, and so receives nothing. What it sends bypasses the diversion, and also the router's
+	// egress hook and control counter, which have seen each frame already.
+	socket, err := l.openSocket(end.Node, func() (int, error) {
+		return sockets.Open(unix.AF_PACKET, unix.SOCK_RAW, 0, &unix.SockaddrLinklayer{}, sockets.Int(unix.SOL_PACKET, unix.PACKET_QDISC_BYPASS, 1))
 	})
 	if err == nil {
 		err = l.call(func() { l.forward(k, side, middle, &relayOutput{socket, unix.SockaddrLinklayer{Ifindex: end.Index}}) })
