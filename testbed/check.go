@@ -15,6 +15,7 @@ import (
 	"github.com/roamtree/roamtree/testbed/internal/experiment/store"
 	"github.com/roamtree/roamtree/testbed/internal/measure"
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
+	"github.com/roamtree/roamtree/testbed/internal/scenario/space"
 )
 
 // engines are the valid values of Options.Engine. The first is the default.
@@ -51,6 +52,24 @@ type Outline struct {
 	Hosts    int      `json:"hosts"`
 	Streams  int      `json:"streams"`
 	Events   int      `json:"events"`
+
+	// If hosts follow traces among cells, these are the rectangles that hold the cells and the traces.
+	CellArea  *Area `json:"cell_area_m,omitzero"`
+	TraceArea *Area `json:"trace_area_m,omitzero"`
+}
+
+// An Area is a rectangle. Each corner is x and y, in metres.
+type Area struct {
+	Min [2]float64 `json:"min"`
+	Max [2]float64 `json:"max"`
+}
+
+func areaOf(a space.Area) *Area {
+	return &Area{[2]float64{a.Min.X, a.Min.Y}, [2]float64{a.Max.X, a.Max.Y}}
+}
+
+func (a Area) String() string {
+	return fmt.Sprintf("[%.0f, %.0f] to [%.0f, %.0f]", a.Min[0], a.Min[1], a.Max[0], a.Max[1])
 }
 
 // Check validates a scenario, and returns its outline. It needs no privileges.
@@ -118,11 +137,15 @@ func (o Options) protocols() (catalog.Catalog, error) {
 }
 
 func outline(s *scenario.Scenario) Outline {
-	return Outline{
+	o := Outline{
 		Name: s.Name, Protocol: s.Protocol.Name, Seed: s.Seed, Duration: measure.Seconds(s.Duration),
 		AdHoc: s.AdHoc != nil, Routers: len(s.Graph.Routers), Links: len(s.Graph.Links), Cells: len(s.Cells), Unplaced: s.UnplacedCells(),
 		Hosts: len(s.Hosts), Streams: len(s.Streams), Events: len(s.Events),
 	}
+	if cells, traces, ok := s.TraceAreas(); ok {
+		o.CellArea, o.TraceArea = areaOf(cells), areaOf(traces)
+	}
+	return o
 }
 
 // size names the protocol and counts the network's parts, as in "amtree, 3 routers, 2 links, 1 host".
@@ -139,7 +162,7 @@ func (o Outline) size() string {
 	return fmt.Sprintf("%s, %s, %s", o.Protocol, network, table.Count(o.Hosts, "host"))
 }
 
-// Print writes the outline as one line of text.
+// Print writes the outline as one line of text, and another for the areas.
 func (o Outline) Print(w io.Writer) error {
 	duration := "no duration (for `mhsim up` only)"
 	if o.Duration > 0 {
@@ -147,5 +170,8 @@ func (o Outline) Print(w io.Writer) error {
 	}
 	_, err := fmt.Fprintf(w, "%s is valid: %s, %s, %s, %s\n",
 		o.Name, o.size(), table.Count(o.Streams, "stream"), table.Count(o.Events, "event"), duration)
+	if err == nil && o.TraceArea != nil {
+		_, err = fmt.Fprintf(w, "in metres, the cells lie from %v, and the traces from %v\n", o.CellArea, o.TraceArea)
+	}
 	return err
 }

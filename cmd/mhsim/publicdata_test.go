@@ -111,3 +111,23 @@ streams: [{from: camera, group: 239.1.1.1}]
 		t.Errorf("%d copies by XDP, %d handoffs", byXDP, len(result.Handoffs))
 	}
 }
+
+func TestTheTutorialOnPublicData(t *testing.T) {
+	t.Parallel()
+	page, err := os.ReadFile("../../docs/getting-started/first-figure.md")
+	must(t, err)
+	_, text, _ := strings.Cut(string(page), "```yaml\n")
+	text, _, _ = strings.Cut(text, "```")
+	sh := newShell(t)
+	for _, name := range []string{"topologies/Abilene.graphml", "mobility/rwp_10.movements.gz"} {
+		must(t, os.Symlink(publicFile(t, name), filepath.Join(sh.dir, filepath.Base(name))))
+	}
+	file := sh.write("walkers.yaml", text)
+	if outline := sh.ok("check", file); !strings.Contains(string(page), outline) {
+		t.Errorf("the page lacks\n%s", outline)
+	}
+	r := decode[testbed.Result](sh, sh.ok("run", file, "--engine", "sim", "--json"))
+	if !strings.Contains(string(page), fmt.Sprintf("count %d handoffs", len(r.Handoffs))) || len(r.Warnings) > 0 {
+		t.Errorf("got %d handoffs, and the warnings %q", len(r.Handoffs), r.Warnings)
+	}
+}

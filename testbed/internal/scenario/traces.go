@@ -57,3 +57,24 @@ func chosenNodes(list yamlfile.Node, all []trace.Node) (chosen []trace.Node) {
 }
 
 func timeScale(n yamlfile.Node) float64 { return number(n, "0.1", 1e-6, 1e6) }
+
+// TraceAreas returns the bounding boxes of the cells and of the traces that hosts follow, which a user has to fit to
+// each other. It returns false unless there are both.
+func (s *Scenario) TraceAreas() (cells, traces space.Area, ok bool) {
+	var sites, corners []space.Point
+	for _, cell := range s.Cells {
+		if cell.Position != nil {
+			sites = append(sites, *cell.Position)
+		}
+	}
+	for _, host := range s.Hosts {
+		if replay, follows := host.Motion.(mobility.Replay); follows {
+			area := replay.Area()
+			corners = append(corners, area.Min, area.Max)
+		}
+	}
+	if s.AdHoc != nil || len(sites) == 0 || len(corners) == 0 {
+		return cells, traces, false
+	}
+	return space.Around(sites), space.Around(corners), true
+}

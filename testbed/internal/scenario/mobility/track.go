@@ -30,6 +30,15 @@ type Replay struct {
 // Start implements Model.
 func (m Replay) Start(*rand.Rand) space.Point { return m.Track.At(0).Plus(m.Offset) }
 
+// Area returns the bounding box of the track, with its offset.
+func (m Replay) Area() space.Area {
+	points := make([]space.Point, len(m.Track))
+	for i, w := range m.Track {
+		points[i] = w.Plus(m.Offset)
+	}
+	return space.Around(points)
+}
+
 // Path implements Model. It ignores the given start, since the track has its own.
 func (m Replay) Path(space.Point, *rand.Rand) Path {
 	rest := m.Track[sort.Search(len(m.Track), func(i int) bool { return m.Track[i].Time > 0 }):]
