@@ -14,6 +14,9 @@ import (
 // At 1 Mbit/s, a kilobit takes 20 µs of preamble, 288 µs of MAC header and 1,000 µs. An acknowledgement adds 148 µs.
 const broadcastTime, unicastTime = 1308e-6, 1456e-6
 
+// overlapWithin10ms is the probability that two broadcasts overlap, if each begins at a uniform time within 10 ms.
+const overlapWithin10ms = 1 - (1-broadcastTime/10e-3)*(1-broadcastTime/10e-3)
+
 // An ether is an ad hoc network of half-duplex radios, which counts what node 0 receives.
 type ether struct {
 	*fixture
@@ -117,7 +120,7 @@ func TestCollisionsHaveTheirProbability(t *testing.T) {
 		"neighbours that draw the same of 16 slots": {false, 1, 1.0 / 16},
 		"neighbours that begin within one slot":     {false, 10 * ms, 2 * 9e-6 / 10e-3},
 		"hidden terminals that begin together":      {true, 1, 1},
-		"hidden terminals whose frames overlap":     {true, 10 * ms, 1 - math.Pow(1-broadcastTime/10e-3, 2)},
+		"hidden terminals whose frames overlap":     {true, 10 * ms, overlapWithin10ms},
 	} {
 		e := newEther(2, c.hidden, topology.Quality{})
 		e.sendPairs(pairs, c.spread, group)
@@ -138,7 +141,7 @@ func TestJitterKeepsHiddenRelaysApart(t *testing.T) {
 	const pairs = 5000
 	e := newEther(2, true, topology.Quality{Delay: 5 * ms, Jitter: 5 * ms})
 	e.sendPairs(pairs, 1, group)
-	binomial(t, "collisions", pairs-e.heard[1], pairs, 1-math.Pow(1-broadcastTime/10e-3, 2))
+	binomial(t, "collisions", pairs-e.heard[1], pairs, overlapWithin10ms)
 }
 
 func TestAUnicastFrameHasSevenAttempts(t *testing.T) {
