@@ -51,7 +51,7 @@ type LossCauses struct {
 	RouterDown        int64 `json:"router_down,omitzero"`         // a home, directory or core router was down or cut off
 	RunEnded          int64 `json:"run_ended,omitzero"`           // the run had to end first
 	Unexplained       int64 `json:"unexplained,omitzero"`         // no cause is known
-	Collisions        int64 `json:"collisions,omitzero"`          // they were the last, and collisions kept news of them from the member
+	Collisions        int64 `json:"collisions,omitzero" csv:"-"`  // they were the last, and collisions kept news of them from the member
 }
 
 // A causeField is one field of a LossCauses.
