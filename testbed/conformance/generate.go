@@ -40,7 +40,9 @@ type generator struct {
 	hosts     []*hostState
 	groups    []string
 
-	candidates []int // the routers on any list of Options.Standbys
+	// These are for Options.Standbys.
+	candidates []int         // the routers on its lists
+	detectedBy time.Duration // when the unicast routes have followed every silent cut
 
 	gap        time.Duration // of the radio
 	radioDelay time.Duration
@@ -127,7 +129,7 @@ func (g *generator) writeConvergenceTest() {
 	g.writeProtocol()
 	g.writeNetwork()
 	g.writeRandomEvents()
-	g.quietFrom = g.now + 50*ms // longer than any radio gap
+	g.quietFrom = max(g.now, g.detectedBy) + 50*ms // longer than any radio gap
 	messageFaults := g.drawMessageFaults()
 	// The run lasts for at least defaultTidy more, so that the checks also cover the expiry of the events' leases.
 	g.now = g.quietFrom + max(g.Recovery, g.convergenceTime(), defaultTidy) + g.pathAllowance() + observationTime

@@ -35,16 +35,23 @@ func (g *generator) crashCandidate() {
 
 func (g *generator) restartCandidate() { g.setCrashed(pick(g, g.candidates...), false) }
 
-// isolateCandidate cuts a candidate, and about a third of the other routers, off from the rest.
+// isolateCandidate cuts a candidate, and about a third of the other routers, off from the rest. Half of the time the
+// cuts are silent, so that the unicast routes change only later.
 func (g *generator) isolateCandidate() {
 	inside := make([]bool, g.routers)
 	for r := range inside {
 		inside[r] = g.oneIn(3)
 	}
 	inside[pick(g, g.candidates...)] = true
+	detect := pick(g, 0, 0, 500*ms, 3*time.Second)
 	for link, ends := range g.links {
-		if inside[ends[0]] != inside[ends[1]] {
+		switch {
+		case inside[ends[0]] == inside[ends[1]] || g.cut[link]:
+		case detect == 0:
 			g.setCut(link, true)
+		default:
+			g.cut[link], g.detectedBy = true, max(g.detectedBy, g.now+detect)
+			g.event("cut: [r%d, r%d], detect: %v", ends[0], ends[1], detect)
 		}
 	}
 }
