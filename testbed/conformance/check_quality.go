@@ -117,7 +117,7 @@ func (t *trial) checkOutage(host scenario.HostID, d Step, first int64, began tim
 		return nil
 	}
 	g, name := t.generated, t.sim.Hosts[host].Name
-	last := lost[len(lost)-1]
+	start, last := min(lost[0], t.firstSentAt(0, began+g.overlap)), lost[len(lost)-1]
 	switch {
 	case t.Delivery != BestEffort:
 		return fmt.Errorf("%w: %s has not received %s", errGuarantee, name, t.packetName(0, lost[0]))
@@ -125,11 +125,11 @@ func (t *trial) checkOutage(host scenario.HostID, d Step, first int64, began tim
 		return fmt.Errorf("%w: %s has not moved, but lost %s", errOutage, name, t.packetName(0, lost[0]))
 	case t.Quality.Loss == nil:
 		return nil
-	case last-lost[0] >= int64(len(lost)) && !t.Quality.Intermittent || lost[0] > t.firstSentAt(0, began+g.overlap):
+	case last-start >= int64(len(lost)) && !t.Quality.Intermittent:
 		return fmt.Errorf("%w: %s lost the packets %v, which are not one outage from the move on", errOutage, name, lost)
 	}
 	outage := g.gap + 2*g.radioDelay + processingTime + time.Duration(t.Quality.Loss(d))*g.linkDelay
-	if allowed := int(math.Ceil(outage.Seconds() * t.sim.Streams[0].Rate)); int(last-lost[0]) >= allowed {
+	if allowed := int(math.Ceil(outage.Seconds() * t.sim.Streams[0].Rate)); int(last-start) >= allowed {
 		return fmt.Errorf("%w: %s lost the packets %d to %d, and may lose %d", errOutage, name, lost[0], last, allowed)
 	}
 	return nil

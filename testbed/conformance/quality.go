@@ -31,7 +31,7 @@ type Quality struct {
 	Loss func(Step) int
 
 	// Intermittent allows packets to arrive within that outage, as they do when a member may get them from either of two
-	// trees, or when its join follows a prune. The first and the last that are lost must still lie within the bound.
+	// trees, or when its join follows a prune. The bound still runs from the move to the last packet that is lost.
 	Intermittent bool
 
 	// Latency returns how late a packet may reach the member while the network settles, in link delays. The suite adds

@@ -24,8 +24,8 @@ func TestAGatewayBindsAHostBeforeItQueriesIt(t *testing.T) {
 	n.Expect(`
 		0ms far>rp proxy-binding-update
 		10ms rp>far proxy-binding-ack
-		15ms side>rp proxy-report          # the old gateway has heard of the move, and leaves the group
-		15ms side>rp proxy-binding-update
+		15ms side>rp proxy-binding-update  # the old gateway has heard of the move
+		15ms side>rp proxy-report          # and leaves the group
 		20ms far>rp proxy-report`, "proxy-binding-update", "proxy-binding-ack", "proxy-report")
 	h.ExpectLostAtMost(stream, 35) // 5 on their way to the old gateway, and 30 until the report reaches the anchor
 	expectCrossed(t, n, "rp>mid", "mid>far")

@@ -104,7 +104,7 @@ func (q *querier) needsNoQuery(m protocol.Member) bool {
 
 func (q *querier) leaveOtherCell(key recordKey) {
 	if cell, known := q.cells[key.hostGroup]; known && cell != key.port {
-		q.forgetAfter(q.lastMemberQuery, recordKey{key.hostGroup, cell})
+		q.forgetMoved(recordKey{key.hostGroup, cell})
 	}
 	q.cells[key.hostGroup] = key.port
 }
@@ -138,33 +138,37 @@ func (q *querier) report(r *record) {
 	q.add(r.Member)
 }
 
-// leave drops a member at once, as explicit tracking allows (RFC 6636, section 3). Only a host that has moved sends no
-// leave, and so is kept while the router's queries for it go unanswered.
+// leave drops a member at once, as explicit tracking allows (RFC 6636). Only a host that has moved sends no leave.
 func (q *querier) leave(m protocol.Member) {
 	key := keyOf(m)
-	delete(q.cells, key.hostGroup)
+	if cell, known := q.cells[key.hostGroup]; known {
+		key.port = cell // It may leave from a cell in which it has never been a member.
+		delete(q.cells, key.hostGroup)
+	}
 	if _, sends := q.senders[key.hostGroup]; sends {
 		q.senders[key.hostGroup] = true
 	}
 	if m.Moved {
-		q.forgetAfter(q.lastMemberQuery, key)
+		q.forgetMoved(key)
 	} else {
-		q.forgetAfter(0, key)
+		q.forget(key)
 	}
 }
 
-func (q *querier) forgetAfter(wait time.Duration, key recordKey) {
-	r := q.records[key]
-	if r == nil {
-		return
+// forgetMoved keeps a host that has moved for as long as the router's queries for its group would go unanswered.
+func (q *querier) forgetMoved(key recordKey) {
+	if r := q.records[key]; r != nil && r.reported && !r.Absent {
+		r.timer = q.router.Timers().After(q.lastMemberQuery, func() { q.forget(key) })
+	} else {
+		q.forget(key)
 	}
-	if r.reported && !r.Absent && wait > 0 {
-		r.timer.Stop()
-		r.timer = q.router.Timers().After(wait, func() { q.forgetAfter(0, key) })
-		return
+}
+
+func (q *querier) forget(key recordKey) {
+	if r := q.records[key]; r != nil {
+		delete(q.records, key)
+		q.end(r)
 	}
-	delete(q.records, key)
-	q.end(r)
 }
 
 func (q *querier) end(r *record) {

@@ -96,3 +96,14 @@ func TestAnAnnouncedHostIsNotQueried(t *testing.T) {
 	n.Run(200 * ms)
 	h.ExpectLost(stream, 0)
 }
+
+func TestAHostMayLeaveAsItChangesCells(t *testing.T) {
+	n := testnet.New(t, configure(pim.SparseMode))
+	h := n.Mobile("h", "side").Join()
+	n.Settle()
+	n.Lose("register", 1)
+	h.MoveToCell("side", testnet.OtherCell)
+	h.Leave()
+	n.Run(time.Second)
+	n.ExpectRoutes("")
+}
