@@ -33,12 +33,21 @@ func (s *Session) updatePruned() {
 	}
 }
 
-// PrunedByChildren lists the sources that any child has pruned, once for each such child.
-func (s *Session) PrunedByChildren() (sources []netip.Addr) {
-	for _, c := range s.children.All() {
-		sources = append(sources, c.pruned...)
+// A Branch is the interface of a child, and the sources that the child has pruned.
+type Branch struct {
+	Port   dataplane.Port
+	Pruned []netip.Addr // in order, and never changed in place
+}
+
+// Branches has one for each child, in a fixed order. A nil session has none.
+func (s *Session) Branches() (branches []Branch) {
+	if s == nil {
+		return nil
 	}
-	return sources
+	for _, c := range s.children.All() {
+		branches = append(branches, Branch{c.port, c.pruned})
+	}
+	return branches
 }
 
 // ChildPorts lists the interfaces of the children that have not pruned a source. A nil session has none.

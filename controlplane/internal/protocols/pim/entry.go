@@ -26,7 +26,6 @@ type entry struct {
 
 	keepalive bool // stands for the Keepalive Timer: the router stays on the source's tree while anything wants the flow
 	sptBit    bool // the flow is accepted only from the source's tree
-	pruned    bool // the source is pruned from the RP tree
 
 	watch       uint32          // identifies the dataplane's report, while one is awaited
 	switchTimer *protocol.Timer // runs while both trees deliver, and sets the SPT bit
@@ -101,6 +100,20 @@ func (e *entry) pruneDesired() bool {
 	return e.rptOlist(e.flow.Source).empty() || e.sptBit && e.sourceTree().Parent() != rpTree.Parent()
 }
 
+// updatePrune reports whether it has changed the group's list of pruned sources.
+func (e *entry) updatePrune() bool {
+	i, pruned := slices.BinarySearchFunc(e.pruned, e.flow.Source, netip.Addr.Compare)
+	switch {
+	case pruned == e.pruneDesired():
+		return false
+	case pruned:
+		e.pruned = slices.Concat(e.pruned[:i], e.pruned[i+1:])
+	default:
+		e.pruned = slices.Concat(e.pruned[:i], []netip.Addr{e.flow.Source}, e.pruned[i:])
+	}
+	return true
+}
+
 func (e *entry) treeChanged() {
 	s := e.sourceTree()
 	e.keepalive = s != nil && (e.keepalive || s.Parent() != tree.Neighbour{})
@@ -114,13 +127,13 @@ func (e *entry) treeChanged() {
 	if e.membersHavePath() {
 		e.directory.Joined(e.flow)
 	}
-	pruneChanged := e.pruned != e.pruneDesired()
+	pruneChanged := e.updatePrune()
 	if !e.isNeeded() {
 		delete(e.entries, e.flow.Source)
 	}
 	e.tidy()
-	if rpTree := e.rpTree(); rpTree != nil && pruneChanged {
-		rpTree.Update()
+	if pruneChanged {
+		e.sendPrunes()
 	}
 }
 

@@ -4,7 +4,7 @@
 //
 // Both learn of a host that has moved by a query (querier.go), and tell a sparseMode of its listeners and sources:
 //
-//   - sparsemode.go has the state for a group, and its RP tree.
+//   - group.go has the state for a group, and its RP tree.
 //   - entry.go has the state for a source: its route, its SPT bit, and its prune from the RP tree.
 //   - register.go has the registers between a source's designated router (DR) and the rendezvous point (RP).
 //

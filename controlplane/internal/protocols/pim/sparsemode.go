@@ -1,9 +1,7 @@
 package pim
 
 import (
-	"maps"
 	"net/netip"
-	"slices"
 
 	"github.com/roamtree/roamtree/controlplane/internal/lib/directory"
 	"github.com/roamtree/roamtree/controlplane/internal/lib/tree"
@@ -28,15 +26,6 @@ type sparseMode struct {
 
 	groups    map[netip.Addr]*group
 	lastWatch uint32 // the last identifier used for dataplane.Route.Watch
-}
-
-// A group is the (*,G) state, with the entries of the group's sources.
-type group struct {
-	*sparseMode
-	address   netip.Addr
-	listeners listeners
-	entries   map[netip.Addr]*entry
-	watching  bool // the router follows the group's sources in the directory
 }
 
 func newSparseMode(router protocol.Router, settings protocol.Settings) *sparseMode {
@@ -140,98 +129,5 @@ func (p *sparseMode) contactsNamedBy(m protocol.Member) (contacts []directory.Co
 func (p *sparseMode) contactsChanged(address netip.Addr, contacts []directory.Contact) {
 	for _, c := range contacts {
 		p.entry(dataplane.Flow{Source: c.Source, Group: address}).update()
-	}
-}
-
-// rpTree returns the (*,G) session, or nil.
-func (g *group) rpTree() *tree.Session { return g.Session(dataplane.Flow{Group: g.address}) }
-
-// update joins or leaves the RP tree, and then updates every entry.
-func (g *group) update() { g.Open(g.address, directory.Contact{Router: g.rp}).Update() }
-
-// rptOlist is inherited_olist(S,G,rpt), or immediate_olist(*,G) for the zero address (section 4.1.5).
-func (g *group) rptOlist(source netip.Addr) olist {
-	return g.listeners.wanting(excludeMode, source).plus(olist{ports: g.rpTree().ChildPorts(source)})
-}
-
-func (g *group) localState(*tree.Session) tree.LocalState {
-	local := tree.LocalState{JoinDesired: !g.listeners.wanting(excludeMode, netip.Addr{}).empty(), Root: g.isRP()}
-	for _, source := range g.sources() {
-		e := g.entry(dataplane.Flow{Source: source, Group: g.address})
-		if e.pruned = e.pruneDesired(); e.pruned {
-			local.Pruned = append(local.Pruned, source)
-		}
-	}
-	return local
-}
-
-// sources lists, in order, the sources that may need an entry.
-func (g *group) sources() []netip.Addr {
-	sources := slices.AppendSeq(g.listeners.excluded(), maps.Keys(g.entries))
-	if s := g.rpTree(); s != nil {
-		sources = append(sources, s.PrunedByChildren()...)
-	}
-	for _, c := range g.directory.Contacts(g.address) {
-		sources = append(sources, c.Source)
-	}
-	return addressSet(slices.DeleteFunc(sources, func(source netip.Addr) bool { return !canSend(source, g.address) }))
-}
-
-// canSend reports whether routers forward packets from an address to a group. A host's filter may name any address.
-func canSend(source, group netip.Addr) bool {
-	routable := source.IsGlobalUnicast() || source.Is4() && source.IsLinkLocalUnicast()
-	return routable && source.Is4() == group.Is4() && !source.Is4In6() && source.Zone() == ""
-}
-
-// writeRoute installs the (*,G) route. At the RP it decapsulates the registers of any source.
-func (g *group) writeRoute() {
-	s := g.rpTree()
-	route := g.rptOlist(netip.Addr{}).route(dataplane.Flow{Group: g.address})
-	route.From = tree.PortSet(s.UpstreamPorts())
-	route.FromTunnels = s != nil && g.isRP()
-	g.install(route)
-}
-
-// install sets a route, or deletes it if it accepts packets from nowhere.
-func (p *sparseMode) install(route dataplane.Route) {
-	if len(route.From) == 0 && !route.FromTunnels {
-		p.router.DeleteRoute(route.Flow)
-	} else {
-		p.router.SetRoute(route)
-	}
-}
-
-func (g *group) treeChanged() {
-	g.writeRoute()
-	for _, source := range g.sources() {
-		g.entry(dataplane.Flow{Source: source, Group: g.address}).update()
-	}
-	g.group(g.address).tidy() // An entry's update may have deleted g.
-}
-
-// tidy ends what the group no longer needs.
-func (g *group) tidy() {
-	g.updateWatch()
-	if len(g.listeners)+len(g.entries) == 0 && g.rpTree() == nil {
-		delete(g.groups, g.address)
-	}
-}
-
-// updateWatch follows the sources' moves if the router may have to join their trees for the sake of its own listeners or
-// its RP tree. Any other router is told by the joins of its children.
-func (g *group) updateWatch() {
-	was := g.watching
-	g.watching = len(g.listeners) > 0 || g.rpTree() != nil && len(g.Sessions(g.address)) > 1
-	switch {
-	case was && !g.watching:
-		g.directory.Unwatch(g.address)
-	case g.watching && !was:
-		var hints []directory.Contact
-		for _, s := range g.Sessions(g.address) {
-			if s.Source.IsValid() {
-				hints = append(hints, s.Contact())
-			}
-		}
-		g.directory.Watch(g.address, hints)
 	}
 }

@@ -41,7 +41,7 @@ func (p *sparseMode) trees() (rows []treeRow) {
 }
 
 func (e *entry) row() treeRow {
-	row := treeRow{Source: e.flow.Source.String(), Group: e.address, Root: e.contact.Router, SPTBit: e.sptBit, RPTPruned: e.pruned}
+	row := treeRow{Source: e.flow.Source.String(), Group: e.address, Root: e.contact.Router, SPTBit: e.sptBit, RPTPruned: e.pruneDesired()}
 	switch {
 	case e.isConnected():
 		row.IIF = e.local.port
