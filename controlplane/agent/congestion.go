@@ -147,6 +147,8 @@ func (c *congestionControl) burst() int {
 		least = minBurst
 	} else if !c.paired {
 		least = c.firstWindow()
+	} else if c.pair.due() && c.rate >= c.pair.room(c.live.hostRate) {
+		least = max(least, 2)
 	}
 	return max(int(c.ownRate()*min(nackInterval, c.paths.rtt()/2).Seconds()), least, 1)
 }
@@ -161,6 +163,7 @@ func timeFor(packets int, rate float64) time.Duration {
 }
 
 func (c *congestionControl) sent(packets int, now time.Duration) {
+	c.pair.age++
 	if c.rate > 0 {
 		c.nextNACK = now + c.interval(packets)
 	}

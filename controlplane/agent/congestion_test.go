@@ -57,3 +57,17 @@ func TestARepairAfterAPauseStartsAtTheFloor(t *testing.T) {
 		t.Errorf("the rate went from 800 to %v", c.rate)
 	}
 }
+
+// A stall parted the first pair by 100 ms, which would leave no room beside 1,000 live packets a second.
+func TestAWrongPacketPairDoesNotHoldRepairBackForGood(t *testing.T) {
+	c := startedControl()
+	c.rate, c.packetTime, c.pair = 20, 100*time.Millisecond, packetPair{spacing: 100 * time.Millisecond, bytes: 1000}
+	askedForPair := false
+	for range pairLifetime + 1 {
+		askedForPair = askedForPair || c.pair.due() && c.burst() >= 2
+		c.sent(1, 0)
+	}
+	if !askedForPair || c.floor() != 200 {
+		t.Errorf("asked for a pair: %v; the floor is %v", askedForPair, c.floor())
+	}
+}
