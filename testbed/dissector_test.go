@@ -51,10 +51,9 @@ func tshark(t *testing.T, packets []capturedPacket, args ...string) string {
 		kept := p.data[:len(p.data)-p.lacking]
 		_ = w.WritePacket(gopacket.CaptureInfo{Timestamp: time.UnixMilli(int64(20 * i)), CaptureLength: len(kept), Length: len(p.data)}, kept)
 	}
-	home := must(os.MkdirTemp("", "tshark"))
-	defer os.RemoveAll(home)
+	home := t.TempDir()
 	file := filepath.Join(home, "roamtree.lua")
-	if err := cmp.Or(WriteDissector(&script), os.WriteFile(file, script.Bytes(), 0o644), os.Chmod(home, 0o755)); err != nil {
+	if err := cmp.Or(WriteDissector(&script), os.WriteFile(file, script.Bytes(), 0o644), os.Chmod(home, 0o755), os.Chmod(filepath.Dir(home), 0o755)); err != nil {
 		t.Fatal(err)
 	}
 	c := exec.Command("tshark", append([]string{"-n", "-r-", "-Xlua_script:" + file, "-Xlua_script:" + file}, args...)...)

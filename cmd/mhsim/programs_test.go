@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -95,9 +96,9 @@ wait
 // The lab is left up, so that the test can wait for each outcome.
 func TestExampleOfPrograms(t *testing.T) {
 	t.Parallel()
-	needPrograms(t, "ffmpeg", "gst-launch-1.0")
+	needPrograms(t, "ffmpeg", "gst-launch-1.0", "tshark")
 	onEngines(t, labEngines, func(t *testing.T, sh *shell, engine string) {
-		sh.ok("up", sh.write("lab.yaml", example(t, "programs")), "--engine", engine, "--pcap", "studio", "--pcap", "hub")
+		sh.ok("up", sh.write("lab.yaml", example(t, "programs")), "--engine", engine, "--pcap", "studio", "--pcap", "hub", "--pcap", "hub,office")
 		file := func(name string) string {
 			paths, _ := filepath.Glob(filepath.Join(sh.labsDir, "*", "programs", name))
 			text, _ := os.ReadFile(strings.Join(paths, ""))
@@ -110,6 +111,11 @@ func TestExampleOfPrograms(t *testing.T) {
 		kerneltest.Eventually(t, "the laptop records", func() bool { return strings.Contains(file("laptop/1-*.stderr"), "frame=") })
 		kerneltest.Eventually(t, "the camera gets an answer to a sender report", func() bool {
 			return sh.hasReceiverReport("lab-studio.pcap") || sh.hasReceiverReport("lab-hub.pcap")
+		})
+		script := "lua_script:" + filepath.Join(sh.dir, sh.write("roamtree.lua", sh.ok("dissector")))
+		kerneltest.Eventually(t, "tshark finds the video on a link", func() bool { // it may fail at the end of a growing file
+			o := sh.finish(exec.Command("tshark", "-X", script, "-r", filepath.Join(sh.dir, "lab-hub-office.pcap"), "-q", "-z", "rtp,streams"))
+			return strings.Contains(o.stdout, "239.1.1.1  5004")
 		})
 	})
 }

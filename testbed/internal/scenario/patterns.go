@@ -31,10 +31,10 @@ func patternSchema() *schema {
 // readPattern reads any pattern but a capture. It returns nil for a constant rate.
 func (r *reader) readPattern(n yamlfile.Node, stream Stream) traffic.Pattern {
 	rate := traffic.Constant(stream.Rate)
+	if n.Is("burst", "pcap", "onoff", "on-off") || n.IsMapping() && !n.OpenMapping().Has("burst") && !n.OpenMapping().Has("idle") {
+		n.Errorf("pattern needs constant, poisson, or a mapping such as {burst: 1s, idle: 2s} or {pcap: video.pcap}")
+	}
 	if !n.IsMapping() {
-		if n.Is("burst", "pcap", "onoff", "on-off") {
-			n.Errorf("that pattern needs a mapping, as in {burst: 1s, idle: 2s} or {pcap: video.pcap}")
-		}
 		if n.Given() && n.OneOf(patternNames...) == "poisson" {
 			return traffic.NewPoisson(rate, r.Rand("intervals of "+r.describe(stream)))
 		}

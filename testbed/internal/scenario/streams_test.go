@@ -43,6 +43,7 @@ func TestRefusedTraffic(t *testing.T) {
 		stream("start: 2s, stop: 2s"):                    "stop must be later than its start",
 		stream("stop: 0"):                                "would send nothing",
 		stream("pattern: poison"):                        `did you mean "poisson"?`,
+		stream("pattern: {file: a.pcap}"):                "{pcap: video.pcap}",
 		stream("pattern: pcap"):                          "{pcap: video.pcap}",
 		stream("pattern: {burst: 1s}"):                   `"idle"`,
 		stream("pattern: {burst: 0, idle: 1s}"):          "shorter than the 1ms between two packets",
