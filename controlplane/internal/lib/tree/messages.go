@@ -20,7 +20,7 @@ type (
 		// Inherited means that any path to the root will do. Otherwise the sender needs the shortest path.
 		Inherited bool `cbor:",omitzero"`
 		// Pruned is the sender's LocalState.Pruned. It replaces that of its earlier joins.
-		Pruned []netip.Addr `cbor:",omitzero"`
+		Pruned []netip.Addr `cbor:",omitzero" text:",omitzero"`
 	}
 	// A joinAck tells a child that its branch reaches the root.
 	joinAck struct {

@@ -29,9 +29,9 @@ type Register struct {
 	// Ticket is the handoff context from the last Accept.
 	Ticket SealedContext `cbor:",omitzero"`
 	// Next announces the host's next handoff.
-	Next Notice `cbor:",omitzero"`
+	Next Notice `cbor:",omitzero" text:",omitzero"`
 	// Announced says that the source gave its previous router a Notice, whether or not that named this router.
-	Announced bool `cbor:",omitzero"`
+	Announced bool `cbor:",omitzero" text:",omitzero"`
 }
 
 // An Accept answers a Register. The router sends another whenever the handoff context changes.
@@ -45,7 +45,7 @@ type Accept struct {
 	// Pending says that the tree of a New source does not stand yet. Another Accept follows when it does.
 	Pending bool `cbor:",omitzero"`
 	// Anticipates says that the router acts on a Notice.
-	Anticipates bool `cbor:",omitzero"`
+	Anticipates bool `cbor:",omitzero" text:",omitzero"`
 }
 
 // A Complete is an Accept that also ends a source's hold. It is AMTree's HO_COMPLETE.
@@ -80,7 +80,7 @@ type Service struct {
 	RepairTimeout time.Duration `cbor:",omitzero"`
 	// AdHoc says that the host is its own router, and that repairs reach it as plain packets. The network then announces
 	// its streams by Notify, and answers a joining member's HostAck with an Admit, although streams are not acknowledged.
-	AdHoc bool `cbor:"Admits,omitzero"`
+	AdHoc bool `cbor:"Admits,omitzero" text:"Admits"`
 }
 
 // Replays reports whether agents send NACKs for missing packets and deliver packets in order.

@@ -22,7 +22,7 @@ type (
 		StreamAge time.Duration `cbor:",omitzero"` // for how long it has known of streams
 		Hears     bool          `cbor:",omitzero"` // its previous probe was answered, so the receiver need not probe it in return
 		// Silent tells a new neighbour which stations the sender bypasses, because they have stopped answering.
-		Silent overlay.Set `cbor:",omitzero"`
+		Silent overlay.Set `cbor:",omitzero" text:",omitzero"`
 	}
 	// alive answers a probe.
 	alive probe

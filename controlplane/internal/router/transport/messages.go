@@ -1,6 +1,7 @@
 package transport
 
 import (
+	"cmp"
 	"fmt"
 	"reflect"
 	"slices"
@@ -43,7 +44,24 @@ func newCodec(others []protocol.Message) (wire.Codec, error) {
 type Text struct{ protocol.Message }
 
 func (t Text) String() string {
-	fields := fmt.Sprintf("%+v", t.Message)
+	fields := format(reflect.ValueOf(t.Message))
 	fields = strings.ReplaceAll(fields[1:len(fields)-1], "invalid IP", "none")
 	return strings.TrimSpace(t.Kind() + " " + fields)
+}
+
+// format prints as %+v does, except that a field may have the tag `text:"name,omitzero"`, with either part left out.
+// Transcripts and stored histories have these texts, so a new field should show only where it is used.
+func format(v reflect.Value) string {
+	if v.Kind() != reflect.Struct || v.Type().Implements(reflect.TypeFor[fmt.Stringer]()) {
+		return fmt.Sprintf("%+v", v)
+	}
+	var fields []string
+	for i := range v.NumField() {
+		field := v.Type().Field(i)
+		name, option, _ := strings.Cut(field.Tag.Get("text"), ",")
+		if option != "omitzero" || !v.Field(i).IsZero() {
+			fields = append(fields, cmp.Or(name, field.Name)+":"+format(v.Field(i)))
+		}
+	}
+	return "{" + strings.Join(fields, " ") + "}"
 }
