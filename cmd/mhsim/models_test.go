@@ -55,7 +55,7 @@ func TestHiddenRelaysCollide(t *testing.T) {
 duration: 4s
 protocol: flood
 topology: {adhoc: {width: 16m, height: 14m}}
-radio: {range: 11m, rate: 15kbit, half_duplex: true}
+radio: {range: 11m, rate: 15kbit, half_duplex: true, forwarding_jitter: 0}
 hosts:
   - {name: source, position: [0, 7]}
   - {name: north, position: [8, 14], join: [239.1.1.1]}

@@ -16,6 +16,8 @@ type Radio struct {
 	Range        float64       // in metres; 0 for no limit
 	Hysteresis   float64       // how many metres nearer another cell must be to cause a handoff
 	HalfDuplex   bool          // all senders share the airtime
+	// ForwardingJitter is the longest that a half-duplex ad hoc node holds a broadcast back, in airtimes of that frame.
+	ForwardingJitter float64
 
 	topology.Quality                   // from the router to its hosts, or between the nodes of an ad hoc network
 	Reverse          *topology.Quality // from the hosts to their router; nil if it is the same
@@ -34,7 +36,7 @@ func (s *Scenario) Gaps(id HostID) (next func() time.Duration) {
 }
 
 func (r *reader) readRadio(n yamlfile.Node) {
-	m := n.Mapping(withQuality("gap", "overlap", "notice", "wrong_guesses", "range", "hysteresis", "half_duplex", "reverse", "cells")...)
+	m := n.Mapping(withQuality("gap", "overlap", "notice", "wrong_guesses", "range", "hysteresis", "half_duplex", "forwarding_jitter", "reverse", "cells")...)
 	gap := valueRange(m.Get("gap"), "[20ms, 200ms]", func(n yamlfile.Node) float64 { return float64(timeUpTo(n, maxDelay)) })
 	r.Radio = Radio{
 		MinGap: time.Duration(gap.Min), Gap: time.Duration(gap.Max),
@@ -49,6 +51,7 @@ func (r *reader) readRadio(n yamlfile.Node) {
 	if r.AdHoc == nil {
 		r.readCellQualities(m.Get("cells"))
 	}
+	r.readForwardingJitter(m)
 	r.Radio.Range = positiveLength(m.Get("range"))
 	r.Radio.Hysteresis = m.Get("hysteresis").Quantity("10m", lengthUnits...)
 	if m.Get("wrong_guesses").Given() {
@@ -59,5 +62,23 @@ func (r *reader) readRadio(n yamlfile.Node) {
 	}
 	if r.Radio.Gap > 0 && r.Radio.Overlap > 0 {
 		m.Get("overlap").Errorf(`a handoff has either a gap or an overlap; leave out "gap", or set it to 0`)
+	}
+}
+
+const defaultForwardingJitter, maxForwardingJitter = 8, 100
+
+var airtimeUnits = yamlfile.Units(1, "", "airtime", "airtimes")
+
+// readForwardingJitter accepts the key beside "half_duplex: false", so that a sweep can vary that.
+func (r *reader) readForwardingJitter(radio yamlfile.Mapping) {
+	n := radio.Get("forwarding_jitter")
+	airtimes := optional(n, func(n yamlfile.Node) float64 { return n.Quantity("8 airtimes", airtimeUnits...) }, defaultForwardingJitter)
+	switch {
+	case n.Given() && (r.AdHoc == nil || !radio.Get("half_duplex").Given()):
+		n.Errorf(`forwarding jitter keeps broadcasts from colliding, and they collide only in an ad hoc network with "half_duplex: true"`)
+	case airtimes > maxForwardingJitter:
+		n.Errorf("forwarding_jitter is %s, but may be at most %d airtimes", n.Text(), maxForwardingJitter)
+	case r.AdHoc != nil && r.Radio.HalfDuplex:
+		r.Radio.ForwardingJitter = airtimes
 	}
 }

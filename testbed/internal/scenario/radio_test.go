@@ -51,6 +51,7 @@ func TestRefusedRadios(t *testing.T) {
 		"radio: {loss: {mean: 1%, burst: 0.5}}":         "burst is 0.5, but must be from 1",
 		"radio: {loss: {burst: 3}}":                     `"mean"`,
 		"radio: {half_duplex: true}":                    "packets take none without a rate",
+		"radio: {forwarding_jitter: 4}":                 "collide only in an ad hoc network",
 		"radio: {reverse: {jitter: 1ms}}":               "a jitter of 1ms is more than the delay of 0s",
 		"radio: {cells: {hob: {loss: 1%}}}":             `unknown router "hob" (did you mean "hub"?)`,
 		"radio: {cells: {hub: {gap: 1s}}}":              `unknown key "gap"`,
@@ -60,10 +61,12 @@ func TestRefusedRadios(t *testing.T) {
 		"events: [{at: 1s, cut: [west, hub], gap: 1s}]": `unknown key "gap"`,
 	})
 	expectRefusals(t, "topology: {adhoc: {width: 9m, height: 9m}}\nhosts: [{name: h}]\n", map[string]string{
-		"radio: {range: 9m, notice: 1s}":                            "no overlap or notice",
-		"radio: {range: 9m, reverse: {loss: 1%}}":                   "are all alike",
-		"radio: {range: 9m, cells: {h: {loss: 1%}}}":                "are all alike",
-		"radio: {range: 9m, half_duplex: true}":                     "without a rate",
-		"events: [{at: 1s, cell: h, loss: 1%}]\nradio: {range: 9m}": "an ad hoc network has no cells",
+		"radio: {range: 9m, forwarding_jitter: 4}":                       `with "half_duplex: true"`,
+		"radio: {range: 9m, half_duplex: false, forwarding_jitter: 101}": "at most 100 airtimes",
+		"radio: {range: 9m, notice: 1s}":                                 "no overlap or notice",
+		"radio: {range: 9m, reverse: {loss: 1%}}":                        "are all alike",
+		"radio: {range: 9m, cells: {h: {loss: 1%}}}":                     "are all alike",
+		"radio: {range: 9m, half_duplex: true}":                          "without a rate",
+		"events: [{at: 1s, cell: h, loss: 1%}]\nradio: {range: 9m}":      "an ad hoc network has no cells",
 	})
 }

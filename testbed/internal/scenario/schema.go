@@ -116,6 +116,7 @@ func radioSchema() *schema {
 		key("wrong_guesses", "The share of notices that name another cell", aPercentage()),
 		key("range", "How far a radio reaches", aLength()),
 		halfDuplexKey(), uplinkKey(),
+		key("forwarding_jitter", "The longest that a half-duplex ad hoc node holds a broadcast back, in airtimes of that frame", aQuantity("8", airtimeUnits...)),
 		key("cells", "What differs in a cell, or in all of a router's, by its name", &schema{
 			Types: []string{"object", "null"}, AdditionalProperties: withQualitySchema(halfDuplexKey(), uplinkKey()),
 		}),

@@ -32,6 +32,7 @@ var samples = []string{
 	twoRouters + "radio: {gap: 1s, delay: 1s, jitter: 0, loss: 1%, rate: 1Mbit, range: 9m, hysteresis: 1m}",
 	twoRouters + "radio: {loss: {mean: 2%, burst: 8}, gap: [0, 1s], notice: 1s}",
 	twoRouters + "radio: {overlap: 1s, half_duplex: true, reverse: {rate: 1Mbit}, cells: {a: {half_duplex: false, reverse: {loss: 1%}}}}",
+	"topology: {adhoc: {width: 9m, height: 9m}}\nhosts: [{name: h}]\nradio: {range: 9m, rate: 1Mbit, half_duplex: true, forwarding_jitter: 4}",
 	twoRouters + "messages: {lost: 1%, doubled: 1%, reordered: 1%, late: 1s, until: 1s}",
 	twoRouters + "cells: {layout: square, per_router: 1, spacing: 9m, cols: 2}",
 	twoRouters + "cells: [{name: c, router: a, position: [0, 0], neighbours: [b]}]",

@@ -27,6 +27,8 @@ type AdHocConfig struct {
 	Addresses  []netip.Addr
 	Quality    topology.Quality
 	HalfDuplex bool // it needs a rate
+	// ForwardingJitter is the longest that a half-duplex radio holds a broadcast back, in airtimes of that frame.
+	ForwardingJitter float64
 	// Near lists the nodes that are in range of a node now.
 	Near func(node int) []int
 	// NextHop returns the neighbour to which a node sends a packet of the class Unicast now, or -1 if there is no path.

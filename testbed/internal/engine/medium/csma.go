@@ -10,6 +10,7 @@ import (
 
 	"github.com/roamtree/roamtree/internal/fifo"
 	"github.com/roamtree/roamtree/internal/timers"
+	"github.com/roamtree/roamtree/testbed/internal/measure"
 )
 
 // These are the values of 802.11a.
@@ -30,11 +31,12 @@ const (
 type contender struct {
 	network *AdHoc
 	node    int
-	random  *rand.Rand // draws the backoffs
+	random  *rand.Rand // draws the backoffs and the forwarding jitter
 
 	priority, ordinary fifo.Queue[frame]
 	serving            *fifo.Queue[frame] // the queue whose first frame has been on the air, until that is finished
 	attempts           int                // how often it has been
+	hold               *timers.Timer      // runs while the first frame of each queue waits out its forwarding jitter
 
 	waiting   bool          // it has a backoff to count down
 	slots     int           // what was left of that at countFrom
@@ -64,6 +66,7 @@ func (a *AdHoc) newContender(node int) *contender {
 	config := &a.medium.config
 	c := &contender{network: a, node: node, random: config.Rand("backoff of " + a.Names[node])}
 	c.backoff, c.onAir = timers.New(config.Timers, c.transmit), timers.New(config.Timers, c.endTransmission)
+	c.hold = timers.New(config.Timers, func() { c.serveNext(c.now()) })
 	return c
 }
 
@@ -85,9 +88,46 @@ func (c *contender) send(class Class, packet []byte) {
 		f.overflow()
 		return
 	}
+	f.jitter = c.forwardingJitter(&f)
 	queue.Push(f)
 	if !c.waiting && !c.onAir.Running() {
-		c.contend(f.entered)
+		c.serveNext(f.entered)
+	}
+}
+
+// forwardingJitter draws how long a broadcast is held back, as in RFC 5148. A backoff is much shorter than a frame, so
+// hidden nodes that react to the same packet would otherwise collide every time.
+func (c *contender) forwardingJitter(f *frame) time.Duration {
+	a := c.network
+	if a.ForwardingJitter == 0 || a.addressee(c.node, f.class, f.packet).IsGlobalUnicast() {
+		return 0
+	}
+	return time.Duration(c.random.Float64() * a.ForwardingJitter * float64(a.airtime(len(f.packet), false)))
+}
+
+// nextQueue returns the queue to serve at a time. If no frame is ready, it returns nil and the time when one will be.
+func (c *contender) nextQueue(at time.Duration) (*fifo.Queue[frame], time.Duration) {
+	if c.serving != nil {
+		return c.serving, at
+	}
+	earliest := measure.Forever
+	for _, queue := range []*fifo.Queue[frame]{&c.priority, &c.ordinary} {
+		if queue.Len() > 0 {
+			if earliest = min(earliest, queue.At(0).entered+queue.At(0).jitter); earliest <= at {
+				return queue, at
+			}
+		}
+	}
+	return nil, earliest
+}
+
+// serveNext contends for the air as soon as a frame is ready.
+func (c *contender) serveNext(at time.Duration) {
+	c.hold.Stop()
+	if queue, ready := c.nextQueue(at); queue != nil {
+		c.contend(at)
+	} else if ready != measure.Forever {
+		timers.Reset(c.hold, ready)
 	}
 }
 
@@ -121,15 +161,10 @@ func (c *contender) loseCarrier(now time.Duration) {
 }
 
 func (c *contender) transmit() {
-	if c.serving == nil {
-		c.serving = &c.ordinary
-		if c.priority.Len() > 0 {
-			c.serving = &c.priority
-		}
-	}
+	now := c.now()
+	c.serving, _ = c.nextQueue(now)
 	a, f := c.network, c.serving.At(0)
 	to := a.addressee(c.node, f.class, f.packet)
-	now := c.now()
 	c.waiting, c.isUnicast, c.audience = false, to.IsGlobalUnicast(), c.audience[:0]
 	c.attempts++
 	c.senseCarrier(now)
@@ -138,16 +173,16 @@ func (c *contender) transmit() {
 		other.senseCarrier(now)
 		c.audience = append(c.audience, hearer{other, !c.isUnicast || to == a.Addresses[node], other.carriers == 1, other.sensed})
 	}
-	timers.Reset(c.onAir, now+c.airtime(len(f.packet)))
+	timers.Reset(c.onAir, now+a.airtime(len(f.packet), c.isUnicast))
 }
 
 // airtime includes the acknowledgement of a unicast frame, which is never lost by itself.
-func (c *contender) airtime(packetSize int) time.Duration {
+func (a *AdHoc) airtime(packetSize int, isUnicast bool) time.Duration {
 	fixed, bytes := preamble, macOverhead+packetSize
-	if c.isUnicast {
+	if isUnicast {
 		fixed, bytes = fixed+sifs+preamble, bytes+ackSize
 	}
-	return fixed + time.Duration(float64(8*bytes)/c.network.Quality.Rate*float64(time.Second))
+	return fixed + time.Duration(float64(8*bytes)/a.Quality.Rate*float64(time.Second))
 }
 
 // endTransmission repeats a unicast frame that did not arrive, with twice the window. A broadcast has one attempt.
@@ -165,9 +200,7 @@ func (c *contender) endTransmission() {
 		h.loseCarrier(now)
 	}
 	c.loseCarrier(now)
-	if c.priority.Len()+c.ordinary.Len() > 0 {
-		c.contend(now)
-	}
+	c.serveNext(now)
 	if isFinished {
 		c.network.deliverFrame(&f, receivers)
 	}

@@ -144,6 +144,29 @@ func TestJitterKeepsHiddenRelaysApart(t *testing.T) {
 	binomial(t, "collisions", pairs-e.heard[1], pairs, overlapWithin10ms)
 }
 
+// Two times that are uniform within n airtimes are less than one apart with probability 1 - (1 - 1/n)².
+func TestForwardingJitterKeepsHiddenRelaysApart(t *testing.T) {
+	const pairs = 5000
+	for airtimes, want := range map[float64]float64{2: 3.0 / 4, 8: 15.0 / 64} {
+		e := newEther(2, true, topology.Quality{})
+		e.ForwardingJitter = airtimes
+		e.sendPairs(pairs, 1, group)
+		binomial(t, "collisions", pairs-e.heard[1], pairs, want)
+	}
+}
+
+func TestForwardingJitterCostsNoThroughputAndSparesUnicast(t *testing.T) {
+	e := newEther(1, false, topology.Quality{})
+	e.ForwardingJitter = 100
+	e.Transmit(1, 0, kilobit(1, e.Addresses[0]))
+	if e.clock.Advance(2 * ms); e.heard[1] != 1 {
+		t.Error("a unicast frame was held back")
+	}
+	if got, want := e.saturate(group), bianchi(1, 0, broadcastTime); math.Abs(got/want-1) > 0.02 {
+		t.Errorf("got %.0f packets a second, want %.0f", got, want)
+	}
+}
+
 func TestAUnicastFrameHasSevenAttempts(t *testing.T) {
 	const frames = 10000
 	e := newEther(1, false, topology.Quality{Loss: 0.7})

@@ -21,7 +21,8 @@ func (p *Player) makeAdHoc() {
 	network := c.Network.(AdHocNetwork)
 	p.field = c.Field()
 	p.adHoc = p.Medium.AdHoc(medium.AdHocConfig{
-		Names: c.Graph.Routers, Addresses: c.RouterAddress, Quality: c.Radio.Quality, HalfDuplex: c.Radio.HalfDuplex,
+		Names: c.Graph.Routers, Addresses: c.RouterAddress, Quality: c.Radio.Quality,
+		HalfDuplex: c.Radio.HalfDuplex, ForwardingJitter: c.Radio.ForwardingJitter,
 		Near:    func(node int) []int { return p.Field().Neighbours(node) },
 		NextHop: p.nextHop,
 		Receive: func(node int, packet []byte) { network.ToRadio(topology.Router(node), packet) },

@@ -86,7 +86,7 @@ const diamond = `
 duration: 1s
 protocol: flood
 topology: {adhoc: {width: 26m, height: 14m}}
-radio: {range: 11m, rate: 1Mbit, half_duplex: true}
+radio: {range: 11m, rate: 1Mbit, half_duplex: true, forwarding_jitter: 0}
 hosts:
   - {name: source, position: [0, 7]}
   - {name: north, position: [8, 14]}
@@ -101,6 +101,23 @@ func TestLossIsAttributedToTheCollisionUpstream(t *testing.T) {
 	for guarantee, want := range map[string]map[Verdict]int64{"": {{"radio_collision", "receiver of between"}: 20}, "lossless: true": {}} {
 		if _, lost := playAndAttribute(t, diamond+guarantee); !maps.Equal(lost, want) {
 			t.Errorf("%q: got %v, want %v", guarantee, lost, want)
+		}
+	}
+}
+
+// Without forwarding jitter, each of these runs loses packets, because its repairs collide every time.
+func TestRepairGetsPastHiddenRelaysAtLightLoad(t *testing.T) {
+	for _, run := range []string{"protocol: mma\nseed: 4", "protocol: maodv\nseed: 3", "protocol: flood\nseed: 2"} {
+		_, lost := playAndAttribute(t, run+`
+duration: 4s
+lossless: true
+topology: {adhoc: {width: 50m, height: 50m, connected: true}}
+radio: {range: 10m, rate: 2Mbit, half_duplex: true}
+hosts: [{name: member, count: 23, join: [239.1.1.1]}, {name: other, count: 27}]
+streams: [{from: member1, group: 239.1.1.1, rate: 10, size: 512}]
+`)
+		if len(lost) > 0 {
+			t.Errorf("%q: lost %v", run, lost)
 		}
 	}
 }
