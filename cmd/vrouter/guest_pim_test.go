@@ -4,7 +4,6 @@ package main
 
 import (
 	"encoding/json"
-	"flag"
 	"fmt"
 	"maps"
 	"math"
@@ -17,8 +16,6 @@ import (
 
 	"github.com/vishvananda/netlink"
 )
-
-var pimEngine = flag.String("pim-engine", "ebpf", "the engine of the routers that are compared with pimd")
 
 // The source is on the LAN of dr, and mid, far and side have members. The ring has no two paths of equal length.
 //
@@ -131,7 +128,7 @@ func (n *pimNetwork) startPimd(setting string) {
 }
 
 func (n *pimNetwork) startVrouters(switchover string) {
-	protocol := fmt.Sprintf("{name: pim-sm, core: %s, spt_switchover: %s}\nengine: %s", n.routers["rp"].address, switchover, *pimEngine)
+	protocol := fmt.Sprintf("{name: pim-sm, core: %s, spt_switchover: %s}", n.routers["rp"].address, switchover)
 	for _, name := range pimRouters {
 		ports := strings.Join(n.ports[name], ", ")
 		if n.hosts[name] != nil {
