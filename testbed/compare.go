@@ -131,14 +131,9 @@ func planComparison(protocols []string, draft scenario.Draft, o Options) (runs [
 
 // beginComparison stores the scenario and its input files, with a manifest that says how to repeat the comparison.
 func beginComparison(d store.Dir, draft scenario.Draft, runs []plannedRun, o Options) error {
-	manifest := newManifest(store.Comparison, runs[0].Seed, "compare", store.ScenarioFile,
-		"--protocols", protocolList(runs), "--engine", cmp.Or(o.Engine, engines[0]))
-	if o.Lossless {
-		manifest.Repeat = append(manifest.Repeat, "--lossless")
-	}
-	if o.Anticipate {
-		manifest.Repeat = append(manifest.Repeat, "--anticipate")
-	}
+	o.Engine, o.Protocol = cmp.Or(o.Engine, engines[0]), ""
+	manifest := newManifest(store.Comparison, runs[0].Seed, "compare", store.ScenarioFile, "--protocols", protocolList(runs))
+	manifest.Repeat = append(manifest.Repeat, o.overrideFlags()...)
 	if o.Packets {
 		manifest.Repeat = append(manifest.Repeat, "--packets")
 	}

@@ -5,7 +5,6 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/roamtree/roamtree/internal/cli/usage"
 	"github.com/roamtree/roamtree/internal/linux/memory"
@@ -71,8 +70,8 @@ func Sweep(ctx context.Context, file string, vary []string, repeats Repeats, o O
 	for _, v := range variants {
 		s.points = append(s.points, v.Settings)
 	}
-	s.scenario = draft.WithIdentity(first.Name, first.Seed).WithBundledInputs(&s.inputs).Text()
-	varyFlags := sweep.RepeatArguments(variants, axes, &s.inputs)
+	var varyFlags []string
+	s.scenario, varyFlags, s.inputs = sweep.Bundle(draft.WithIdentity(first.Name, first.Seed), variants, axes)
 	command := slices.Concat([]string{"sweep", store.ScenarioFile}, varyFlags, o.overrideFlags())
 	s.manifest = newManifest(store.Sweep, first.Seed, command...)
 	s.summarise = func(outcomes []batch.Outcome) func(store.Dir) error {
@@ -84,29 +83,9 @@ func Sweep(ctx context.Context, file string, vary []string, repeats Repeats, o O
 	return result, err
 }
 
-// overrideFlags returns the flags that are needed to repeat a sweep, because its stored scenario does not include them.
-func (o Options) overrideFlags() []string {
-	flags := []string{"--engine", o.Engine}
-	if o.Protocol != "" {
-		flags = append(flags, "--protocol", o.Protocol)
-	}
-	if o.Lossless {
-		flags = append(flags, "--lossless")
-	}
-	if o.Anticipate {
-		flags = append(flags, "--anticipate")
-	}
-	return flags
-}
-
 // storedVariants rebuilds a stored sweep's variants and options from the command that repeats it.
 func storedVariants(d store.Dir, m store.Manifest) ([]sweep.Variant, Options, error) {
-	o := Options{
-		Engine:     strings.Join(m.Values("--engine"), ""),
-		Protocol:   strings.Join(m.Values("--protocol"), ""),
-		Lossless:   slices.Contains(m.Repeat, "--lossless"),
-		Anticipate: slices.Contains(m.Repeat, "--anticipate"),
-	}
+	o := storedOverrides(m)
 	axes, err := sweep.ParseAxes(m.Values("--vary"))
 	if err != nil {
 		return nil, o, err

@@ -178,6 +178,22 @@ func TestSlurmGivesALabItsNode(t *testing.T) {
 	c.ok("why", "out", "phone", "--seed", "2") // It reads the lab's own folder.
 }
 
+func TestSlurmRunsTheProgramsOfEachVariant(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t)
+	must(t, os.Mkdir(filepath.Join(c.dir, "lab"), 0o755))
+	c.writeProgram("lab/beside", "#!/bin/sh\necho beside\n")
+	c.writeProgram("above", "#!/bin/sh\necho above\n")
+	file := c.write("lab/lab.yaml", oneDesk+"duration: 2s\nprograms: [{host: desk, run: [uname]}]")
+	c.ok("sweep", file, "--vary", "programs.0.run=[./beside],[../above]", "--engine", "userspace", "--seeds", "1", "--slurm", "--out", "a/b/out")
+	for _, name := range []string{"beside", "above"} {
+		paths, _ := filepath.Glob(filepath.Join(c.dir, "a/b/out/runs/*/programs/desk/1-"+name+".stdout"))
+		if output, err := os.ReadFile(strings.Join(paths, "")); string(output) != name+"\n" {
+			t.Errorf("%s printed %q: %v", name, output, err)
+		}
+	}
+}
+
 func TestSlurmSaysWhyNothingRuns(t *testing.T) {
 	t.Parallel()
 	c := newCluster(t)

@@ -75,23 +75,24 @@ func (d *Draft) bundlePrograms(inputs *[]Input) {
 	number := 0
 	d.set(list.Map(func(item yamlfile.Node) yamlfile.Node {
 		number++
-		return bundleProgram(item.OpenMapping(), filepath.Dir(d.path), fmt.Sprint("program-", number), inputs)
+		return bundleProgram(item.OpenMapping(), filepath.Dir(d.path), fmt.Sprint("inputs/program-", number), inputs)
 	}), "programs")
 }
 
 func bundleProgram(m yamlfile.Mapping, dir, folder string, inputs *[]Input) yamlfile.Node {
 	p := readCommand(m, dir)
-	if base := filepath.Base(p.InputDir); m.Has("inputs") && base != folder {
+	if base := filepath.Base(p.InputDir); m.Has("inputs") && base != path.Base(folder) {
 		folder += "-" + base // a sweep may vary it
 	}
 	for _, name := range p.Inputs {
-		if input := (Input{filepath.Join(p.InputDir, name), path.Join("inputs", folder, name)}); !slices.Contains(*inputs, input) {
+		if input := (Input{filepath.Join(p.InputDir, name), path.Join(folder, name)}); !slices.Contains(*inputs, input) {
 			*inputs = append(*inputs, input)
 		}
 	}
 	n := m.Without(func(key string) bool { return key == "inputs" })
-	if len(p.Inputs) > 0 {
-		n, _ = n.Set([]string{"inputs"}, yamlfile.Scalar(path.Join("inputs", folder)))
+	// The folder may have only the files of a sweep's variants, which share this scenario.
+	if slices.ContainsFunc(*inputs, func(in Input) bool { return strings.HasPrefix(in.Name, folder+"/") }) {
+		n, _ = n.Set([]string{"inputs"}, yamlfile.Scalar(folder))
 	}
 	if run := m.Get("run"); run.Len() == len(p.Run) { // it is unless the scenario is invalid
 		i := -1

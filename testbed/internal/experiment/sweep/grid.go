@@ -128,14 +128,15 @@ func (v Variant) with(key string, value yamlfile.Node) (_ Variant, err error) {
 	return v, err
 }
 
-// RepeatArguments returns the --vary arguments that repeat a sweep from within its stored folder. Files that the values
-// name, such as traces, are added to inputs so that they are stored too.
-func RepeatArguments(variants []Variant, axes []Axis, inputs *[]scenario.Input) (arguments []string) {
+// Bundle returns what repeats a sweep from within its stored folder: the scenario's text, the --vary arguments, and the
+// files that either of them names.
+func Bundle(base scenario.Draft, variants []Variant, axes []Axis) (text string, arguments []string, inputs []scenario.Input) {
+	base.WithBundledInputs(&inputs) // The scenario's own files have the first claim to their names.
 	values := make([][]string, len(axes))
 	for _, v := range variants {
-		packed := v.WithBundledInputs(inputs)
+		packed := v.WithBundledInputs(&inputs)
 		for i, axis := range axes {
-			value := axis.packedValue(v.Settings[i].Value, packed)
+			value := axis.packedValue(v.Settings[i].Value, v.Draft, packed)
 			if !slices.Contains(values[i], value) {
 				values[i] = append(values[i], value)
 			}
@@ -144,12 +145,12 @@ func RepeatArguments(variants []Variant, axes []Axis, inputs *[]scenario.Input) 
 	for i, axis := range axes {
 		arguments = append(arguments, "--vary", axis.Key+"="+strings.Join(values[i], ","))
 	}
-	return arguments
+	return base.WithBundledInputs(&inputs).Text(), arguments, inputs
 }
 
-// packedValue returns a value as the user typed it. If the value names a file, it refers to the stored copy instead.
-func (a Axis) packedValue(text string, packed scenario.Draft) string {
-	if value := packed.Value(a.Key); strings.Contains(value, "inputs/") {
+// packedValue returns a value as the user typed it. If the value names a file, it has the path that bundling gave that.
+func (a Axis) packedValue(text string, original, packed scenario.Draft) string {
+	if value := packed.Value(a.Key); value != original.Value(a.Key) {
 		return value
 	}
 	i := slices.IndexFunc(a.values, func(v yamlfile.Node) bool { return v.Flow() == text || v.Copy().Text() == text })
