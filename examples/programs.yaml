@@ -14,7 +14,8 @@ programs:
   # The laptop records the video.
   - host: laptop
     run: [ffmpeg, -i, "rtp://239.1.1.1:5004", -c, copy, video.ts]
-  # The tablet answers the camera's sender reports with receiver reports, which ffmpeg does not send.
+  # The camera's ffmpeg sends RTCP sender reports to the group. An ffmpeg that reads rtp:// from a group never answers
+  # them, so GStreamer on the tablet sends the receiver reports, by unicast.
   - host: tablet
     run: [gst-launch-1.0, -e, rtpsession, name=rtp,
           udpsrc, address=239.1.1.1, port=5004, "caps=application/x-rtp,clock-rate=90000", "!", rtp.recv_rtp_sink,

@@ -27,6 +27,14 @@ func (p Program) row() []string {
 	return []string{p.Host, filepath.Base(p.Run[0]), fmt.Sprintf("%.3f s", p.At), fmt.Sprintf("%.3f s", p.Ended), exit, p.Stdout}
 }
 
+// programsLine keeps a reader from taking a handoff's 0 lost packets for those of a program.
+func (r Result) programsLine() string {
+	if len(r.Programs) == 0 || len(r.Handoffs) == 0 {
+		return ""
+	}
+	return "not measured at handoffs, whose LOST and RESTORE count only the scenario's streams"
+}
+
 // Unicast counts the packets that hosts sent to each other. No other figure of a result includes them.
 type Unicast struct {
 	Sent      uint64 `json:"sent"`      // by the hosts' IP stacks

@@ -18,6 +18,7 @@ func (r Result) summary() []summaryLine {
 		{"sources", r.sourcesLine()},
 		{"joins", r.joinsLine()},
 		{"network", r.networkLine()},
+		{"programs", r.programsLine()},
 		{"unicast", r.unicastLine()},
 		{"protocol", r.countersLine()},
 		{"replay", r.replayLine()},

@@ -30,6 +30,7 @@ type programSet struct {
 type program struct {
 	*programs.Program
 	declared scenario.Program
+	number   int    // its place in the scenario, from 1
 	output   string // programs.Spec.Output
 
 	done    chan struct{} // closed when all its processes are gone; only then may the fields below be read
@@ -45,21 +46,22 @@ func (l *Lab) ProgramFolder() string { return cmp.Or(l.ProgramDir, l.Claim.Path(
 func (l *Lab) preparePrograms() error {
 	l.inputs = programs.Copies{}
 	for i, declared := range l.Programs {
-		if err := l.steps(func() error { return l.prepareProgram(i+1, declared) }); err != nil {
-			return fmt.Errorf("%s: %w", l.describe(declared), err)
+		p := &program{declared: declared, number: i + 1, done: make(chan struct{})}
+		if err := l.steps(func() error { return l.prepareProgram(p) }); err != nil {
+			return fmt.Errorf("%s: %w", l.describe(p), err)
 		}
 	}
 	return nil
 }
 
-func (l *Lab) prepareProgram(number int, declared scenario.Program) error {
+func (l *Lab) prepareProgram(p *program) error {
+	declared := p.declared
 	view := l.viewOf(l.Hosts[declared.Host].Name)
 	dir, err := filepath.Abs(filepath.Join(l.ProgramFolder(), view.Hostname))
 	if err := cmp.Or(err, os.MkdirAll(dir, 0o777), l.inputs.Add(declared, dir)); err != nil {
 		return err
 	}
-	name := fmt.Sprintf("%d-%s", number, inventory.FileName(filepath.Base(declared.Run[0])))
-	p := &program{declared: declared, output: filepath.Join(dir, name), done: make(chan struct{})}
+	p.output = filepath.Join(dir, fmt.Sprintf("%d-%s", p.number, inventory.FileName(filepath.Base(declared.Run[0]))))
 	p.Program, err = programs.Prepare(l.stacks[declared.Host].node.Namespace,
 		programs.Spec{Path: programs.Executable(declared), Args: declared.Run, Dir: dir, Output: p.output, View: view})
 	if err != nil {
@@ -112,6 +114,9 @@ func (l *Lab) addPrograms(result *measure.Result) error {
 			result.Warnings = append(result.Warnings, problem)
 		}
 	}
+	if len(l.programs) > 0 && programs.IsFull(l.ProgramFolder()) {
+		result.Warnings = append(result.Warnings, "the programs' files may be incomplete, because the file system that holds them is full")
+	}
 	counted := make(chan measure.Unicast, 1)
 	if err := l.call(func() { counted <- l.countUnicast() }); err != nil {
 		return err
@@ -138,7 +143,7 @@ func (l *Lab) summarise(p *program) measure.Program {
 // problemOf says what went wrong with a program that has ended, or returns "". Whatever status a program gives when it
 // is told to stop is no failure.
 func (l *Lab) problemOf(p *program) string {
-	name := l.describe(p.declared)
+	name := l.describe(p)
 	switch {
 	case !p.known:
 		return name + " has no exit status, because its supervisor was killed"
@@ -154,6 +159,6 @@ func (l *Lab) problemOf(p *program) string {
 	return problem
 }
 
-func (l *Lab) describe(p scenario.Program) string {
-	return fmt.Sprintf("the program %s on %s", p.Run[0], l.Hosts[p.Host].Name)
+func (l *Lab) describe(p *program) string {
+	return fmt.Sprintf("program %d (%s on %s)", p.number, p.declared.Run[0], l.Hosts[p.declared.Host].Name)
 }

@@ -8,8 +8,11 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/roamtree/roamtree/testbed/internal/scenario"
 )
@@ -84,6 +87,12 @@ func (c Copies) RemoveUnchanged() {
 	}
 }
 
+// IsFull reports whether a folder's file system has no room left. A program then cannot even say why it fails.
+func IsFull(dir string) bool {
+	var s unix.Statfs_t
+	return unix.Statfs(dir, &s) == nil && s.Blocks > 0 && s.Bavail == 0
+}
+
 // LastLine returns the end of the last line in a file, which is where a program says why it has failed.
 func LastLine(path string) string {
 	file, err := os.Open(path)
@@ -95,5 +104,8 @@ func LastLine(path string) string {
 	_, _ = file.Seek(-most, io.SeekEnd) // a shorter file is read from its start
 	tail, _ := io.ReadAll(io.LimitReader(file, most))
 	text := strings.TrimSpace(strings.ToValidUTF8(string(tail), ""))
-	return text[strings.LastIndexAny(text, "\r\n")+1:]
+	return terminalCodes.ReplaceAllString(text[strings.LastIndexAny(text, "\r\n")+1:], "")
 }
+
+// terminalCodes matches colours, and the control characters other than a tab.
+var terminalCodes = regexp.MustCompile(`\x1b\[[0-9;]*[A-Za-z]|[^\t\P{Cc}]`)

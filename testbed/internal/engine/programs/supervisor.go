@@ -13,6 +13,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/prometheus/procfs"
 	"golang.org/x/sys/unix"
 
 	"github.com/roamtree/roamtree/internal/linux/process"
@@ -136,21 +137,37 @@ func reap(pid int, exited func(status int)) {
 	}
 }
 
-// signalDescendants knows its own by the UTS namespace that it made for them. Unlike a process group, that also holds a
-// daemon, and its number cannot pass to a stranger while this process lives.
+// signalDescendants follows the tree of processes. Unlike a process group or a namespace, nothing can leave that, because
+// this process adopts every orphan.
 func signalDescendants(s unix.Signal) {
-	own, err := os.Readlink("/proc/self/ns/uts")
-	isOwn := func(pid int) bool {
-		uts, _ := os.Readlink(fmt.Sprintf("/proc/%d/ns/uts", pid))
-		return err == nil && uts == own
-	}
+	children := map[int][]int{}
 	pids, _ := process.Others() // without /proc, the program is killed when this process exits
 	for _, pid := range pids {
-		if p, err := process.Open(pid); err == nil {
-			if isOwn(pid) {
+		parent := parentOf(pid)
+		children[parent] = append(children[parent], pid)
+	}
+	for family := []int{os.Getpid()}; len(family) > 0; family = family[1:] {
+		for _, pid := range children[family[0]] {
+			p, err := process.Open(pid)
+			if err != nil {
+				continue
+			}
+			// It may have been orphaned since, or have left its pid to a stranger.
+			if parent := parentOf(pid); parent == family[0] || parent == os.Getpid() {
 				_ = errors.Join(p.Signal(s), p.Signal(unix.SIGCONT)) // the next step tries again
 			}
 			p.Close()
 		}
+		family = append(family, children[family[0]]...)
 	}
+}
+
+// parentOf returns 0 for a process that has gone.
+func parentOf(pid int) int {
+	p, err := procfs.NewProc(pid)
+	if err != nil {
+		return 0
+	}
+	stat, _ := p.Stat()
+	return stat.PPID
 }
