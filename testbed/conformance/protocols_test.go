@@ -37,7 +37,6 @@ var discoveriesAndTriggers = []string{"", "optimise: off", "threshold: 5ms", "op
 var rangesAndTakeover = []string{
 	"", "range: 0", "range: 2", "range: unlimited",
 	"takeover: true", "range: 0, takeover: true", "range: 2, takeover: true", "range: unlimited, takeover: true",
-	"range: auto",
 }
 
 // These are de Bruijn's variants. With `evict: 2m` no run lasts long enough for an eviction, so no loss is excused. The
@@ -142,6 +141,20 @@ func TestLosslessStandby(t *testing.T) {
 		o.Anticipate = true
 		t.Run("anticipate", func(t *testing.T) { conformance.Test(t, d, lossless(o)) })
 	})
+}
+
+// TestAutoRange runs RBMoM with `range: auto`. A range may shrink minutes after the last move, and the FA then has two
+// upstreams for a moment. So the checks of copies and of the DMSP filter, which need a network that has settled, are left to
+// the fixed ranges.
+func TestAutoRange(t *testing.T) {
+	rbmom, _ := catalog.Catalog(controlplane.Protocols()).Find("rbmom")
+	o := optionsOf("rbmom")
+	o.Seeds, o.Variants, o.Copies = 12, []string{"range: auto"}, conformance.Flooded
+	quality := *o.Quality
+	quality.FiltersDownlinks, o.Quality = false, &quality
+	conformance.Test(t, rbmom, o)
+	o.Seeds, o.Anticipate, o.Standbys = 4, true, true
+	t.Run("with everything", func(t *testing.T) { conformance.Test(t, rbmom, lossless(o)) })
 }
 
 // TestAnticipate runs the protocols for fixed routers with anticipated handoffs, as they are and with lossless handoff.
