@@ -88,7 +88,8 @@ programs:
 	if u := result.Unicast; u.Delivered < 20 || u.Delivered >= u.Sent {
 		t.Errorf("got %+v over a link that loses a tenth", u)
 	}
-	if totals := result.Totals; totals.LinkTransmissions+totals.RadioTransmissions+totals.ControlMessages > 0 || len(result.Drops) > 0 {
+	// Routers that are held up may send a few messages of their own, whereas the pings would be 20 or more.
+	if totals := result.Totals; totals.LinkTransmissions+totals.RadioTransmissions > 0 || totals.ControlMessages >= 10 || len(result.Drops) > 0 {
 		t.Errorf("got %+v, and the drops %v", totals, result.Drops)
 	}
 }
