@@ -65,10 +65,10 @@ radio: {range: 120m}
 hosts:
   - {name: west, position: [0, 0], kind: linux}
   - {name: relay, position: [100, 0]}
-  - {name: east, position: [200, 0], kind: linux}
+  - {name: "3", position: [200, 0], kind: linux}
 `))
-	sh.expectPing("west", "east", 3)
-	sh.expectPing("east", "west", 3, "-6")
+	sh.expectPing("west", "3.ipv4", 3)
+	sh.expectPing("3", "west", 3, "-6")
 }
 
 func TestUnicastIsNotMeasured(t *testing.T) {

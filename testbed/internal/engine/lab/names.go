@@ -45,6 +45,7 @@ func (l *Lab) newResolver() resolver {
 var hostsDatabase = regexp.MustCompile(`(?m)^\s*hosts:.*$`)
 
 // hostsFile lists each IPv6 address as NAME.ipv6, and also as NAME if that does not hide the IPv4 address.
+// NAME.ipv4 is the only way to a node whose name is a number, which resolvers take for an address.
 func (l *Lab) hostsFile(hostnames map[string]string, prefersIPv4 bool) string {
 	var file strings.Builder
 	file.WriteString("127.0.0.1 localhost\n::1 localhost ip6-localhost ip6-loopback\n")
@@ -54,11 +55,11 @@ func (l *Lab) hostsFile(hostnames map[string]string, prefersIPv4 bool) string {
 		if prefersIPv4 {
 			names = name + " " + names
 		}
-		fmt.Fprintf(&file, "%s %s\n%s %s\n", identity.IPv4, name, identity.IPv6, names)
+		fmt.Fprintf(&file, "%s %s %[2]s.ipv4\n%s %s\n", identity.IPv4, name, identity.IPv6, names)
 	}
 	if l.AdHoc == nil {
 		for _, r := range l.routers {
-			fmt.Fprintf(&file, "%s %s\n", r.address, hostnames[r.name])
+			fmt.Fprintf(&file, "%s %s %[2]s.ipv4\n", r.address, hostnames[r.name])
 		}
 	}
 	return file.String()
