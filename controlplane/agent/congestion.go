@@ -304,8 +304,8 @@ func (c *congestionControl) cut(r *request, rate float64, now time.Duration) {
 
 // gone takes a Gone for an answer. It speeds up, or a receiver that is slower than the stream would only ever ask for
 // packets that have just left the cache.
-func (c *congestionControl) gone() {
-	c.outrun = min(2*c.firstWindow(), int(goneSpeed*c.live.rate*c.paths.timeout().Seconds()))
+func (c *congestionControl) gone(roundTrip time.Duration) {
+	c.outrun = min(2*c.firstWindow(), int(goneSpeed*c.live.rate*max(c.paths.timeout(), roundTrip).Seconds()))
 	c.rate = max(c.rate, 2*min(c.rate, c.live.hostRate))
 }
 

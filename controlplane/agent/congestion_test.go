@@ -71,3 +71,14 @@ func TestAWrongPacketPairDoesNotHoldRepairBackForGood(t *testing.T) {
 		t.Errorf("asked for a pair: %v; the floor is %v", askedForPair, c.floor())
 	}
 }
+
+// Gones alone measure no path. The source discards 2.2 packets in each round trip, and the window must exceed that.
+func TestAReceiverOutrunsThePacketsThatAreGoneOnALongPath(t *testing.T) {
+	c := congestionControl{live: liveTraffic{rate: 11, hostRate: 11}}
+	for range 3 {
+		c.gone(200 * time.Millisecond)
+	}
+	if got := c.burst(); got != 8 {
+		t.Errorf("a NACK asks for %d packets, want four times the stream's 2.2", got)
+	}
+}

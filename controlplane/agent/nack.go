@@ -271,6 +271,7 @@ func (b *reorderBuffer) receiveGone(r wire.Range) {
 		b.advance()
 		return
 	}
+	b.noteGone(r)
 	// An ad hoc node suppresses repeated NACKs, so a later range may not be reported again when its turn comes.
 	later := &b.requests.laterGone
 	if b.agent.service.AdHoc && r.End.Since(r.First) > later.End.Since(later.First) {
@@ -280,7 +281,6 @@ func (b *reorderBuffer) receiveGone(r wire.Range) {
 	if later.First != later.End && b.giveUpIfFirst(*later) {
 		*later = wire.Range{}
 	}
-	b.noteGone()
 	b.advance()
 }
 

@@ -244,10 +244,15 @@ func (b *reorderBuffer) retryPreviousRouter(gone wire.Sequence) bool {
 	return true
 }
 
-func (b *reorderBuffer) noteGone() {
+// noteGone takes a Gone for an answer. If it is the only kind of answer, nothing else shows the round trip.
+func (b *reorderBuffer) noteGone(gone wire.Range) {
+	var roundTrip time.Duration
+	if r := b.requests.inFlight[gone.First]; r != nil {
+		roundTrip = min(b.agent.now()-r.sentAt, maxGuessedRTT)
+	}
 	b.requests.answeredAt, b.requests.unanswered = b.agent.now(), 0
 	b.retry.attempts = 0
-	b.congestion.gone()
+	b.congestion.gone(roundTrip)
 }
 
 // dropGivenUp takes the packets that have been given up out of flight.
