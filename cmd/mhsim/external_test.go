@@ -49,7 +49,7 @@ func (c container) state() string {
 
 func (c container) scenario() string {
 	return `
-duration: 1s
+duration: 3s # long enough that two stalls of the machine leave most timers on time
 topology: {links: [[a, b]]}
 hosts:
   - {name: camera, at: a, kind: linux, join: [239.1.1.1, "ff05::1"]}
