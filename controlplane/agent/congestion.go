@@ -317,7 +317,8 @@ func (c *congestionControl) undrained(r *request, delay, now time.Duration) bool
 		*p = plateau{now, delay, c.rate}
 		return false
 	}
-	atFloor := r.rate <= c.floor() && !c.overloaded() && c.live.hostRate*c.packetTime.Seconds() < 0.5 // on a path with room
+	hasRoom := !c.overloaded() && c.live.hostRate*c.packetTime.Seconds() < 0.5
+	atFloor := hasRoom && r.rate <= 1.1*c.floor() // The floor may have sunk a little since the request.
 	return now-p.since >= minPlateau && (r.rate <= max(p.rate/2, minRate) || atFloor)
 }
 

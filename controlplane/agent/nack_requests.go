@@ -164,7 +164,8 @@ func (a *Agent) isForAnother(repair multicast.Repair) bool {
 // one stands, it is left to do so alone, as in NORM (RFC 5740, section 5.3).
 func (b *reorderBuffer) suppressNACKs(sequence wire.Sequence) {
 	if gap := b.firstGap(b.skipTo); gap.First == sequence && gap.End.Since(sequence) > longGap {
-		holdoff := cmp.Or(b.congestion.paths.rtt(), b.timeout()) + 2*b.congestion.interval(b.congestion.burst())
+		// The router shares repairs with a silent host for only about that long.
+		holdoff := min(cmp.Or(b.congestion.paths.rtt(), b.timeout())+2*b.congestion.interval(b.congestion.burst()), maxNACKInterval)
 		b.congestion.nextNACK = max(b.congestion.nextNACK, b.agent.now()+holdoff)
 	}
 }
