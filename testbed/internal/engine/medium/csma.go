@@ -39,7 +39,8 @@ type contender struct {
 	hold               *timers.Timer      // runs while the first frame of each queue waits out its forwarding jitter
 
 	waiting   bool          // it has a backoff to count down
-	slots     int           // what was left of that at countFrom
+	since     time.Duration // when it drew that; in a lab, the timers may lag behind this
+	slots     int           // what was left of it at countFrom
 	countFrom time.Duration // when the air had been idle for a DIFS
 	backoff   *timers.Timer // runs while the air is idle
 
@@ -134,7 +135,7 @@ func (c *contender) serveNext(at time.Duration) {
 // contend draws a backoff. Even a frame that finds the air idle has one, since the neighbours of a node would otherwise
 // all relay its broadcast at the same instant.
 func (c *contender) contend(at time.Duration) {
-	c.waiting, c.slots = true, c.random.IntN(min(minWindow<<c.attempts, maxWindow))
+	c.waiting, c.since, c.slots = true, at, c.random.IntN(min(minWindow<<c.attempts, maxWindow))
 	c.resume(at)
 }
 
@@ -162,7 +163,7 @@ func (c *contender) loseCarrier(now time.Duration) {
 
 func (c *contender) transmit() {
 	now := c.now()
-	c.serving, _ = c.nextQueue(now)
+	c.serving, _ = c.nextQueue(max(now, c.since))
 	a, f := c.network, c.serving.At(0)
 	to := a.addressee(c.node, f.class, f.packet)
 	c.waiting, c.isUnicast, c.audience = false, to.IsGlobalUnicast(), c.audience[:0]

@@ -167,6 +167,17 @@ func TestForwardingJitterCostsNoThroughputAndSparesUnicast(t *testing.T) {
 	}
 }
 
+// In a lab, a frame may carry a time that the timers have yet to reach.
+func TestAFrameFromAheadOfTheTimersIsSent(t *testing.T) {
+	e := newEther(2, false, topology.Quality{})
+	e.Transmit(1, 0, kilobit(1, group))
+	e.clock.Advance(ms)
+	e.Transmit(2, 50*ms, kilobit(2, group))
+	if e.clock.Advance(time.Second); e.heard[1] != 1 || e.heard[2] != 1 {
+		t.Errorf("heard %v", e.heard)
+	}
+}
+
 func TestAUnicastFrameHasSevenAttempts(t *testing.T) {
 	const frames = 10000
 	e := newEther(1, false, topology.Quality{Loss: 0.7})
