@@ -50,7 +50,7 @@ func designMMA(s *Study) func(*Result) {
 		"The time to find a tree is from a node's join to its first packet, where five nodes in turn join a stream of 100 packets a second.",
 		"The paper claims a higher throughput, and neither defines nor evaluates it. Here it is the payload that all members receive during 4 s, " +
 			"at 0.5 m/s, as the mean over streams of 10, 40 and 160 packets of 512 bytes a second. " +
-			"Only in these runs are the radios half duplex, with 802.11's carrier sense and collisions.",
+			"Only in these runs are the radios half duplex, with 802.11's carrier sense and collisions, and with forwarding jitter.",
 	}
 	return func(r *Result) {
 		m.addFigures(r)
