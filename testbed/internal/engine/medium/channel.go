@@ -23,7 +23,6 @@ type Channel struct {
 	local   bool // it lies within one ad hoc node; see LocalCell
 
 	prioritises bool
-	ipOffset    int                       // where the IP header begins in a packet
 	priority    fifo.Queue[time.Duration] // as departures, for the packets with priority
 
 	departures fifo.Queue[time.Duration] // when each queued packet will have been transmitted
@@ -46,7 +45,6 @@ func (m *Medium) Link(id measure.Channel, name string, quality topology.Quality,
 	c := m.channel(id, "link "+name, quality, LinkLoss, LinkQueueFull, deliver)
 	c.ingress = m.config.Ingress
 	c.framing = m.config.Framing
-	c.prioritises, c.ipOffset = true, EthernetSize-c.framing // A lab passes whole frames, and so adds no framing.
 	return c
 }
 

@@ -1,7 +1,7 @@
 package medium
 
-// This file gives a link and an ad hoc node's radio a second queue for network control, as Linux's pfifo_fast has, and as
-// 802.11e approximates with its access categories. It has the same length as the first, and strict priority over it.
+// This file gives an ad hoc node's radio a second queue for network control, as Linux's pfifo_fast has, and as 802.11e
+// approximates with its access categories. It has the same length as the first, and strict priority over it.
 
 import (
 	"time"
@@ -11,7 +11,7 @@ import (
 
 // hasPriority reports whether a packet goes before the ordinary ones that are waiting.
 func (c *Channel) hasPriority(class Class, packet []byte) bool {
-	return c.prioritises && class == Control && datagram.DSCPOf(packet[min(c.ipOffset, len(packet)):]) == datagram.NetworkControl
+	return c.prioritises && class == Control && datagram.DSCPOf(packet) == datagram.NetworkControl
 }
 
 // departFirst is depart for a packet with priority. It waits only for the packet that is being transmitted and for

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"fmt"
 	"os"
 	"slices"
 	"strings"
@@ -9,6 +10,7 @@ import (
 	"github.com/roamtree/roamtree/controlplane"
 	"github.com/roamtree/roamtree/controlplane/protocol"
 	"github.com/roamtree/roamtree/internal/app/catalog"
+	"github.com/roamtree/roamtree/testbed/internal/measure"
 )
 
 // In the example, two candidates crash at 2 s and 7 s. A member moves during each takeover.
@@ -48,21 +50,56 @@ func expectTakeovers(t *testing.T, text string, lostInTheEast int64) {
 	}
 }
 
-// The stream has five times the link's rate, and the link's queue holds ten seconds.
-func TestOverloadCausesNoTakeover(t *testing.T) {
+// overload floods the FIFO link from the first choice to its standby, from 1 s to 7 s. The link carries 100 of the flood's
+// packets a second. It returns the run's receivers by name, and how often a router changed its choice.
+func overload(t *testing.T, name string, rate, queue int) (receivers map[string]measure.Receiver, takeovers int) {
 	var transcript strings.Builder
-	result, err := settle(t, build(t, `
-duration: 30s
-protocol: {name: shared-tree, core: [a, b]}
-topology: {links: [{ends: [a, b], delay: 5ms, rate: 1Mbit}, [b, x]]}
-hosts: [{name: camera, at: a, kind: wired}, {name: phone, at: x, join: [239.1.1.1]}]
-streams: [{from: camera, group: 239.1.1.1, rate: 500, size: 1200}]
-`, &transcript)).Play(t.Context())
+	result, err := settle(t, build(t, fmt.Sprintf(`
+duration: 12s
+protocol: {name: %s, directory: [a, b]}
+topology: {delay: 2ms, links: [{ends: [a, b], rate: 1Mbit, queue: %d}, [a, w], [a, w2], [b, e], [b, e2]]}
+hosts:
+  - {name: flood, at: w, kind: wired}
+  - {name: sink, at: e, join: [239.1.1.1]}
+  - {name: westCamera, at: w}
+  - {name: west, at: w2, kind: wired, join: [239.1.1.2]}
+  - {name: eastCamera, at: e}
+  - {name: east, at: e2, kind: wired, join: [239.1.1.3]}
+streams:
+  - {from: flood, group: 239.1.1.1, rate: %d, size: 1200, start: 1s, stop: 7s}
+  - {from: westCamera, group: 239.1.1.2, rate: 20}
+  - {from: eastCamera, group: 239.1.1.3, rate: 20}
+`, name, queue, rate), &transcript)).Play(t.Context())
 	must(t, err)
-	if r := result.Receivers[0]; r.Lost < r.Expected/2 || !strings.Contains(transcript.String(), "standby-poll") {
-		t.Errorf("there was no overload, or no standby: %+v", r)
+	receivers = map[string]measure.Receiver{}
+	for _, r := range result.Receivers {
+		receivers[r.Host] = r
 	}
-	if strings.Contains(transcript.String(), "the core is") {
-		t.Error("the standby took over")
+	if r := receivers["sink"]; r.Lost < r.Expected/3 {
+		t.Fatalf("there was no overload: %+v", r)
+	}
+	return receivers, strings.Count(transcript.String(), "the core is") + strings.Count(transcript.String(), "the directory is")
+}
+
+func TestAThreefoldOverloadCausesNoTakeover(t *testing.T) {
+	for _, queue := range []int{20, 500} {
+		if _, takeovers := overload(t, "shared-tree", 300, queue); takeovers != 0 {
+			t.Errorf("with a queue of %d, got %d takeovers", queue, takeovers)
+		}
+	}
+}
+
+// A sudden tenfold overload looks like a cut. On a shared tree, east's stream crosses the link to reach the first core.
+func TestAFalseTakeoverHarmsNoOtherStream(t *testing.T) {
+	for p, unharmed := range map[string][]string{"shared-tree": {"west"}, "amtree": {"west", "east"}, "pim-sm": {"west", "east"}} {
+		receivers, takeovers := overload(t, p, 1000, 300)
+		if takeovers == 0 {
+			t.Errorf("%s: there was no takeover", p)
+		}
+		for name, r := range receivers {
+			if r.Duplicates != 0 || r.Lost != 0 && slices.Contains(unharmed, name) {
+				t.Errorf("%s: got %+v", p, r)
+			}
+		}
 	}
 }
