@@ -123,6 +123,7 @@ func read(root yamlfile.Node, path string, options Options) (*Scenario, error) {
 	if err := root.Err(); err != nil {
 		return nil, err
 	}
+	r.noteQueries()
 	return r.Scenario, nil
 }
 
