@@ -55,6 +55,11 @@ func (r flawedRouter) Send(to netip.Addr, m protocol.Message) {
 	}
 }
 
+// OnTakeover asks to hear of takeovers, as a router with standbys requires, and then ignores them.
+func (r flawedRouter) OnTakeover(key protocol.Setting, _ func(netip.Addr)) {
+	protocol.OnTakeover(r.Router, key, func(netip.Addr) {})
+}
+
 type flawedProtocol struct {
 	protocol.Protocol
 	router flawedRouter
@@ -110,6 +115,8 @@ func TestEveryCheckCanFail(t *testing.T) {
 	cold.Conditions = FirstPackets
 	guessing := flooding
 	guessing.Anticipate = true
+	standbys := optionsWith(Directory, One)
+	standbys.Standbys = true
 	silent := adHoc
 	silent.Conditions, silent.Quality = AdHocMoves, &Quality{Messages: func(Step) int { return 1 }}
 	capacityOne := adHoc
@@ -126,6 +133,7 @@ func TestEveryCheckCanFail(t *testing.T) {
 		"no refresh":                            {suite{flaw{sendsOnce: true}.in("shared-tree"), optionsWith(Directory, One)}, errMissed, "did not receive"},
 		"slow handoffs":                         {suite{flaw{lateJoin: time.Second}.in("flood"), flooding}, errMissed, "did not receive"},
 		"an undeclared need for the core":       {suite{flaw{}.in("shared-tree"), optionsWith(0, One)}, errMissed, "did not receive"},
+		"a takeover that is ignored":            {suite{flaw{}.in("shared-tree"), standbys}, errMissed, "did not receive"},
 		"routes that are never deleted":         {suite{flaw{keepsRoutes: true}.in("flood"), flooding}, errState, "from ["},
 		"a wrong guess that is never undone":    {suite{flaw{keepsAbsent: true}.in("flood"), guessing}, errState, "from ["},
 		"a timer that never stops":              {suite{flaw{start: ticking(time.Second)}.in("flood"), flooding}, errState, "1 timer"},

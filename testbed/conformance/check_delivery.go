@@ -65,18 +65,28 @@ func (t *trial) checkRecovery(ctx context.Context) error {
 		return nil
 	}
 	const step = 100 * ms
-	transit := t.generated.transitTime() + choose(t.Standbys, catchUpTime, 0)
-	for from := t.recoveryDeadline(); from+step+transit < t.sim.Duration; from += step {
-		if err := t.sim.RunUntil(ctx, from+step+transit); err != nil {
+	transit := t.generated.transitTime()
+	for due := t.recoveryDeadline(); due+step+transit < t.sim.Duration; due += step {
+		if err := t.sim.RunUntil(ctx, due+step+transit); err != nil {
 			return err
 		}
-		for id := range t.sim.Streams {
-			if err := t.checkDelivery(id, from, from+step); err != nil {
+		for id, stream := range t.sim.Streams {
+			from := due - choose(t.mayBeHeldByTakeover(stream), catchUpTime, 0)
+			if err := t.checkDelivery(id, max(from, t.recoveryDeadline()), from+step); err != nil {
 				return err
 			}
 		}
 	}
 	return nil
+}
+
+// mayBeHeldByTakeover reports whether a stream's source may be new while no candidate serves. A wired source is new to
+// its router after a restart.
+func (t *trial) mayBeHeldByTakeover(stream scenario.Stream) bool {
+	source := t.sim.Hosts[stream.From]
+	return t.Standbys && source.Kind == scenario.Wired && slices.ContainsFunc(t.sim.Events, func(e scenario.Event) bool {
+		return e.Action == scenario.Restart && e.Router == source.Home
+	})
 }
 
 // checkDelivery checks that the packets of a stream that were sent between two times reached all who expect them.

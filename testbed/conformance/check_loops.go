@@ -79,10 +79,14 @@ func (c *crossing) previous() *crossing {
 	return nil
 }
 
-// leavesSource reports whether a copy is still in a tunnel that began at its source's router. If that router is the core
-// and the tunnel leads to the source's home agent, a tunnel that bypasses a dead candidate may join the same two routers.
-func (c *crossing) leavesSource() bool {
-	return c.port != 0 && (c.parent == nil || c.parent.head == c.head && c.parent.tail == c.tail && c.parent.leavesSource())
+// leavesCandidate reports whether a copy is still in a tunnel that began at its source's router, which is a candidate. If
+// that is the core and the tunnel leads to the source's home agent, a tunnel that bypasses a dead candidate may join the
+// same two routers.
+func (t *trial) leavesCandidate(c *crossing) bool {
+	for c.parent != nil && c.parent.head == c.head && c.parent.tail == c.tail {
+		c = c.parent
+	}
+	return c.port != 0 && c.parent == nil && slices.Contains(t.generated.candidates, int(c.From))
 }
 
 // isMulticastAt reports whether a router handles a copy as multicast, and not as unicast transit. That is so if the copy
@@ -121,7 +125,7 @@ func (t *trial) Sent(direction sim.LinkDirection, bytes []byte) {
 	}
 	t.inFlight[direction.Index].Push(c)
 	for ancestor := c.previous(); ancestor != nil; ancestor = ancestor.previous() {
-		if ancestor.hop == c.hop && (!t.Standbys || !ancestor.leavesSource()) {
+		if ancestor.hop == c.hop && !t.leavesCandidate(ancestor) {
 			t.failWithPath(errLoop, "crosses a link again", c)
 		}
 	}
