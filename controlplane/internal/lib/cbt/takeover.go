@@ -10,15 +10,12 @@ import (
 	"time"
 
 	"github.com/roamtree/roamtree/controlplane/internal/lib/softstate"
+	"github.com/roamtree/roamtree/controlplane/internal/lib/tree"
 	"github.com/roamtree/roamtree/controlplane/protocol"
 )
 
-const (
-	// overlapTime is how long the old tree is kept, which is enough for every router to hear of the takeover and join.
-	overlapTime = 2 * time.Second
-	// burstInterval paces the joins at 4,000 groups a second, which a daemon can take from several children at once.
-	burstInterval = 4 * time.Millisecond
-)
+// burstInterval paces the joins at 4,000 groups a second, which a daemon can take from several children at once.
+const burstInterval = 4 * time.Millisecond
 
 // A takeover is the state of the latest change of core.
 type takeover struct {
@@ -31,7 +28,7 @@ type takeover struct {
 func (t *Trees) coreChanged(core netip.Addr) {
 	t.formerCore, t.core = t.core, core
 	groups := t.groups()
-	overlap := overlapTime + time.Duration(len(groups)/softstate.Burst)*burstInterval
+	overlap := tree.RootOverlap + time.Duration(len(groups)/softstate.Burst)*burstInterval
 	t.SetRoot(core, overlap)
 	t.overlap.Stop()
 	t.overlap = t.router.Timers().After(overlap, func() {

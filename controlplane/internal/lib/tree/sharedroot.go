@@ -9,6 +9,9 @@ import (
 	"time"
 )
 
+// RootOverlap is how long an old tree is kept, which is enough for every router to hear of a takeover and join.
+const RootOverlap = 2 * time.Second
+
 // SetRoot roots every shared tree at a router, from its next Update and whatever root its children ask for. No former
 // parent is pruned during the overlap.
 func (f *Forest) SetRoot(root netip.Addr, overlap time.Duration) {

@@ -248,7 +248,7 @@ func (e *entry) writeRoute() {
 	}
 	route := oifs.route(e.flow)
 	route.Watch = e.watch
-	route.FromTunnels = e.leaving.Running() || e.anchors && e.isConnected() || e.isRP() && !e.sptBit
+	route.FromTunnels = e.leaving.Running() || e.anchors && e.isConnected() || e.decapsulates() && !e.sptBit
 	iifs := e.sourceTree().UpstreamPorts()
 	if !e.sptBit {
 		iifs = append(iifs, e.rpTree().UpstreamPorts()...)

@@ -85,7 +85,7 @@ func (g *group) writeRoute() {
 	s := g.rpTree()
 	route := g.rptOlist(netip.Addr{}).route(dataplane.Flow{Group: g.address})
 	route.From = tree.PortSet(s.UpstreamPorts())
-	route.FromTunnels = s != nil && g.isRP()
+	route.FromTunnels = s != nil && g.decapsulates()
 	g.install(route)
 }
 

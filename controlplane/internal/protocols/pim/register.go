@@ -104,6 +104,9 @@ func (e *entry) sourceTunnels() (ends []netip.Addr) {
 	if !e.isRP() && !e.local.stopped {
 		ends = append(ends, e.rp)
 	}
+	if e.switchover == switchNever && e.formerRP.IsValid() && e.formerRP != e.router.Address() {
+		ends = append(ends, e.formerRP) // Under any other setting it has joined the source's tree.
+	}
 	if e.local.formerDR.IsValid() {
 		ends = append(ends, e.local.formerDR)
 	}

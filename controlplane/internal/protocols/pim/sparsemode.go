@@ -24,6 +24,9 @@ type sparseMode struct {
 	// anchors says that the packets of a directly connected source may also arrive through a tunnel.
 	anchors bool
 
+	formerRP netip.Addr      // set while the old RP trees overlap the new ones
+	overlap  *protocol.Timer // ends that
+
 	groups    map[netip.Addr]*group
 	lastWatch uint32 // the last identifier used for dataplane.Route.Watch
 }

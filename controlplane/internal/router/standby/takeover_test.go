@@ -130,7 +130,7 @@ func TestTheFirstChoiceReturnsWithoutLoss(t *testing.T) {
 		expectServing(t, n, "b", others...)
 		first := streams[0].Sent()
 		n.Impair = func(m testnet.Message) []time.Duration {
-			if m.Kind == "standby-status" && strings.HasPrefix(m.To, "e") {
+			if m.From == "a" && strings.HasPrefix(m.To, "e") {
 				return []time.Duration{600 * time.Millisecond}
 			}
 			return []time.Duration{0}
