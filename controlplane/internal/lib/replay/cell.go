@@ -38,6 +38,7 @@ type cellPacket struct {
 type demand struct {
 	lacks   map[cellStream][]lack
 	asked   map[cellPacket]ask
+	entered map[netip.Addr]time.Duration // by host
 	sweptAt time.Duration
 }
 
@@ -66,6 +67,7 @@ type ask struct {
 	host   netip.Addr
 	at     time.Duration
 	shared bool
+	sent   bool // the repair has been transmitted
 }
 
 // merge records a host's NACK, and returns its ranges without the packets that another host of the cell has asked for
@@ -93,16 +95,28 @@ func (d *demand) merge(host protocol.Member, m wire.NACK, now time.Duration) (re
 	return rest
 }
 
-// ask records that a host has asked for a packet. It returns false if the answer to another host will serve it too.
+// enter records that a host is new in its cell.
+func (d *demand) enter(host netip.Addr, now time.Duration) {
+	if len(d.entered) < maxAsked {
+		d.entered[host] = now
+	}
+}
+
+// ask records that a host has asked for a packet. It returns false if the answer to another host will serve it too,
+// which one that was sent before this host entered the cell does not.
 func (d *demand) ask(p cellPacket, host netip.Addr, holdoff, now time.Duration) bool {
 	earlier, found := d.asked[p]
+	if earlier.sent && earlier.at < d.entered[host] {
+		delete(d.asked, p)
+		earlier, found = ask{}, false
+	}
 	earlier.shared = found && (earlier.shared || earlier.host != host)
 	if found && earlier.host != host && now-earlier.at < holdoff {
 		d.asked[p] = earlier
 		return false
 	}
 	if found || len(d.asked) < maxAsked {
-		d.asked[p] = ask{host, now, earlier.shared}
+		d.asked[p] = ask{host: host, at: now, shared: earlier.shared}
 	}
 	return true
 }
@@ -117,7 +131,7 @@ func (d *demand) answer(p cellPacket, host netip.Addr, now time.Duration) (share
 		}
 	}
 	if shared && len(d.asked) < maxAsked {
-		d.asked[p] = ask{host, now, true}
+		d.asked[p] = ask{host: host, at: now, shared: true, sent: true}
 	} else {
 		delete(d.asked, p)
 	}
@@ -130,6 +144,7 @@ func (d *demand) sweep(now time.Duration) {
 	}
 	d.sweptAt = now
 	maps.DeleteFunc(d.asked, func(_ cellPacket, a ask) bool { return now-a.at >= demandLifetime })
+	maps.DeleteFunc(d.entered, func(_ netip.Addr, at time.Duration) bool { return now-at >= demandLifetime })
 	maps.DeleteFunc(d.lacks, func(_ cellStream, l []lack) bool { return now-l[len(l)-1].at >= demandLifetime })
 }
 

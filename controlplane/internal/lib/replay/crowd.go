@@ -9,7 +9,10 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/roamtree/roamtree/controlplane/internal/lib/wire"
 	"github.com/roamtree/roamtree/dataplane"
+	"github.com/roamtree/roamtree/internal/fifo"
+	"github.com/roamtree/roamtree/internal/timers"
 )
 
 const (
@@ -25,9 +28,20 @@ const (
 
 // A crowd is the hosts that are catching up through one port.
 type crowd struct {
-	askedAt   map[netip.Addr]time.Duration
-	sweptAt   time.Duration
-	busyUntil time.Duration // when the first windows so far have had their turns
+	askedAt map[netip.Addr]time.Duration
+	sweptAt time.Duration
+
+	turns     fifo.Queue[turn]
+	nextTurn  *timers.Timer
+	served    wire.Requester // the host whose first window was sent last
+	busyUntil time.Duration  // when the turns that have begun will be over
+}
+
+// A turn is a first window that waits to be sent.
+type turn struct {
+	host             wire.Requester
+	repairs          *repairQueue
+	length, deadline time.Duration
 }
 
 func (s *Service) crowdAt(port dataplane.Port) *crowd {
@@ -60,15 +74,41 @@ func (s *Service) sharers(port dataplane.Port) uint8 { return uint8(len(s.crowdA
 
 // staggerStart makes the first window that has just been queued for a host, if any, wait for its turn.
 func (s *Service) staggerStart(to destination) {
-	q, now := s.queues[to], s.router.Timers().Now()
+	q := s.queues[to]
 	if q == nil {
 		return
 	}
+	q.start.Stop()
 	c := s.crowdAt(s.portTo(to))
-	turn := min(max(c.busyUntil, now), now+startBurst+maxStartDelay)
-	c.busyUntil = turn + time.Duration(q.waiting.Len()*len(s.getCached(*q.waiting.At(0))))*startByteTime
-	if turn-startBurst > now {
-		q.start.Stop()
-		q.start = s.router.Timers().At(turn-startBurst, q.pacer.Kick)
+	length := time.Duration(q.waiting.Len()*len(s.getCached(*q.waiting.At(0)))) * startByteTime
+	c.turns.Push(turn{to.Requester, q, length, s.router.Timers().Now() + maxStartDelay})
+	s.serveTurns(c)
+}
+
+// serveTurns sends the first windows that are due. A host spaces those of its own streams, by the rate that they show
+// its path to have, so they do not wait for each other.
+func (s *Service) serveTurns(c *crowd) {
+	queue, now := s.router.Timers(), s.router.Timers().Now()
+	c.nextTurn.Stop()
+	for c.turns.Len() > 0 {
+		if next := c.turns.At(0); next.host != c.served {
+			if due := min(c.busyUntil-startBurst, next.deadline); now < due {
+				c.nextTurn = queue.At(due, func() { s.serveTurns(c) })
+				return
+			}
+			c.busyUntil = min(c.busyUntil, now+startBurst)
+		}
+		t := c.turns.Pop()
+		c.served, c.busyUntil = t.host, max(c.busyUntil, now)+t.length
+		t.repairs.start = queue.After(0, t.repairs.pacer.Kick)
+	}
+}
+
+// endTurn takes a NACK that follows a host's first window. If that was the last one to be sent, they have all left the
+// port's queue. On a fast path that is much sooner than startByteTime assumes.
+func (s *Service) endTurn(to destination) {
+	if c := s.crowdAt(s.portTo(to)); c.served == to.Requester && s.queues[to] == nil {
+		c.busyUntil = s.router.Timers().Now()
+		s.serveTurns(c)
 	}
 }

@@ -245,3 +245,24 @@ func TestPacketsBehindAGapAreDeliveredAtAMultipleOfTheStreamsRate(t *testing.T) 
 	}
 	r.finish()
 }
+
+// The agent spreads its first NACKs over half of the gap. At the router's pace for a crowd, they would take 100 ms.
+func TestTheStreamsOfOneHostShareATurn(t *testing.T) {
+	r := newFixture(t, amtree.RemoteSubscription, nil)
+	var streams []*testnet.Stream
+	for group := testnet.Group.Next(); len(streams) < 60; group = group.Next() {
+		r.member.SetFilter(group, testnet.AnySource)
+		streams = append(streams, r.source.SendTo(group, 10*ms))
+	}
+	r.Run(time.Second)
+	r.Mark()
+	r.handoff(r.member, 20*ms, "c")
+	r.Run(40 * ms)
+	for _, s := range streams {
+		s.Stop()
+	}
+	r.Run(5 * ms)
+	for _, s := range streams {
+		r.member.ExpectAll(s, 90)
+	}
+}

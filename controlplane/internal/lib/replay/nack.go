@@ -28,6 +28,10 @@ func (s *Service) HandleNACK(host netip.Addr, m wire.NACK) {
 		s.answerNACK(f)
 		return
 	}
+	// A newcomer to the cell has missed the repairs that were sent there. If they are cached here, it need not time out.
+	if r := f.Ranges[0]; r.IsOpen() && s.getCached(packetID{f.Stream, r.First}) != nil {
+		s.demand.enter(host, s.router.Timers().Now())
+	}
 	if rest := s.demand.merge(member, f.NACK, s.router.Timers().Now()); !slices.Equal(rest, f.Ranges) {
 		f.Ranges = rest
 		f.More = 0
@@ -52,6 +56,9 @@ func (s *Service) answerNACK(f ForwardedNACK) {
 	isFirstWindow := f.Limit > 1 && len(f.Ranges) > 0 && f.Ranges[0].IsOpen() && s.queues[to] == nil
 	if f.More > 0 || isFirstWindow {
 		s.joinCrowd(to)
+	}
+	if f.Limit > 0 && f.Try == 0 && len(f.Ranges) > 0 && !f.Ranges[0].IsOpen() {
+		s.endTurn(to)
 	}
 	if f.Probe && s.answerProbe(f) {
 		return

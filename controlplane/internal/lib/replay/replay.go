@@ -101,7 +101,7 @@ func New(router Router, forwardNACK func(ForwardedNACK)) *Service {
 		router: router, forwardNACK: forwardNACK, maxForwards: maxForwards,
 		queues:       map[destination]*repairQueue{},
 		tails:        newWiredTails(),
-		demand:       demand{lacks: map[cellStream][]lack{}, asked: map[cellPacket]ask{}},
+		demand:       demand{lacks: map[cellStream][]lack{}, asked: map[cellPacket]ask{}, entered: map[netip.Addr]time.Duration{}},
 		queueReports: map[dataplane.Port]queueReport{},
 		crowds:       map[dataplane.Port]*crowd{},
 		remindedAt:   map[wire.Stream]time.Duration{},

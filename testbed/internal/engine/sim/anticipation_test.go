@@ -24,7 +24,7 @@ func playAbilene(t *testing.T, replacements ...string) (measure.Result, *Sim) {
 	s := settle(t, build(t, text, nil))
 	result, err := s.Play(t.Context())
 	must(t, err)
-	if len(result.Warnings) > 0 || len(result.Handoffs) < 100 || len(result.Receivers) != 5 {
+	if len(result.Warnings) > 0 || len(result.Handoffs) < 100 || len(result.Receivers) < 5 {
 		t.Fatalf("got %d handoffs, %d receivers and the warnings %q", len(result.Handoffs), len(result.Receivers), result.Warnings)
 	}
 	return result, s
@@ -80,6 +80,19 @@ func TestAThousandAnticipatedHandoffsCostLittleMoreThanRemoteSubscription(t *tes
 		}
 		if ratio := float64(result.Totals.LinkTransmissions) / float64(plain.Totals.LinkTransmissions); ratio > 1.15 {
 			t.Errorf("a %s source: the links carry %g times as much", name, ratio)
+		}
+	}
+}
+
+// In a crowd, a host often asks for a packet that was sent to the cell just before it arrived, and first windows
+// follow each other closely.
+func TestACrowdIsRestoredAsFastAsOneHost(t *testing.T) {
+	t.Parallel()
+	for _, c := range []struct{ count, size string }{{"count: 200", "size: 200"}, {"count: 30", "size: 1200"}} {
+		result, _ := playAbilene(t, "count: 5", c.count, "size: 200", c.size, "81s", "2s", "rate: 100", "rate: 200", "gap: 20ms", "gap: 30ms")
+		expectNothingAmiss(t, result)
+		if slowest := slowestRestore(result); slowest > time.Millisecond {
+			t.Errorf("%+v: a handoff took %v", c, slowest)
 		}
 	}
 }
