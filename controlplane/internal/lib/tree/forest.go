@@ -19,8 +19,8 @@ type Policy struct {
 	Reroot bool
 	// Flush makes a router whose join has failed tell its children, so that their members can ask for tunnels instead.
 	Flush bool
-	// BriefOverlap prunes an inherited parent soon after its measured lag has passed. That saves most of the duplicates of
-	// an optimisation, but may skip a packet that a queue has delayed, so it suits a network that repairs losses.
+	// BriefOverlap lets a leaf whose members are all mobile prune an inherited parent soon after its measured lag has
+	// passed. That may skip a packet that a queue has delayed, so those members must be able to repair losses.
 	BriefOverlap bool
 
 	// LocalState returns what this router itself needs from a tree. It is called at the start of each Update.

@@ -6,6 +6,7 @@ import (
 
 	"github.com/roamtree/roamtree/controlplane/internal/lib/softstate"
 	"github.com/roamtree/roamtree/controlplane/protocol"
+	"github.com/roamtree/roamtree/dataplane"
 	"github.com/roamtree/roamtree/internal/timers"
 )
 
@@ -81,10 +82,18 @@ func (s *Session) overlapWith(f *formerParent) time.Duration {
 	if !f.acknowledged {
 		return overlapTimeout
 	}
-	if s.forest.BriefOverlap && f.inherited {
+	if s.forest.BriefOverlap && f.inherited && s.servesOnlyCells() {
 		return briefMargin + f.latency + s.Latency()
 	}
 	return OverlapTime(f.latency + s.Latency())
+}
+
+// servesOnlyCells reports whether no wired member can depend on this router. Such a member sends no NACKs.
+func (s *Session) servesOnlyCells() bool {
+	isWired := func(p protocol.Port) bool {
+		return p.Role != dataplane.Cell && slices.Contains(s.local.MemberPorts, p.Name)
+	}
+	return !s.hasSubscribers() && !slices.ContainsFunc(s.forest.router.Ports(), isWired)
 }
 
 // overlapSeen ends the tunnel when the dataplane has received the same packet twice. The tunnel has then delivered

@@ -1,6 +1,7 @@
 package amtree_test
 
 import (
+	"strings"
 	"testing"
 	"time"
 
@@ -53,6 +54,27 @@ func TestOldParentForwardsUntilItHasCaughtUp(t *testing.T) {
 	b.expectNoLoss()
 	if filtered := b.members["far"].Filtered; filtered > 0 {
 		t.Errorf("%d duplicates crossed the radio", filtered)
+	}
+}
+
+// A queue may delay the old branch's last packets, and only a mobile member can ask for them again.
+func TestOnlyALeafWithoutWiredMembersPrunesEarly(t *testing.T) {
+	prunedAfter := func(anticipate bool, wiredAt string) (took time.Duration) {
+		b := startSource(t, testnet.Config{Links: shortcut + " far-beyond", Lossless: true, Anticipate: anticipate}, "near far")
+		if wiredAt != "" {
+			b.Wired("desk", wiredAt).Join()
+			b.Settle()
+		}
+		b.source.Move("t")
+		for ; !strings.Contains(b.Transcript("prune"), "far>s") && took < time.Second; took += ms {
+			b.Run(ms)
+		}
+		return took
+	}
+	for _, wiredAt := range []string{"", "far", "beyond"} {
+		if usual, got := prunedAfter(false, wiredAt), prunedAfter(true, wiredAt); got < usual != (wiredAt == "") {
+			t.Errorf("with a wired member at %q, far prunes after %v, and without anticipation after %v", wiredAt, got, usual)
+		}
 	}
 }
 
