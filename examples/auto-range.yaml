@@ -1,6 +1,6 @@
 # RBMoM with `range: auto`, for ten hosts that change cells five times a second and ten that do so every five seconds.
 # Compare it with the fixed ranges, by mean hops against tree changes:
-#   mhsim sweep auto-range.yaml --engine sim --set protocol.range=0,1,2,3,4,unlimited,auto --seeds 20 --out ranges
+#   mhsim sweep auto-range.yaml --engine sim --vary protocol.range=0,1,2,3,4,unlimited,auto --seeds 20 --out ranges
 duration: 30s
 protocol: {name: rbmom, range: auto, core: r12}
 

@@ -29,9 +29,10 @@ type mobility struct {
 	Density  float64       // the smoothed share of its FAs that were in the group when it arrived
 }
 
-// addArrival records that the host has entered a cell.
-func (m *mobility) addArrival(at time.Duration, inGroup bool) {
-	if stay := at - m.Arrived; m.Arrived != 0 && stay > 0 {
+// addArrival records that the host has entered a cell. Its last stay counts up to the length that takes any range to 0.
+// Otherwise a night's rest, or a step of its clock, would pass for slowness for dozens of moves.
+func (m *mobility) addArrival(at time.Duration, inGroup bool, longestMean time.Duration) {
+	if stay := min(at-m.Arrived, scale(longestMean, 1/hostWeight)); m.Arrived != 0 && stay > 0 {
 		m.MeanStay = addStay(cmp.Or(m.MeanStay, stay), stay)
 	}
 	m.Arrived = at
@@ -63,7 +64,7 @@ func (a *mobilityAgent) longestStay(density float64) time.Duration {
 func (v *visitorTable) startStay(h *visitor, carried mobility) {
 	h.mobility, h.since = carried, v.router.Timers().Now()
 	if !h.Absent && h.Arrived != carried.Arrived {
-		h.mobility.addArrival(h.Arrived, v.inGroup(v.group))
+		h.mobility.addArrival(h.Arrived, v.inGroup(v.group), v.longestStay(1))
 		if h.mobility.MeanStay > 0 {
 			v.noteStay(h.mobility.MeanStay)
 		}

@@ -68,6 +68,19 @@ func TestAHostThatStopsEndsUpOnTheTreeWithoutLoss(t *testing.T) {
 	}
 }
 
+// The rest counts as 4 minutes at most. Its share of the mean is 60 s at first, and 3.4 s after ten more moves.
+func TestALongRestIsSoonForgotten(t *testing.T) {
+	n := network{Net: testnet.New(t, testnet.Config{Protocol: rbmom.Definition, Links: lineOfSix, Directory: "s", Settings: settings(protocol.Auto, false)}), t: t}
+	h := n.Mobile("h", "s").Join()
+	n.Run(time.Second)
+	n.shuttle(h, time.Second, 4)
+	n.Run(time.Hour)
+	n.shuttle(h, time.Second, 11)
+	if got := n.rangeOf(h); got < 1 {
+		t.Errorf("the range is still %d", got)
+	}
+}
+
 func TestADenseGroupHasLongerRanges(t *testing.T) {
 	rangeBeside := func(residents ...string) int {
 		n := startWithRange(t, protocol.Auto, lineOfSix)
