@@ -86,7 +86,7 @@ func (g *group) sendRegister() {
 	m := wire.Register{
 		Epoch: g.agent.epoch, Group: g.address, Filter: filter,
 		Sends: g.isSource(), Holding: g.holding(), New: g.start.waiting, Ticket: g.context,
-		Next: g.agent.currentNotice(), Announced: g.agent.announced && g.isSource(),
+		Next: g.agent.currentNotice(), Announced: g.agent.announced,
 	}
 	g.addStarts(&m)
 	g.agent.sendToRouter(m)

@@ -60,6 +60,8 @@ type Member struct {
 	// and its Port is NoCell, or it has left and still hears its cell. The protocol should get its packets as for any member,
 	// but must not draw them away from that other router. A Join without a Leave marks each change between these states.
 	Absent bool
+	// Announced is set if it told its Previous router of this handoff, even if too late or with a wrong guess.
+	Announced bool
 
 	Previous netip.Addr // the router that it came from, if another served it
 	Ticket   Message    // the context from that router's protocol, which the host cannot alter

@@ -261,6 +261,19 @@ func TestTheOldCellIsServedUntilTheOverlapEnds(t *testing.T) {
 	}
 }
 
+func TestAnOverlapEndsEarlyIfTheHostMovesEarly(t *testing.T) {
+	n := newTrip(t, testnet.Config{})
+	if err := n.member.Agent.Anticipate(agent.Notice{Router: n.Router("b").Address(), Within: time.Minute, Overlap: 200 * ms}); err != nil {
+		t.Fatal(err)
+	}
+	n.Run(tripNotice)
+	n.member.Move("b")
+	n.Run(150 * ms)
+	n.expectStates("a", "overlap")
+	n.Run(150 * ms)
+	n.expectStates("a")
+}
+
 func TestAnotherCellOfTheSameRouterNeedsNoMessage(t *testing.T) {
 	n := newTrip(t, testnet.Config{})
 	n.announce(n.member, "a")

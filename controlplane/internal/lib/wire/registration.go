@@ -30,7 +30,7 @@ type Register struct {
 	Ticket SealedContext `cbor:",omitzero"`
 	// Next announces the host's next handoff.
 	Next Notice `cbor:",omitzero" text:",omitzero"`
-	// Announced says that the source gave its previous router a Notice, whether or not that named this router.
+	// Announced says that the host gave its previous router a Notice, whether or not that named this router.
 	Announced bool `cbor:",omitzero" text:",omitzero"`
 }
 

@@ -93,8 +93,8 @@ func (q *querier) needsNoQuery(m protocol.Member) bool {
 	key := keyOf(m)
 	old := q.records[key]
 	switch {
-	case m.Port == protocol.NoCell || q.cells[key.hostGroup] == protocol.NoCell:
-		return true // Its previous router has passed its membership on (RFC 7411).
+	case m.Port == protocol.NoCell || q.cells[key.hostGroup] == protocol.NoCell || m.Announced:
+		return true // Its membership is passed on (RFC 7411): beforehand, or else in the reactive mode.
 	case old != nil && old.reported:
 		return true
 	}

@@ -97,6 +97,21 @@ func TestAnAnnouncedHostIsNotQueried(t *testing.T) {
 	h.ExpectLost(stream, 0)
 }
 
+func TestANoticeThatIsLateOrWrongStillReplacesTheQuery(t *testing.T) {
+	for _, guess := range []string{"up", "mid"} {
+		config := configure(pim.SparseMode, settings{"query_response": time.Minute})
+		config.Anticipate = true
+		n := testnet.New(t, config)
+		n.Mobile("source", "rp").Send()
+		h := n.Mobile("h", "side").Join()
+		settle(n)
+		h.Announce(guess, 0)
+		h.Move("up")
+		n.Run(200 * ms)
+		h.ExpectRestored(100 * ms)
+	}
+}
+
 func TestAHostMayLeaveAsItChangesCells(t *testing.T) {
 	n := testnet.New(t, configure(pim.SparseMode))
 	h := n.Mobile("h", "side").Join()

@@ -50,10 +50,18 @@ func (m HandoffInitiate) Claim() protocol.Claim {
 
 // An announcement is a handoff that a registered host has announced.
 type announcement struct {
-	next        netip.Addr
-	until       time.Duration      // the end of the next router's lease
-	overlapEnds time.Duration      // until then the host hears its cell here, even from its next one
-	request     *softstate.Request // retries and refreshes the HandoffInitiate
+	next    netip.Addr
+	arrival time.Duration      // by then the host will be in its next cell
+	overlap time.Duration      // for so long it will then still hear its cell here
+	request *softstate.Request // retries and refreshes the HandoffInitiate
+}
+
+// until returns the end of the next router's lease.
+func (a *announcement) until() time.Duration { return a.arrival + wire.NoticeGrace }
+
+// overlapLeft returns how long a host that has moved by now may still hear its cell here.
+func (a *announcement) overlapLeft(now time.Duration) time.Duration {
+	return min(a.arrival, now) + a.overlap - now
 }
 
 // announce follows the notice in a host's newest Register, which may be none.
@@ -73,11 +81,7 @@ func (r *Registry) announce(reg *registration, n wire.Notice) {
 		r.counts.Announced++
 	}
 	// The host repeats its notice with each refresh, so none has to reach beyond a lease.
-	a.until = now + min(n.Within, softstate.Lifetime) + wire.NoticeGrace
-	a.overlapEnds = 0
-	if n.Overlap > 0 {
-		a.overlapEnds = now + min(n.Within, softstate.Lifetime) + min(n.Overlap, softstate.Lifetime)
-	}
+	a.arrival, a.overlap = now+min(n.Within, softstate.Lifetime), min(n.Overlap, softstate.Lifetime)
 	a.request.Start()
 }
 
@@ -99,7 +103,7 @@ func (r *Registry) needsPreparing(reg *registration, next netip.Addr) bool {
 
 func (r *Registry) initiate(reg *registration) {
 	a := reg.announced
-	lease := a.until - r.config.Timers.Now()
+	lease := a.until() - r.config.Timers.Now()
 	if lease <= 0 {
 		a.request.Stop()
 		return
@@ -134,7 +138,7 @@ func (r *Registry) withdraw(reg *registration) {
 	}
 	a.request.Stop()
 	reg.announced = nil
-	if r.config.Timers.Now() < a.until {
+	if r.config.Timers.Now() < a.until() {
 		r.config.Transport.Send(a.next, HandoffInitiate{Host: reg.Host, Group: reg.Group, Stamp: reg.Stamp + 1})
 	}
 }

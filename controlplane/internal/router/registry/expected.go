@@ -177,7 +177,7 @@ func (r *Registry) replaceAbsent(reg *registration, apply func()) {
 func (r *Registry) keepAbsent(reg *registration) {
 	var overlap time.Duration
 	if a := reg.announced; a != nil && reg.Moved && !reg.Filter.Empty() {
-		overlap = a.overlapEnds - r.config.Timers.Now()
+		overlap = a.overlapLeft(r.config.Timers.Now())
 	}
 	if overlap <= 0 && r.absent[hostGroup{reg.Host.IPv4, reg.Group}] == nil {
 		return

@@ -32,7 +32,6 @@ type registration struct {
 	holding       bool // the host buffers what it sends until it is told that its handoff is complete
 	complete      bool // the protocol has completed that handoff
 	isNew         bool // the host holds the first packets of a stream
-	wasAnnounced  bool // the host told its previous router of the handoff to this one
 	building      bool // the protocol has yet to complete the tree of that stream
 	answerPending bool // an answer to the host is scheduled
 }
@@ -43,7 +42,7 @@ type hostGroup struct{ host, group netip.Addr }
 func (reg *registration) source() protocol.Source {
 	flow := dataplane.Flow{Source: reg.Host.AddressFor(reg.Group), Group: reg.Group}
 	return protocol.Source{
-		Flow: flow, Port: reg.Port, Epoch: reg.Epoch, New: reg.isNew, Announced: reg.wasAnnounced,
+		Flow: flow, Port: reg.Port, Epoch: reg.Epoch, New: reg.isNew, Announced: reg.Announced,
 		Host: reg.Host, Previous: reg.Previous, Ticket: reg.Ticket,
 	}
 }
@@ -141,7 +140,7 @@ func (r *Registry) update(reg *registration, cell dataplane.Port, e wire.Envelop
 	reg.Stamp = e.Serial
 	reg.holding = m.Holding
 	reg.isNew = m.New
-	reg.wasAnnounced = m.Announced && r.config.Anticipates
+	reg.Announced = m.Announced && r.config.Anticipates
 	r.replaceAbsent(reg, func() { r.setInterest(reg, m.Filter, m.Sends, arrived) })
 	if reg.Filter.Empty() {
 		r.Release(reg.Member) // it receives nothing, so it need not wait for this router to join the tree

@@ -87,11 +87,11 @@ func (r *Registry) Handoffs() []admin.Handoff {
 	for _, address := range r.MemberGroups() {
 		for _, reg := range r.groups[address].mobiles {
 			switch a := reg.announced; {
-			case a == nil || a.until <= now:
+			case a == nil || a.until() <= now:
 			case a.request.Waiting():
-				add(reg.Member, "announced", a.next, a.until-now)
+				add(reg.Member, "announced", a.next, a.until()-now)
 			default:
-				add(reg.Member, "prepared", a.next, a.until-now)
+				add(reg.Member, "prepared", a.next, a.until()-now)
 			}
 		}
 		for _, reg := range r.groups[address].absent {
