@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/roamtree/roamtree/controlplane/internal/lib/wire"
+	"github.com/roamtree/roamtree/controlplane/protocol"
 	"github.com/roamtree/roamtree/dataplane"
 	"github.com/roamtree/roamtree/internal/fifo"
 	"github.com/roamtree/roamtree/internal/timers"
@@ -69,6 +70,10 @@ func (s *Service) joinCrowd(to destination) {
 	}
 }
 
+// leaveCrowd takes a local host that has asked for all that it lacks. Where hosts keep arriving, those that have caught up
+// would otherwise leave the others a tiny share.
+func (s *Service) leaveCrowd(m protocol.Member) { delete(s.crowdAt(m.Port).askedAt, m.Host.IPv4) }
+
 // sharers returns the Sharers of a repair that leaves by a port.
 func (s *Service) sharers(port dataplane.Port) uint8 { return uint8(len(s.crowdAt(port).askedAt)) }
 
@@ -111,4 +116,10 @@ func (s *Service) endTurn(to destination) {
 		c.busyUntil = s.router.Timers().Now()
 		s.serveTurns(c)
 	}
+}
+
+// fitsFirstWindow reports whether the cache shows that a first window is all that its host lacks.
+func (s *Service) fitsFirstWindow(m wire.NACK) bool {
+	held, found := s.extent(m.Stream)
+	return found && held.End.Since(m.Ranges[0].First) <= int(m.Limit)
 }

@@ -28,6 +28,9 @@ func (s *Service) HandleNACK(host netip.Addr, m wire.NACK) {
 		s.answerNACK(f)
 		return
 	}
+	if followsAnswer(f.NACK) && f.More == 0 {
+		s.leaveCrowd(member)
+	}
 	// A newcomer to the cell has missed the repairs that were sent there. If they are cached here, it need not time out.
 	if r := f.Ranges[0]; r.IsOpen() && s.getCached(packetID{f.Stream, r.First}) != nil {
 		s.demand.enter(host, s.router.Timers().Now())
@@ -42,6 +45,11 @@ func (s *Service) HandleNACK(host netip.Addr, m wire.NACK) {
 	s.answerNACK(f)
 }
 
+// followsAnswer reports whether a NACK is neither a host's first in a cell, nor a probe, nor a retry.
+func followsAnswer(m wire.NACK) bool {
+	return m.Limit > 0 && m.Try == 0 && len(m.Ranges) > 0 && !m.Ranges[0].IsOpen()
+}
+
 // admit cuts a NACK down to its limits, and reports whether anything is left to answer.
 func (s *Service) admit(f *ForwardedNACK) bool {
 	f.Truncate()
@@ -54,10 +62,10 @@ func (s *Service) admit(f *ForwardedNACK) bool {
 func (s *Service) answerNACK(f ForwardedNACK) {
 	to := s.destinationOf(f)
 	isFirstWindow := f.Limit > 1 && len(f.Ranges) > 0 && f.Ranges[0].IsOpen() && s.queues[to] == nil
-	if f.More > 0 || isFirstWindow {
+	if f.More > 0 || isFirstWindow && !s.fitsFirstWindow(f.NACK) {
 		s.joinCrowd(to)
 	}
-	if f.Limit > 0 && f.Try == 0 && len(f.Ranges) > 0 && !f.Ranges[0].IsOpen() {
+	if followsAnswer(f.NACK) {
 		s.endTurn(to)
 	}
 	if f.Probe && s.answerProbe(f) {

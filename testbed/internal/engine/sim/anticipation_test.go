@@ -97,6 +97,18 @@ func TestACrowdIsRestoredAsFastAsOneHost(t *testing.T) {
 	}
 }
 
+// A host that shared the path with all that had come in the last second would wait most of a second between two NACKs.
+func TestHostsThatHaveCaughtUpTakeNoShareOfRepair(t *testing.T) {
+	t.Parallel()
+	result, _ := playAbilene(t, "count: 5", "count: 300", "size: 200", "size: 1200", "81s", "4s", "rate: 100", "rate: 50", "400ms", "700ms", "gap: 20ms", "gap: 30ms")
+	expectNothingAmiss(t, result)
+	for _, h := range result.Handoffs {
+		if h.Interruption != nil && *h.Interruption > 300_000 {
+			t.Errorf("%s was interrupted for %d µs at %g s", h.Host, *h.Interruption, h.At)
+		}
+	}
+}
+
 func TestWrongGuessesLoseNothing(t *testing.T) {
 	t.Parallel()
 	result, _ := playAbilene(t, "notice: 60ms", "notice: 60ms, wrong_guesses: 33%")
