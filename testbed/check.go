@@ -108,6 +108,9 @@ func (o Options) scenarioOptions(needDuration bool) (r scenario.Options, err err
 	if err := config.CheckEngine(o.Engine, engines); err != nil {
 		return r, err
 	}
+	if o, err = o.withFeatures(); err != nil {
+		return r, err
+	}
 	simulated := o.Engine == simulator
 	switch {
 	case o.Transcript != nil && !simulated:

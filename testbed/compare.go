@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/roamtree/roamtree/internal/cli/usage"
@@ -19,15 +18,16 @@ import (
 //
 //   - Format int: the version of the format. It is 0 if the comparison did not finish.
 //   - Name, Engine string, and Seed uint64: what was run.
-//   - Summary: a list with the Protocol and the Metrics of each run. Metrics maps a metric's name to its float64
-//     value.
+//   - Summary: a list with the Protocol, the Features and the Metrics of each run. Metrics maps a metric's name to
+//     its float64 value.
 //   - Results []Result: the full result of each run, in the same order.
 //
 // The method Print(io.Writer) error writes the comparison as a table, and Headlines returns that table's metrics.
 type Comparison = metrics.Comparison
 
 // Compare runs a scenario under each of the protocols in turn, with the same seed and therefore the same movements. If
-// the list is empty, it uses every protocol that can run the scenario.
+// the list is empty, it uses every protocol that can run the scenario. A name may have features, as in
+// "amtree+anticipate+lossless".
 func Compare(ctx context.Context, file string, protocols []string, o Options) (c Comparison, err error) {
 	draft, err := scenario.Open(file)
 	if err != nil {
@@ -38,7 +38,9 @@ func Compare(ctx context.Context, file string, protocols []string, o Options) (c
 		return c, err
 	}
 	if o.Out == "" {
-		return runComparison(runs, o, func(run plannedRun) (Result, error) { return runScenario(ctx, run.Scenario, o, nil) })
+		return runComparison(runs, o, func(run plannedRun, o Options) (Result, error) {
+			return runScenario(ctx, run.Scenario, o, nil)
+		})
 	}
 	folder, err := claimFolder(o.Out, o.Force)
 	if err != nil {
@@ -48,8 +50,8 @@ func Compare(ctx context.Context, file string, protocols []string, o Options) (c
 	if err := beginComparison(folder.Dir, draft, runs, o); err != nil {
 		return c, err
 	}
-	c, err = runComparison(runs, o, func(run plannedRun) (Result, error) {
-		return run.runAndStore(ctx, folder.Sub(store.Runs, run.Protocol.Name), o)
+	c, err = runComparison(runs, o, func(run plannedRun, o Options) (Result, error) {
+		return run.runAndStore(ctx, folder.Sub(store.Runs, run.label), o)
 	})
 	if err != nil {
 		return c, err
@@ -81,7 +83,7 @@ func CompareSeeds(ctx context.Context, file string, protocols []string, repeats 
 func protocolList(runs []plannedRun) string {
 	var names []string
 	for _, run := range runs {
-		names = append(names, run.Protocol.Name)
+		names = append(names, run.label)
 	}
 	return strings.Join(names, ",")
 }
@@ -111,9 +113,10 @@ func planComparison(protocols []string, draft scenario.Draft, o Options) (runs [
 			return nil, problem
 		case problem != nil:
 			problems[name] = problem
-		case slices.ContainsFunc(runs, func(other plannedRun) bool { return other.Protocol.Name == run.Protocol.Name }):
-			return nil, usage.Errorf("--protocols has %s twice", run.Protocol.Name)
 		default:
+			if err := run.checkDiffersFrom(runs); err != nil {
+				return nil, err
+			}
 			runs = append(runs, run)
 		}
 	}
@@ -129,6 +132,19 @@ func planComparison(protocols []string, draft scenario.Draft, o Options) (runs [
 	return runs, runs[0].checkLab(o)
 }
 
+// checkDiffersFrom refuses a run that the comparison already has, under the same label or another.
+func (run plannedRun) checkDiffersFrom(others []plannedRun) error {
+	for _, other := range others {
+		if other.label == run.label {
+			return usage.Errorf("--protocols has %s twice", run.label)
+		}
+		if other.Protocol.Name == run.Protocol.Name && other.Lossless == run.Lossless && other.Anticipate == run.Anticipate {
+			return usage.Errorf("--protocols has %s and %s, which are the same run: the scenario's and the flags' features apply to both", other.label, run.label)
+		}
+	}
+	return nil
+}
+
 // beginComparison stores the scenario and its input files, with a manifest that says how to repeat the comparison.
 func beginComparison(d store.Dir, draft scenario.Draft, runs []plannedRun, o Options) error {
 	o.Engine, o.Protocol = cmp.Or(o.Engine, engines[0]), ""
@@ -142,13 +158,14 @@ func beginComparison(d store.Dir, draft scenario.Draft, runs []plannedRun, o Opt
 	return d.Begin(&manifest, text, inputs)
 }
 
-func runComparison(runs []plannedRun, o Options, execute func(plannedRun) (Result, error)) (Comparison, error) {
+func runComparison(runs []plannedRun, o Options, execute func(plannedRun, Options) (Result, error)) (Comparison, error) {
 	var results []Result
 	for i, run := range runs {
-		newProgress(o.Progress).printf("%d of %d: %s", i+1, len(runs), run.Protocol.Name)
-		result, err := execute(run)
+		newProgress(o.Progress).printf("%d of %d: %s", i+1, len(runs), run.label)
+		o.Protocol = run.label
+		result, err := execute(run, o)
 		if err != nil {
-			return Comparison{}, fmt.Errorf("%s: %w", run.Protocol.Name, err)
+			return Comparison{}, fmt.Errorf("%s: %w", run.label, err)
 		}
 		results = append(results, result)
 	}

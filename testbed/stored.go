@@ -18,6 +18,7 @@ import (
 type plannedRun struct {
 	*scenario.Scenario
 	resolved scenario.Draft // the scenario's text with the options written in, for storing
+	label    string         // the protocol's name, with the features that followed it
 }
 
 // planRun reads a run that this machine is to make.
@@ -39,13 +40,17 @@ func readRun(draft scenario.Draft, o Options) (plannedRun, error) {
 	if err != nil {
 		return plannedRun{}, err
 	}
-	return plannedRun{s, draft.Resolved(s, options)}, nil
+	_, features := o.splitProtocol()
+	return plannedRun{s, draft.Resolved(s, options), Result{Protocol: s.Protocol.Name, Features: features}.Label()}, nil
 }
 
 // runAndStore runs the scenario, and stores it with its result and history. It may return both a result and an error.
 func (run plannedRun) runAndStore(ctx context.Context, d store.Dir, o Options) (Result, error) {
 	var inputs []scenario.Input
 	manifest := newManifest(store.Run, run.Seed, "run", store.ScenarioFile, "--engine", cmp.Or(o.Engine, engines[0]))
+	if run.label != run.Protocol.Name {
+		manifest.Repeat = append(manifest.Repeat, "--protocol", run.label)
+	}
 	if o.Packets {
 		manifest.Repeat = append(manifest.Repeat, "--packets")
 	}

@@ -103,10 +103,6 @@ func (o Options) forVariant(v sweep.Variant) Options {
 	return o
 }
 
-func planVariant(v sweep.Variant, o Options) (plannedRun, error) {
-	return planRun(v.Draft, o.forVariant(v))
-}
-
 // admitSweep checks that a sweep can run, and returns its first variant. Unless the sweep is for a cluster, whose nodes
 // check their own memory, it sets the number of parallel runs.
 func admitSweep(file string, variants []sweep.Variant, r *Repeats, o Options) (plannedRun, error) {
@@ -171,7 +167,8 @@ func runVariant(ctx context.Context, v sweep.Variant, name string, o Options) (R
 	if o.Engine == simulator {
 		o.Out = ""
 	}
-	run, err := planVariant(v, o)
+	o = o.forVariant(v)
+	run, err := planRun(v.Draft, o)
 	if err != nil {
 		return Result{}, err
 	}

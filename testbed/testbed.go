@@ -32,6 +32,7 @@ import (
 //
 //   - Format int: the version of the result's format. It is 0 if the run produced no result.
 //   - Name, Protocol, Engine string, and Seed uint64: what was run.
+//   - Features []string: the features that followed the protocol's name. The method Label() string joins them to it.
 //   - Duration float64: the length of the run, in seconds.
 //   - Receivers: the deliveries, losses, duplicates and latency of each stream at each host.
 //   - Handoffs: each move of a host, with its loss and the time that delivery took to resume.
@@ -55,7 +56,7 @@ type Result = measure.Result
 
 // Options adjust how a scenario is run. The zero value runs the scenario as its file describes it, in a lab with eBPF.
 type Options struct {
-	Protocol   string  // overrides the scenario's protocol, if not empty
+	Protocol   string  // overrides the scenario's protocol, if not empty; it may have features, as in "amtree+lossless"
 	Seed       *uint64 // overrides the scenario's seed, if not nil
 	Lossless   bool    // turns on lossless handoff, whatever the scenario says
 	Anticipate bool    // turns on anticipated handoff, likewise
@@ -107,7 +108,8 @@ func Run(ctx context.Context, file string, o Options) (Result, error) {
 }
 
 // runScenario runs a scenario that is already loaded, on the engine that the options choose. The log may be nil.
-func runScenario(ctx context.Context, s *scenario.Scenario, o Options, log *measure.Log) (Result, error) {
+func runScenario(ctx context.Context, s *scenario.Scenario, o Options, log *measure.Log) (result Result, err error) {
+	defer func() { _, result.Features = o.splitProtocol() }()
 	newProgress(o.Progress).printAll("note", s.Notes)
 	warnIfTooLong(s, o)
 	if o.Engine == simulator {

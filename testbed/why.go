@@ -61,8 +61,8 @@ func WhyWith(ctx context.Context, folder, host string, o WhyOptions) (e Explanat
 	}
 	var names []string
 	records = slices.DeleteFunc(records, func(r store.Record) bool {
-		names = append(names, r.Result.Protocol)
-		return o.Protocol != "" && !strings.EqualFold(o.Protocol, r.Result.Protocol)
+		names = append(names, r.Result.Label())
+		return o.Protocol != "" && !strings.EqualFold(o.Protocol, r.Result.Label())
 	})
 	if len(records) == 0 {
 		return e, usage.Errorf("%s has no run under %q%s", folder, o.Protocol, spelling.Hint(o.Protocol, names))
@@ -154,13 +154,14 @@ func (r storedRun) simulateAgain(ctx context.Context, protocols []protocol.Defin
 	if err != nil {
 		return record, err
 	}
+	o = o.forVariant(variant)
 	o.Protocols = protocols
-	run, err := planVariant(variant, o)
+	run, err := planRun(variant.Draft, o)
 	if err != nil {
 		return record, err
 	}
 	log := measure.NewLog(run.Scenario)
-	result, err := simulate(ctx, run.Scenario, o, log)
+	result, err := runScenario(ctx, run.Scenario, o, log)
 	if err != nil {
 		return record, err
 	}

@@ -33,7 +33,7 @@ var (
 	}}
 
 	compareFlags = slices.Concat([]cli.Flag{
-		&cli.StringSliceFlag{Name: "protocols", Usage: "a `LIST` of the protocols to compare, from " + strings.Join(known.Names(), ", "), DefaultText: "all that can run the scenario"},
+		&cli.StringSliceFlag{Name: "protocols", Usage: "a `LIST` of the protocols to compare, from " + strings.Join(known.Names(), ", ") + "; add +anticipate or +lossless to a name to turn that on for it alone", DefaultText: "all that can run the scenario"},
 		&cli.IntFlag{Name: "seeds", Usage: "run each protocol under this many seeds, and give confidence intervals, as a sweep does", DefaultText: "one run", Action: positive("seeds")},
 		engineFlag, seedFlag, losslessFlag, anticipateFlag, jobsFlag, outFlag, forceFlag, packetsFlag, command.JSON,
 	}, pcapFlags)

@@ -19,7 +19,7 @@ func (r Result) Print(out io.Writer) error {
 	printTable(w, "HOST|SOURCE|GROUP|EXPECTED|DELIVERED|LOST|DUPLICATES|REORDERED|HOPS|STRETCH|LATENCY P50|P99", r.Receivers, Receiver.row)
 	printTable(w, "SOURCE|GROUP|FORWARDING ROUTERS|CORES|LINKS|TUNNELS|DOWNLINKS", r.Trees, Tree.row)
 	printTable(w, "HOST|PROGRAM|STARTED|ENDED|EXIT STATUS|OUTPUT", r.Programs, Program.row)
-	fmt.Fprintf(w, "%s: %s on %s, seed %d, %g s\n", r.Name, r.Protocol, r.Engine, r.Seed, r.Duration)
+	fmt.Fprintf(w, "%s: %s on %s, seed %d, %g s\n", r.Name, r.Label(), r.Engine, r.Seed, r.Duration)
 	for _, line := range r.summary() {
 		if line.text != "" {
 			fmt.Fprintf(w, "  %-9s %s\n", line.label, line.text)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"net/netip"
 	"slices"
+	"strings"
 
 	"github.com/roamtree/roamtree/internal/cli/table"
 )
@@ -17,6 +18,7 @@ type Result struct {
 	Format    int        `json:"format"`             // the version of the JSON format
 	Name      string     `json:"name"`               // the scenario's name
 	Protocol  string     `json:"protocol"`           // the protocol's name
+	Features  []string   `json:"features,omitempty"` // those that followed the name, as in "amtree+lossless"
 	Engine    string     `json:"engine"`             // the engine that ran the scenario
 	Seed      uint64     `json:"seed"`               // the seed of all random choices
 	Duration  float64    `json:"duration_s"`         // how long the streams ran, in seconds
@@ -36,6 +38,9 @@ type Result struct {
 	Testbed   Testbed    `json:"testbed"`            // the errors that the testbed itself introduced
 	Warnings  []string   `json:"warnings"`           // reasons not to trust the result
 }
+
+// Label names the run among others. It is the protocol's name with its features, as in "amtree+lossless".
+func (r Result) Label() string { return strings.Join(append([]string{r.Protocol}, r.Features...), "+") }
 
 // A Receiver describes one stream as one host's application saw it.
 type Receiver struct {

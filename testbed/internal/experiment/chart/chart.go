@@ -51,7 +51,10 @@ type Point struct {
 func At(x, y float64) Point { return Point{X: x, Estimate: metrics.Estimate{Runs: 1, Mean: y}} }
 
 // palette begins with the seven colours of Okabe and Ito, which colour-blind readers can tell apart.
-var palette = []uint32{0x0072b2, 0xd55e00, 0x009e73, 0xcc79a7, 0xe69f00, 0x56b4e9, 0x222222, 0x7b4fc9, 0x8c8c8c, 0x8c510a, 0x99a800, 0xb2182b}
+var palette = []uint32{
+	0x0072b2, 0xd55e00, 0x009e73, 0xcc79a7, 0xe69f00, 0x56b4e9, 0x222222, 0x7b4fc9,
+	0x8c8c8c, 0x8c510a, 0x99a800, 0xb2182b, 0xe7298a, 0x00666b, 0x1a237e, 0xb08968,
+}
 
 // Colour returns the CSS colour of the series with the given index.
 func Colour(series int) string { return fmt.Sprintf("#%06x", palette[series%len(palette)]) }

@@ -21,7 +21,7 @@ func (r *result) readRun() error {
 		return usage.Errorf("%s: it is not the result of a run", r.dir.Path(store.ResultFile))
 	}
 	// The row's name omits the protocol, so that runs under two different protocols can be compared.
-	r.conditions = append(r.conditions, condition{"engine", run.Engine}, condition{"protocol", run.Protocol})
+	r.conditions = append(r.conditions, condition{"engine", run.Engine}, condition{"protocol", run.Label()})
 	r.rows = []row{runRow("run", run)}
 	r.warnings = run.Doubts()
 	r.olderTimes = hasOlderTimes(run)
@@ -33,9 +33,9 @@ func (r *result) readComparison() error {
 	r.conditions = append(r.conditions, condition{"engine", comparison.Engine})
 	r.olderTimes = slices.ContainsFunc(comparison.Results, hasOlderTimes)
 	for _, run := range comparison.Results {
-		r.rows = append(r.rows, runRow(run.Protocol, run))
+		r.rows = append(r.rows, runRow(run.Label(), run))
 		for _, doubt := range run.Doubts() {
-			r.warnings = append(r.warnings, run.Protocol+": "+doubt)
+			r.warnings = append(r.warnings, run.Label()+": "+doubt)
 		}
 	}
 	return err

@@ -25,14 +25,14 @@ func countLosses(records []store.Record) (l losses) {
 	l.colours = map[history.Cause]int{history.RadioGap: 0, history.NoRoute: 1, history.CellAhead: 2}
 	for _, r := range records {
 		packets := map[history.Cause]int64{}
-		for _, t := range history.SumByCause(r.History.Stretches(r.Result.Protocol)) {
+		for _, t := range history.SumByCause(r.History.Stretches(r.Result.Label())) {
 			packets[t.Cause] = t.Packets
 			l.causes = append(l.causes, t.Cause)
 			if _, ok := l.colours[t.Cause]; !ok {
 				l.colours[t.Cause] = len(l.colours)
 			}
 		}
-		l.protocols, l.packets = append(l.protocols, r.Result.Protocol), append(l.packets, packets)
+		l.protocols, l.packets = append(l.protocols, r.Result.Label()), append(l.packets, packets)
 	}
 	slices.SortFunc(l.causes, func(a, b history.Cause) int { return cmp.Compare(l.colours[a], l.colours[b]) })
 	l.causes = slices.Compact(l.causes)
@@ -122,7 +122,7 @@ func guaranteeTable(records []store.Record) *dataTable {
 	}
 	for _, r := range records {
 		for cause, packets := range measure.EachCause(measure.SumCauses(r.Result.Receivers)) {
-			t.Rows = append(t.Rows, textCells(r.Result.Protocol, string(cause), table.Number(packets), sentence(cause.Meaning())))
+			t.Rows = append(t.Rows, textCells(r.Result.Label(), string(cause), table.Number(packets), sentence(cause.Meaning())))
 		}
 	}
 	return t

@@ -29,7 +29,7 @@ func (s sample) came() []float64 {
 // samplesOf returns a sample for each run, given its times in microseconds.
 func samplesOf(records []store.Record, microseconds func(store.Record) []float64) (all []sample) {
 	for _, r := range records {
-		s := sample{name: r.Result.Protocol}
+		s := sample{name: r.Result.Label()}
 		for _, us := range microseconds(r) {
 			s.times = append(s.times, us/1000)
 		}

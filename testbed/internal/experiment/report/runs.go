@@ -50,7 +50,7 @@ func (p *page) readRuns(d store.Dir) error {
 
 func (p *page) describeRuns(records []store.Record) {
 	first, h := records[0].Result, records[0].History
-	under := first.Protocol
+	under := first.Label()
 	if len(records) > 1 {
 		under = table.Count(len(records), "protocol")
 	}
@@ -66,7 +66,7 @@ func (p *page) describeRuns(records []store.Record) {
 func summariseRuns(records []store.Record) summary {
 	s := summary{keys: []column{protocolColumn}, seeds: 1, ranked: true}
 	for _, r := range records {
-		row := summaryRow{[]string{r.Result.Protocol}, map[metrics.Name]metrics.Estimate{}}
+		row := summaryRow{[]string{r.Result.Label()}, map[metrics.Name]metrics.Estimate{}}
 		for name, value := range metrics.Of(r.Result) {
 			row.estimates[name] = metrics.Estimate{Runs: 1, Mean: value}
 		}
@@ -78,7 +78,7 @@ func summariseRuns(records []store.Record) summary {
 // addRun embeds a run's record in the page for the scripts to draw, and adds the run's warnings.
 func (p *page) addRun(r store.Record, causes []causeTotal) error {
 	for _, warning := range slices.Concat(r.Result.Doubts(), r.History.Warnings) {
-		p.Warnings = append(p.Warnings, r.Result.Protocol+": "+warning)
+		p.Warnings = append(p.Warnings, r.Result.Label()+": "+warning)
 	}
 	for i, h := range r.Result.Handoffs { // A result that an older release stored does not have this field.
 		r.Result.Handoffs[i].Unrestored = measure.IsUnrestored(h)
@@ -91,6 +91,6 @@ func (p *page) addRun(r store.Record, causes []causeTotal) error {
 		Causes        []causeTotal             `json:"causes"`
 		DelayMeanings map[history.Cause]string `json:"delay_meanings"`
 	}{r, causes, delayMeanings(r.History)}), compressor.Close(), encoder.Close())
-	p.Runs = append(p.Runs, packedRun{r.Result.Protocol, data.String()})
+	p.Runs = append(p.Runs, packedRun{r.Result.Label(), data.String()})
 	return err
 }

@@ -32,7 +32,7 @@ func (d Dir) WriteRun(r Record) error {
 		WriteCSV(d, "joins.csv", r.Result.Joins),
 		WriteCSV(d, "trees.csv", r.Result.Trees),
 		WriteCSV(d, "drops.csv", r.Result.Drops),
-		WriteCSV(d, "losses.csv", r.History.Stretches(r.Result.Protocol)),
+		WriteCSV(d, "losses.csv", r.History.Stretches(r.Result.Label())),
 		WriteJSON(d, ResultFile, r.Result),
 	)
 }
@@ -43,7 +43,7 @@ func (d Dir) WriteSummary(results ...measure.Result) error {
 	for _, result := range results {
 		values := metrics.Of(result)
 		for _, m := range metrics.In(values) {
-			rows = append(rows, summaryRow{result.Protocol, result.Seed, m.Name, values[m.Name]})
+			rows = append(rows, summaryRow{result.Label(), result.Seed, m.Name, values[m.Name]})
 		}
 	}
 	return WriteCSV(d, "summary.csv", rows)
@@ -65,7 +65,7 @@ func (d Dir) Records(kind Kind) ([]Record, error) {
 	}
 	var records []Record
 	for _, result := range comparison.Results {
-		h, err := ReadJSON[history.History](d.Sub(Runs, result.Protocol), HistoryFile)
+		h, err := ReadJSON[history.History](d.Sub(Runs, result.Label()), HistoryFile)
 		if err != nil {
 			return nil, err
 		}

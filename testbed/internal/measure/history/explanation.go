@@ -98,12 +98,12 @@ func Explain(e *Explanation, h *History, result measure.Result, losses bool) err
 		return err
 	}
 	if losses {
-		e.addLosses(h, result.Protocol)
+		e.addLosses(h, result.Label())
 	}
 	e.addHandoffs(h, result)
 	e.Warnings = append([]string{}, e.Warnings...)
 	for _, warning := range slices.Concat(result.Doubts(), h.Warnings) {
-		e.Warnings = append(e.Warnings, result.Protocol+": "+warning)
+		e.Warnings = append(e.Warnings, result.Label()+": "+warning)
 	}
 	return nil
 }
@@ -139,7 +139,7 @@ func (e *Explanation) addHandoffs(h *History, result measure.Result) {
 		if handoff.Host != e.Host {
 			continue
 		}
-		explained := ExplainedHandoff{result.Protocol, handoff.At, handoff.From, handoff.To, handoff.Restore, measure.IsUnrestored(handoff), []Delay{}}
+		explained := ExplainedHandoff{result.Label(), handoff.At, handoff.From, handoff.To, handoff.Restore, measure.IsUnrestored(handoff), []Delay{}}
 		if i < len(h.Delays) {
 			explained.Delays = h.Delays[i]
 		}

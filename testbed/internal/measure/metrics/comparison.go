@@ -24,15 +24,16 @@ type Comparison struct {
 
 // A Summary holds the metrics of one protocol.
 type Summary struct {
-	Protocol string `json:"protocol"` // the protocol's name
-	Metrics  Values `json:"metrics"`  // the metrics of its run
+	Protocol string   `json:"protocol"`           // the protocol's name
+	Features []string `json:"features,omitempty"` // those that followed the name
+	Metrics  Values   `json:"metrics"`            // the metrics of its run
 }
 
 // Compare summarises the results of one scenario under several protocols. There must be at least one.
 func Compare(results []measure.Result) Comparison {
 	c := Comparison{Format: measure.Format, Name: results[0].Name, Engine: results[0].Engine, Seed: results[0].Seed, Results: results}
 	for _, r := range results {
-		c.Summary = append(c.Summary, Summary{r.Protocol, Of(r)})
+		c.Summary = append(c.Summary, Summary{r.Protocol, r.Features, Of(r)})
 	}
 	return c
 }
@@ -50,7 +51,7 @@ func (c Comparison) Print(out io.Writer) error {
 	labels := []string{"PROTOCOL"}
 	rows := [][]string{{" "}} // the first row holds the units
 	for _, s := range c.Summary {
-		rows = append(rows, []string{s.Protocol})
+		rows = append(rows, []string{measure.Result{Protocol: s.Protocol, Features: s.Features}.Label()})
 	}
 	for _, m := range c.Headlines() {
 		labels = append(labels, strings.ToUpper(m.Label))
@@ -63,7 +64,7 @@ func (c Comparison) Print(out io.Writer) error {
 	fmt.Fprintf(w, "\n%s on %s, seed %d: the hosts make the same moves under each protocol\n", c.Name, c.Engine, c.Seed)
 	for _, r := range c.Results {
 		for _, warning := range r.Doubts() {
-			fmt.Fprintf(w, "warning: %s: %s\n", r.Protocol, warning)
+			fmt.Fprintf(w, "warning: %s: %s\n", r.Label(), warning)
 		}
 	}
 	return w.Flush()

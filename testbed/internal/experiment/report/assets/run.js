@@ -44,7 +44,8 @@ async function unpack(base64) {
 // A Run holds the result and the history of one protocol's run, and answers questions about them.
 class Run {
   constructor({ result, history, causes, delay_meanings }) {
-    Object.assign(this, { result, history, causes, delay_meanings, protocol: result.protocol, duration: result.duration_s });
+    const protocol = [result.protocol, ...(result.features ?? [])].join("+");
+    Object.assign(this, { result, history, causes, delay_meanings, protocol, duration: result.duration_s });
     this.hosts = new Map(history.hosts.map((host) => [host.name, host]));
     this.streams = history.streams.map((stream, index) => ({ ...stream, index, from: history.hosts[stream.source].name }));
     this.receivers = history.receivers.map((r, index) => ({ ...result.receivers[index], ...r, index, stream: this.streamOf(r) }));
