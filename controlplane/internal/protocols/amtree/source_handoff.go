@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/roamtree/roamtree/controlplane/internal/lib/extension"
 	"github.com/roamtree/roamtree/controlplane/internal/lib/softstate"
 	"github.com/roamtree/roamtree/controlplane/internal/lib/tree"
 	"github.com/roamtree/roamtree/controlplane/protocol"
@@ -40,7 +41,15 @@ func (a *amtree) SourceStarted(source protocol.Source) {
 		return
 	}
 	s.AwaitReroot(discoveryTimeout)
-	h.request = softstate.NewRequest(a.router.Timers(), func(int) { a.startRound(h) })
+	h.request = softstate.NewRequest(a.router.Timers(), func(retry int) {
+		// Members that have asked for tunnels are behind routers that no core's answer crosses. Under repair the others
+		// lose nothing by an early start, and a long hold would leave the stream behind for seconds.
+		if retry >= 2 && s.Tunnels.Len() > 0 && extension.Repairs(a.router) {
+			a.completeHandoff(h)
+		} else {
+			a.startRound(h)
+		}
+	})
 	a.handoffs[source.Flow] = h
 	h.request.Start()
 	a.PerSource.SourceStarted(source)
