@@ -53,7 +53,7 @@ func (b *reorderBuffer) checkProgress() {
 	p, now, missing := &b.progress, b.agent.now(), b.missing()
 	if missing == 0 {
 		*p = repairProgress{}
-		b.requests.try, b.requests.answeredTry, b.requests.firstLost = 0, 0, nil
+		b.requests.try, b.requests.answeredTry, b.requests.goneSince, b.requests.firstLost = 0, 0, 0, nil
 		return
 	}
 	if p.owed == 0 {

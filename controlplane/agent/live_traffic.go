@@ -30,10 +30,10 @@ type liveTraffic struct {
 }
 
 // noteLivePacket takes a packet that is newer than all before it. After a pause that loss does not explain, its source
-// may be working off a backlog.
+// may be working off a backlog. In an ad hoc network a pause is a broken link, and no source has a handoff.
 func (b *reorderBuffer) noteLivePacket(afterGap bool) {
 	live, now := &b.congestion.live, b.agent.now()
-	if live.samples > 0 && live.loss() == 0 && now-live.lastAt > b.idle.idleTime() {
+	if live.samples > 0 && live.loss() == 0 && !b.agent.service.AdHoc && now-live.lastAt > b.idle.idleTime() {
 		b.congestion.resume()
 	}
 	live.lastAt = now

@@ -41,6 +41,7 @@ type requests struct {
 	try         uint8         // see wire.NACK
 	laterGone   wire.Range    // the longest range that is gone, but follows a gap that is not
 	answeredTry uint8         // the latest even try that has been answered
+	goneSince   time.Duration // when a Gone was first set aside after that answer, or 0
 }
 
 // A request is one NACK.
@@ -137,7 +138,7 @@ func (b *reorderBuffer) noteArrival(sequence wire.Sequence, repair multicast.Rep
 		q.try = 0 // The timeouts so far were only guesses, and say nothing against the first path.
 	}
 	if r.try%2 == 0 {
-		q.answeredTry = r.try
+		q.answeredTry, q.goneSince = r.try, 0
 	}
 	isProbe := r.probe != nil && *r.probe == sequence
 	isForAnother := b.agent.isForAnother(repair)
@@ -229,12 +230,16 @@ func (b *reorderBuffer) plausible(roundTrip time.Duration, path *repairPath) tim
 }
 
 // retryPreviousRouter takes a Gone, and reports whether it answers a NACK that skipped the host's previous router, as odd
-// tries do. That router may still have the packets, so it is asked again, unless it has been silent for too many tries.
+// tries do. That router may still have the packets, so it is asked again, unless it has been silent for too long.
 func (b *reorderBuffer) retryPreviousRouter(gone wire.Sequence) bool {
 	q := &b.requests
 	r := q.inFlight[gone]
 	hasPreviousRouter := q.handedOff && !b.agent.service.AdHoc
-	if r == nil || r.try%2 == 0 || !hasPreviousRouter || int(r.try) > int(q.answeredTry)+2*previousRouterTries {
+	if r == nil || r.try%2 == 0 || !hasPreviousRouter {
+		return false
+	}
+	q.goneSince = cmp.Or(q.goneSince, b.agent.now())
+	if int(r.try) > int(q.answeredTry)+2*previousRouterTries || b.previousRouterIsDead() {
 		return false
 	}
 	if r.try == q.try {
@@ -243,6 +248,11 @@ func (b *reorderBuffer) retryPreviousRouter(gone wire.Sequence) bool {
 	b.expire(r)
 	b.retry.attempts = 0
 	return true
+}
+
+// previousRouterIsDead reports whether a Gone has waited for the previous router for a whole repair timeout.
+func (b *reorderBuffer) previousRouterIsDead() bool {
+	return b.requests.goneSince != 0 && b.agent.now()-b.requests.goneSince > b.agent.repairTimeout()
 }
 
 // noteGone takes a Gone for an answer. If it is the only kind of answer, nothing else shows the round trip.
@@ -293,7 +303,7 @@ func (b *reorderBuffer) expireRequests() {
 			break
 		}
 		r := q.oldest()
-		if b.missing() > 0 && r.answered == 0 && r.try == q.try {
+		if b.missing() > 0 && r.answered == 0 && r.try == q.try && (q.try%2 == 0 || !b.previousRouterIsDead()) {
 			q.try = nextTry(q.try)
 		}
 		last, found := b.lastMissing(r)
