@@ -125,7 +125,7 @@ func (t *trial) checkOutage(host scenario.HostID, d Step, first int64, began tim
 		return fmt.Errorf("%w: %s has not moved, but lost %s", errOutage, name, t.packetName(0, lost[0]))
 	case t.Quality.Loss == nil:
 		return nil
-	case last-start >= int64(len(lost)) && !t.Quality.Intermittent:
+	case last-start >= int64(len(lost)) && !t.Quality.Intermittent && !t.Anticipate:
 		return fmt.Errorf("%w: %s lost the packets %v, which are not one outage from the move on", errOutage, name, lost)
 	}
 	outage := g.gap + 2*g.radioDelay + processingTime + time.Duration(t.Quality.Loss(d))*g.linkDelay

@@ -74,6 +74,7 @@ type Options struct {
 
 	// Anticipate runs the scenarios with `anticipate: true`, and adds notices, overlaps and wrong guesses to them. The
 	// protocol's Definition must set Anticipates. A handoff may then take twice the messages that Quality allows.
+	// Its outage may be Intermittent, because the host can arrive at a router that already has two upstreams.
 	Anticipate bool
 
 	// Standbys gives every network of fixed routers two or three candidates for the directory and the core, and aims

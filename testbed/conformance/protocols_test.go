@@ -145,13 +145,13 @@ func TestLosslessStandby(t *testing.T) {
 
 // TestAutoRange runs RBMoM with `range: auto`. A range may shrink minutes after the last move, and the FA then has two
 // upstreams for a moment. So the checks of copies and of the DMSP filter, which need a network that has settled, are left to
-// the fixed ranges.
+// the fixed ranges. The tree may also change during another host's outage.
 func TestAutoRange(t *testing.T) {
 	rbmom, _ := catalog.Catalog(controlplane.Protocols()).Find("rbmom")
 	o := optionsOf("rbmom")
 	o.Seeds, o.Variants, o.Copies = 12, []string{"range: auto"}, conformance.Flooded
 	quality := *o.Quality
-	quality.FiltersDownlinks, o.Quality = false, &quality
+	quality.FiltersDownlinks, quality.Intermittent, o.Quality = false, true, &quality
 	conformance.Test(t, rbmom, o)
 	o.Seeds, o.Anticipate, o.Standbys = 4, true, true
 	t.Run("with everything", func(t *testing.T) { conformance.Test(t, rbmom, lossless(o)) })
