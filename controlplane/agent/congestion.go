@@ -143,11 +143,12 @@ func (c *congestionControl) burst() int {
 		return c.firstWindow()
 	}
 	least := min(int(c.share()*c.capacity()*probeDelay.Seconds()), minBurst)
-	if c.live.loss() > lossyShare {
+	switch {
+	case c.live.loss() > lossyShare:
 		least = minBurst
-	} else if !c.paired {
+	case !c.paired:
 		least = c.firstWindow()
-	} else if c.pair.due() && c.rate >= c.pair.room(c.live.hostRate) {
+	case c.pair.due() && c.rate >= c.pair.room(c.live.hostRate):
 		least = max(least, 2)
 	}
 	return max(int(c.ownRate()*min(nackInterval, c.paths.rtt()/2).Seconds()), least, 1)
