@@ -308,13 +308,17 @@ func (c *congestionControl) cut(r *request, rate float64, now time.Duration) {
 func (c *congestionControl) gone(roundTrip time.Duration) {
 	c.outrun = min(2*c.firstWindow(), int(goneSpeed*c.live.rate*max(c.paths.timeout(), roundTrip).Seconds()))
 	c.rate = max(c.rate, 2*min(c.rate, c.live.hostRate))
+	if !c.overloaded() { // The packets that the last interval was for have not loaded the path.
+		c.nextNACK = 0
+	}
 }
 
 // undrained takes the queuing delay of a request's first packet, and reports whether it has stayed the same although the
-// rate has fallen to a half or as far as it will. Such a delay is no queue, but a longer path than the base delay's.
+// rate has fallen to a half or as far as it will. Such a delay is no queue, but a longer path than the base delay's. One just below
+// the target counts too, because it all but stops the rate from growing.
 func (c *congestionControl) undrained(r *request, delay, now time.Duration) bool {
 	p := &c.plateau
-	if delay <= c.target() || (delay-p.delay).Abs() > c.target()/2 {
+	if delay <= c.target()*3/4 || (delay-p.delay).Abs() > c.target()/2 {
 		*p = plateau{now, delay, c.rate}
 		return false
 	}
