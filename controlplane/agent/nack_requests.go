@@ -18,8 +18,6 @@ const (
 	longGap = 8
 	// maxGuessedRTT limits a round trip that is only guessed.
 	maxGuessedRTT = 480 * time.Millisecond
-	// previousRouterTries is how often the previous router is asked in vain before a Gone from further upstream is final.
-	previousRouterTries = 4
 )
 
 // requests holds the unanswered NACKs of one stream.
@@ -229,32 +227,6 @@ func (b *reorderBuffer) plausible(roundTrip time.Duration, path *repairPath) tim
 	return min(roundTrip, 2*max(path.latest, minTimeout))
 }
 
-// retryPreviousRouter takes a Gone, and reports whether it answers a NACK that skipped the host's previous router, as odd
-// tries do. That router may still have the packets, so it is asked again, unless it has been silent for too long.
-func (b *reorderBuffer) retryPreviousRouter(gone wire.Sequence) bool {
-	q := &b.requests
-	r := q.inFlight[gone]
-	hasPreviousRouter := q.handedOff && !b.agent.service.AdHoc
-	if r == nil || r.try%2 == 0 || !hasPreviousRouter {
-		return false
-	}
-	q.goneSince = cmp.Or(q.goneSince, b.agent.now())
-	if int(r.try) > int(q.answeredTry)+2*previousRouterTries || b.previousRouterIsDead() {
-		return false
-	}
-	if r.try == q.try {
-		q.try = nextTry(q.try)
-	}
-	b.expire(r)
-	b.retry.attempts = 0
-	return true
-}
-
-// previousRouterIsDead reports whether a Gone has waited for the previous router for a whole repair timeout.
-func (b *reorderBuffer) previousRouterIsDead() bool {
-	return b.requests.goneSince != 0 && b.agent.now()-b.requests.goneSince > b.agent.repairTimeout()
-}
-
 // noteGone takes a Gone for an answer. If it is the only kind of answer, nothing else shows the round trip.
 func (b *reorderBuffer) noteGone(gone wire.Range) {
 	var roundTrip time.Duration
@@ -353,12 +325,4 @@ func (b *reorderBuffer) probe(r *request, sequence wire.Sequence) {
 	b.requests.probed = true
 	b.retry.attempts = min(b.retry.attempts, math.MaxUint8-1) + 1
 	b.sendNACK(wire.NACK{Ranges: []wire.Range{{First: sequence, End: sequence + 1}}, Limit: 1})
-}
-
-// nextTry counts up, and ends by alternating between the two highest values, since odd and even tries take different paths.
-func nextTry(try uint8) uint8 {
-	if try == math.MaxUint8 {
-		return try - 1
-	}
-	return try + 1
 }
