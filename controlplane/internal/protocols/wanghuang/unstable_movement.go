@@ -27,15 +27,23 @@ func (w *wangHuang) Join(m protocol.Member) {
 	case c != nil && (m.Host != c.host || m.Port != c.cell && !m.Previous.IsValid()):
 		w.endUnstableMovement(m.Group)
 	case c != nil:
-		c.cell = m.Port
+		w.enterCell(c, m)
 	case carried.Anchor.IsValid() && carried.Anchor != w.router.Address() && extension.MemberIndexOf(w.router).MemberCount(m.Group) == 1:
-		timeout := w.router.Timers().After(w.settings.Promote, func() {
+		w.unstable[m.Group] = &unstableMovement{host: m.Host, anchor: carried.Anchor}
+		w.enterCell(w.unstable[m.Group], m)
+	}
+	w.PerSource.Join(m)
+}
+
+// enterCell starts the time until promotion, unless it is running or the host is only expected.
+func (w *wangHuang) enterCell(c *unstableMovement, m protocol.Member) {
+	c.cell = m.Port
+	if m.Port != protocol.NoCell && !c.timeout.Running() {
+		c.timeout = w.router.Timers().After(w.settings.Promote, func() {
 			w.endUnstableMovement(m.Group)
 			w.UpdateGroup(m.Group)
 		})
-		w.unstable[m.Group] = &unstableMovement{host: m.Host, cell: m.Port, anchor: carried.Anchor, timeout: timeout}
 	}
-	w.PerSource.Join(m)
 }
 
 func (w *wangHuang) Leave(m protocol.Member) {
