@@ -23,6 +23,8 @@ const (
 	maxPaths = 8
 	// pathLifetime is how long a responder is remembered after it has fallen silent and others have answered.
 	pathLifetime = 10 * time.Second
+	// activeResponderTime is for how much of that time its round trip sets the pace.
+	activeResponderTime = 3 * time.Second
 
 	// A base delay is the least delay of the last one to two such periods. Without timestamps, several responders may
 	// pass for one, so the period is shorter.
@@ -44,10 +46,17 @@ type repairPath struct {
 	periodEnd          time.Duration
 }
 
-// rtt returns the latest round-trip time of the slowest responder, since any of them may answer the next NACK.
+// rtt returns the latest round-trip time of the slowest responder, since any of them may answer the next NACK. It
+// leaves out one that has stopped answering, or a single late answer would slow the rate's growth for a pathLifetime.
 func (ps repairPaths) rtt() (longest time.Duration) {
+	var newest time.Duration
 	for i := range ps {
-		longest = max(longest, ps[i].latest)
+		newest = max(newest, ps[i].heardAt)
+	}
+	for i := range ps {
+		if newest-ps[i].heardAt <= activeResponderTime {
+			longest = max(longest, ps[i].latest)
+		}
 	}
 	return longest
 }
