@@ -26,6 +26,8 @@ type (
 		Epoch uint64
 		// Starts has that of the source's stream, if it is known. In the answer to a subscription it has all of them.
 		Starts []wire.StreamStart `cbor:",omitzero"`
+		// Stale is set in the answer if the source has registered elsewhere since.
+		Stale bool `cbor:",omitzero" text:",omitzero"`
 	}
 	// A located answers a locate.
 	located locate
@@ -57,6 +59,7 @@ type localSource struct {
 	request *softstate.Request // retries and refreshes the locate message
 	start   *start             // nil until its stream has begun
 	watch   *WiredWatch        // nil for a mobile source
+	stale   bool               // the directory router knows that it has moved on
 }
 
 // A location records a source's access router.
@@ -95,6 +98,7 @@ func (l *Locator) SetDirectory(directory netip.Addr) {
 func (l *Locator) NewService() *Service {
 	s := New(l.router, l.forwardNACK)
 	s.tails = l.tails
+	s.movedOn = func(flow dataplane.Flow) bool { return l.sources[flow] != nil && l.sources[flow].stale }
 	return s
 }
 
@@ -180,6 +184,7 @@ func (l *Locator) receiveLocated(m located) {
 		l.learnStarts(g.group, m.Starts)
 	} else if s := l.sources[m.Flow]; s != nil && s.epoch == m.Epoch {
 		s.request.Confirm()
+		s.stale = m.Stale
 	}
 }
 
@@ -197,12 +202,13 @@ func (l *Locator) receiveLocate(m locate, from netip.Addr) {
 		at = &location{}
 		l.locations[m.Flow] = at
 	}
-	if renewed := at.lease.Renew(l.router.Timers(), m.Epoch, func() { delete(l.locations, m.Flow) }); renewed {
+	renewed := at.lease.Renew(l.router.Timers(), m.Epoch, func() { delete(l.locations, m.Flow) })
+	if renewed {
 		at.router = from
 		for i := range m.Starts {
 			m.Starts[i].Router = from
 		}
 		l.learnStarts(m.Flow.Group, m.Starts)
 	}
-	l.router.Send(from, located{Flow: m.Flow, Epoch: m.Epoch})
+	l.router.Send(from, located{Flow: m.Flow, Epoch: m.Epoch, Stale: !renewed})
 }

@@ -120,6 +120,23 @@ func TestStaleRegistrationOfTheSourceDoesNotStopANACK(t *testing.T) {
 	r.finish()
 }
 
+// Once the directory has told the router that the source has left, a NACK need not time out to get past it.
+func TestTheDirectoryExposesAStaleRegistration(t *testing.T) {
+	r := newFixture(t, amtree.RemoteSubscription, nil)
+	r.Lose("c>s", 2)
+	r.source.Move("c")
+	r.Run(ms)
+	r.source.Move("e")
+	r.Run(2500 * ms)
+	r.Mark()
+	r.Router("b").Restart()
+	r.Run(2 * time.Second)
+	if nacks, forwarded := count(r.Net, "request"), count(r.Net, "c>e fetch"); nacks == 0 || forwarded != nacks {
+		t.Errorf("%d of %d NACKs were forwarded, want all", forwarded, nacks)
+	}
+	r.finish()
+}
+
 // The path has no limit, so only the program's socket sets one.
 func TestReplayIsPaced(t *testing.T) {
 	r := newFixture(t, amtree.RemoteSubscription, nil)

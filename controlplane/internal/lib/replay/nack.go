@@ -93,7 +93,7 @@ func (s *Service) answerNACK(f ForwardedNACK) {
 	}
 	// A repeated NACK is forwarded even if the source seems to be here. A source that only passed through stays
 	// registered until its lease expires, unless another router reports that it has moved.
-	if (!sourceIsHere || f.Try > 0) && f.Referrals < s.maxForwards {
+	if (!sourceIsHere || f.Try > 0 || s.movedOn(f.Flow())) && f.Referrals < s.maxForwards {
 		f.Referrals++
 		s.forwardNACK(f)
 	}

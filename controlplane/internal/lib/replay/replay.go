@@ -72,6 +72,7 @@ var Messages = []protocol.Message{ForwardedNACK{}, repairBatch{}, wire.Gone{}, w
 type Service struct {
 	router           Router
 	forwardNACK      func(ForwardedNACK)
+	movedOn          func(dataplane.Flow) bool // whether a source that is still registered here is known to have left
 	maxForwards      uint8
 	radio            *radioQueue // takes the repairs for other nodes; nil unless the network is ad hoc
 	queues           map[destination]*repairQueue
@@ -99,6 +100,7 @@ type Counts struct {
 func New(router Router, forwardNACK func(ForwardedNACK)) *Service {
 	return &Service{
 		router: router, forwardNACK: forwardNACK, maxForwards: maxForwards,
+		movedOn:      func(dataplane.Flow) bool { return false },
 		queues:       map[destination]*repairQueue{},
 		tails:        newWiredTails(),
 		demand:       demand{lacks: map[cellStream][]lack{}, asked: map[cellPacket]ask{}, entered: map[netip.Addr]time.Duration{}},
