@@ -142,6 +142,17 @@ func TestALongRepairOutlastsTheCachesLifetime(t *testing.T) {
 	}
 }
 
+// The previous router leaves the tree, and is back on it seconds later, when the new one has queried its cell.
+func TestALongRepairOutlastsAHoleInThePreviousRoutersCache(t *testing.T) {
+	t.Parallel()
+	scenario := strings.NewReplacer("duration: 10s", "duration: 20s\nseed: 71", "camera, at: a", "camera, at: a, kind: wired").
+		Replace(bottleneck{"pmipv6", "2Mbit", "0", "60ms", "members", 0.7, 1}.scenario())
+	result := simulateText(t, scenario, true)
+	if _, lost := deliveries(result); lost > 0 || result.Receivers[1].Latency.Max < 10e6 {
+		t.Errorf("lost %d, and the longest wait was %v µs", lost, result.Receivers[1].Latency.Max)
+	}
+}
+
 // The first period of 3 s may still look hopeful, so a packet waits for two at most, on top of the link's queue.
 func TestAnOverloadedPathIsGivenUp(t *testing.T) {
 	t.Parallel()

@@ -12,6 +12,8 @@ import (
 const (
 	// maxForwards stops a NACK from following a source that keeps moving. The host will repeat the NACK.
 	maxForwards = 8
+	// maxHoleScan limits the lookups for packets that a NACK has yet to ask for.
+	maxHoleScan = 16
 )
 
 // HandleNACK answers a NACK from a mobile host. It ignores a host that is not registered here for the group.
@@ -125,12 +127,12 @@ func (s *Service) repairFromCache(f *ForwardedNACK) {
 	if !found || len(f.Ranges) == 0 {
 		return
 	}
-	first, end := held.First, held.End
-	remindUpstream := s.renew(*f, held)
+	end := held.End
+	reminder, remindUpstream := s.renew(*f, held)
 	s.announceTail(f, end)
 	f.Close(end)
 	if last := f.Ranges[len(f.Ranges)-1]; last.First.Before(end) {
-		f.More = min(f.More, uint32(max(first.Since(last.End), 0))) // What is cached here must not be reported as gone.
+		f.More = min(f.More, s.uncachedFrom(packetID{f.Stream, last.End}, held)) // What is cached here must not be reported as gone.
 	}
 	to := s.destinationOf(*f)
 	var missing []wire.Range
@@ -146,6 +148,18 @@ func (s *Service) repairFromCache(f *ForwardedNACK) {
 	}
 	f.Ranges = missing
 	if remindUpstream && len(missing) == 0 {
-		f.Ranges, f.More = []wire.Range{{First: end, End: end + 1}}, 1
+		f.Ranges, f.More = []wire.Range{{First: reminder, End: reminder + 1}}, 1
 	}
+}
+
+// uncachedFrom counts the packets from the given one to the next that is cached. Of a hole in the cache, which a router
+// has if it left the tree for a while, it counts at most maxHoleScan.
+func (s *Service) uncachedFrom(id packetID, held wire.Range) (n uint32) {
+	if id.sequence.Before(held.First) {
+		return uint32(held.First.Since(id.sequence))
+	}
+	for ; n < maxHoleScan && id.sequence.Before(held.End) && s.getCached(id) == nil; id.sequence++ {
+		n++
+	}
+	return n
 }
