@@ -4,8 +4,10 @@ package tree
 // RPF check, and its To is the outgoing interface list (oifs).
 
 import (
+	"net/netip"
 	"slices"
 
+	"github.com/roamtree/roamtree/controlplane/internal/lib/extension"
 	"github.com/roamtree/roamtree/dataplane"
 )
 
@@ -35,9 +37,18 @@ func (s *Session) routeToDownstream(leg dataplane.Leg) dataplane.Route {
 		}
 	}
 	for router := range s.Tunnels.All() {
-		route.Tunnels = append(route.Tunnels, router)
+		if !s.tunnelDoublesBranch(router) {
+			route.Tunnels = append(route.Tunnels, router)
+		}
 	}
 	return route
+}
+
+// tunnelDoublesBranch reports whether a tunnel is left idle because it leads to a child. It would put a second copy on the
+// child's link, in case the join's answer is lost. Where losses are repaired, that room is better left to the repairs.
+func (s *Session) tunnelDoublesBranch(router netip.Addr) bool {
+	_, isChild := s.children.Get(router)
+	return isChild && !s.tunnelIsOnlyUpstream() && extension.Repairs(s.forest.router)
 }
 
 // downwardRoute returns the route for packets that come from the root.
