@@ -91,13 +91,14 @@ type Agent struct {
 	querier    *membership.Link
 	reporter   *membership.Host // nil between cells, and without Config.Reports
 
-	windows        duplicateWindows               // used under best effort
-	reorderBuffers map[wire.Stream]*reorderBuffer // used under lossless and exactly-once delivery
-	lastBuffer     *reorderBuffer                 // the buffer of the last packet, which saves most packets a map lookup
-	buffered       bufferedEstimate               // the packets in all reorder buffers
-	liveRate       float64                        // the packets a second of all their streams
-	claimedRate    float64                        // and of those that need repair
-	lastAnswer     answerTimes                    // of any stream
+	windows           duplicateWindows               // used under best effort
+	reorderBuffers    map[wire.Stream]*reorderBuffer // used under lossless and exactly-once delivery
+	lastBuffer        *reorderBuffer                 // the buffer of the last packet, which saves most packets a map lookup
+	buffered          bufferedEstimate               // the packets in all reorder buffers
+	liveRate          float64                        // the packets a second of all their streams
+	claimedRate       float64                        // and of those that need repair
+	lastAnswer        answerTimes                    // of any stream
+	fastestPacketTime time.Duration                  // by which their first windows in this cell are paced, or 0
 	// rttBound is the assumed upper bound of the round-trip time to a sender. It doubles whenever it proves too low.
 	rttBound time.Duration
 
@@ -159,9 +160,7 @@ func (a *Agent) enterCell() {
 	for _, g := range a.sortedGroups() {
 		g.enterCell()
 	}
-	for i, b := range a.sortedReorderBuffers() {
-		b.enterCell(i)
-	}
+	a.resumeStreams()
 }
 
 func (a *Agent) sortedGroups() []*group {

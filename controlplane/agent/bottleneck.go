@@ -12,7 +12,7 @@ const (
 	// repairOverhead is about how many bytes longer a repair is on a link than the live packet.
 	repairOverhead = 130
 	// usableRoom is the part of the room that repairs may take. A path that is filled to the brim drains no queue.
-	usableRoom = 0.75
+	usableRoom = 2.0 / 3
 	// A stall or a change of route can part two packets too. So a new pair is asked for after pairInterval requests, and
 	// a measurement that no pair has confirmed for pairLifetime requests no longer counts.
 	pairInterval, pairLifetime = 4, 12

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/roamtree/roamtree/controlplane/internal/lib/softstate"
+	"github.com/roamtree/roamtree/internal/packet/multicast"
 )
 
 const (
@@ -24,7 +25,7 @@ const (
 	minPlateau = 500 * time.Millisecond
 
 	// A path is overloaded if its queue is overloadFactor times what jitter explains. A few answers may not show all of
-	// that jitter, so half of the round trip is added, up to maxUnseenJitter.
+	// that jitter, so half of the round trip is added, up to maxUnseenJitter. That shrinks as the answers add up.
 	overloadFactor  = 3
 	maxUnseenJitter = 100 * time.Millisecond
 	// maxQueue is overload whatever the jitter, because a queue that grows between rare answers passes for jitter too.
@@ -44,11 +45,9 @@ const (
 	maxGrowth = 1.0 / 16
 	cutFactor = 0.6
 
-	minFirstWindow, maxFirstWindow = 2, 64
+	maxFirstWindow = 64
 	// goneSpeed is how many times faster than the stream a receiver may work through packets that are gone.
 	goneSpeed = 4
-	// slowPacketTime is assumed of a bottleneck that has not been measured. It is 1,280 bytes at 256 kbit/s.
-	slowPacketTime = 40 * time.Millisecond
 
 	// A queue that was full before the first repair adds no delay that can be seen. But it admits only about one packet
 	// of each burst. So a NACK asks for minBurst packets if the path is fast enough, or loses more than lossyShare of
@@ -69,12 +68,14 @@ type congestionControl struct {
 
 	rate       float64       // 0 until the first answer
 	paired     bool          // two packets of one answer have shown packetTime
+	timed      bool          // packetTime has been measured, by such a pair or against a Tail
 	stamped    bool          // the last answer carried its responder's timestamp
 	sharers    uint8         // the hosts that are catching up on the same path, by the routers' count
 	packetTime time.Duration // an upper estimate of the time that one packet takes at the bottleneck
 	burstLoss  float64       // the smoothed share of an answer that is lost
 	outrun     int           // the least first window; see gone
 	pair       packetPair
+	tail       tailDelay
 	delay      delayFilter
 	plateau    plateau
 
@@ -126,7 +127,11 @@ func (c *congestionControl) ownRate() float64 {
 // firstWindow returns the packets to ask for on an unknown path. They queue for half of probeDelay at most, because the
 // path is at least as fast as the stream.
 func (c *congestionControl) firstWindow() int {
-	return min(max(int(c.live.rate*probeDelay.Seconds()/2), minFirstWindow, c.outrun), maxFirstWindow)
+	least := 2
+	if c.pairTooSlow() {
+		least = 1
+	}
+	return min(max(int(c.live.rate*probeDelay.Seconds()/2), least, c.outrun), maxFirstWindow)
 }
 
 // window returns how many packets may be in flight, if a lost one stays in flight for the given time.
@@ -146,7 +151,7 @@ func (c *congestionControl) burst() int {
 	switch {
 	case c.live.loss() > lossyShare:
 		least = minBurst
-	case !c.paired:
+	case !c.paired || c.pairTooSlow():
 		least = c.firstWindow()
 	case c.pair.due() && c.rate >= c.pair.room(c.live.hostRate):
 		least = max(least, 2)
@@ -185,7 +190,8 @@ func (c *congestionControl) filterLength() int {
 
 // overloaded reports whether the path has a full queue, or one that jitter does not explain.
 func (c *congestionControl) overloaded() bool {
-	limit := overloadFactor*c.delay.allowance() + min(max(c.paths.rtt()-c.delay.last(), 0)/2, maxUnseenJitter)
+	unseen := min(max(c.paths.rtt()-c.delay.last(), 0)/2, maxUnseenJitter)
+	limit := overloadFactor*c.delay.allowance() + unseen*longFilter/time.Duration(max(c.delay.samples, longFilter))
 	return c.losesBursts() || c.delay.standing(longFilter) > limit || c.delay.last() > overloadFactor*limit || c.exceedsMaxQueue()
 }
 
@@ -208,15 +214,15 @@ func (c *congestionControl) setSharers(sharers uint8) {
 
 // answered takes the queuing delay that one of a request's packets met. The first packet shows the standing queue, and
 // the last one shows how long the bottleneck took for all of them.
-func (c *congestionControl) answered(r *request, bytes int, delay, now time.Duration) {
-	c.pair.add(r, bytes, now)
+func (c *congestionControl) answered(r *request, repair multicast.Repair, delay, now time.Duration) {
+	c.pair.add(r, len(repair.Packet), now)
 	if r.answered == 1 {
 		c.delay.add(delay)
 		c.stamped = r.timestamp != 0
 	}
 	switch {
 	case c.rate == 0 || !c.paired && r.answered == 2 && !r.scattered && !c.overloaded():
-		c.start(r, now)
+		c.start(r, repair, now)
 	case r.answered == r.packets && r.packets > 1:
 		spacing := (delay - c.delay.last()) / time.Duration(r.packets-1)
 		if c.delay.last() <= c.target() { // Packets that share a message arrive together, but late.
@@ -247,13 +253,16 @@ func (c *congestionControl) finished(r *request, now time.Duration) {
 	if c.live.samples == 0 {
 		c.leaveRoom()
 	}
+	if c.pairTooSlow() {
+		c.rate = min(c.rate, max(usableRoom*c.sureRoom(), c.floor()))
+	}
 	c.rate = min(c.rate, max(c.pair.room(c.live.hostRate), c.floor()))
 }
 
 // leaveRoom keeps the stream's part of the path free until its live packets have reached the new cell. Repairs would
 // otherwise take all of it, and need several round trips to give it back.
 func (c *congestionControl) leaveRoom() {
-	c.rate = min(c.rate, max(1/c.packetTime.Seconds()-c.live.hostRate, c.floor()))
+	c.rate = min(c.rate, max(c.sureRoom(), c.floor()))
 }
 
 // resume starts afresh after a pause, because what an earlier repair found free may be taken (RFC 7661), and the source
@@ -265,14 +274,10 @@ func (c *congestionControl) resume() {
 	}
 }
 
-// start sets the rate to one first window in each round trip, but to floorShare of the bottleneck's at most. The
-// spacing of two packets shows that rate. One alone shows only that it took less than a round trip.
-func (c *congestionControl) start(r *request, now time.Duration) {
+// start sets the rate to one first window in each round trip, but to floorShare of the bottleneck's at most.
+func (c *congestionControl) start(r *request, repair multicast.Repair, now time.Duration) {
 	roundTrip := cmp.Or(c.paths.rtt(), maxBackoff)
-	c.packetTime, c.paired = min(roundTrip, slowPacketTime), r.answered > 1
-	if c.paired {
-		c.packetTime = max(now-r.firstAnswer, time.Microsecond)
-	}
+	c.measureBottleneck(r, repair, roundTrip, now)
 	safe := c.safeRate()
 	c.rate = max(min(float64(r.packets)/roundTrip.Seconds()/c.share(), safe), c.floor())
 	if r.probe == nil { // The window's own queue drains first.
@@ -290,7 +295,7 @@ func (c *congestionControl) grow(r *request) {
 	interval := c.interval(r.packets)
 	round := max(c.paths.rtt(), interval)
 	growth := c.capacity() * min(float64(probeDelay)/float64(round), maxGrowth)
-	surelyFree := min(c.safeRate(), (1/c.packetTime.Seconds()-c.live.hostRate)/2)
+	surelyFree := min(c.safeRate(), c.sureRoom()/2)
 	growth = min(max(growth, surelyFree-c.rate), c.rate)
 	c.rate = min(c.rate+idle*growth*float64(interval)/float64(round), maxRate/c.share())
 }
@@ -329,7 +334,7 @@ func (c *congestionControl) undrained(r *request, delay, now time.Duration) bool
 
 // undoCuts restores the rate after a delay that was no queue, and forgets that delay.
 func (c *congestionControl) undoCuts() {
-	c.rate = max(c.plateau.rate, c.rate)
+	c.rate = max(min(c.plateau.rate, c.sureRoom()), c.rate)
 	c.nextNACK = 0
 	c.delay, c.plateau = delayFilter{}, plateau{}
 }

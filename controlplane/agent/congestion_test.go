@@ -3,6 +3,8 @@ package agent
 import (
 	"testing"
 	"time"
+
+	"github.com/roamtree/roamtree/internal/packet/multicast"
 )
 
 // startedControl is that of a lone stream of 1,000 packets a second on a path of 100 ms.
@@ -19,7 +21,7 @@ func (c *congestionControl) answerLonePacket(delay, now time.Duration) {
 		c.undoCuts()
 		return
 	}
-	c.answered(r, 1000, delay, now)
+	c.answered(r, multicast.Repair{Packet: make([]byte, 1000)}, delay, now)
 	c.finished(r, now)
 }
 

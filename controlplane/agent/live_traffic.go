@@ -10,8 +10,8 @@ import (
 )
 
 const (
-	// Loss is smoothed over the packets that have arrived in a cell, within these limits.
-	minLossSamples, maxLossSamples = 32, 128
+	// Loss is smoothed over the packets that have arrived in a cell, within these limits. A new stream has fewer to go by.
+	firstLossSamples, minLossSamples, maxLossSamples = 8, 32, 128
 
 	// silenceMargin is how many times the usual number of lost NACKs it takes to show that a path has gone silent.
 	silenceMargin = 8
@@ -21,12 +21,14 @@ const (
 type liveTraffic struct {
 	rate     float64 // the stream's, or 0 until it is known
 	hostRate float64 // that of all the host's streams, which the path evidently carries
+	bytes    int     // about the length of the stream's longer packets
 	// rivalRate is that of the host's other streams that need repair, and claimed is this one's part in theirs.
 	rivalRate, claimed float64
 
 	gaps    float64       // the smoothed share of the stream's packets that follow a gap
 	samples int           // the packets in this cell, up to maxLossSamples
-	lastAt  time.Duration // when the last of them arrived
+	total   int           // and in all cells, up to minLossSamples
+	lastAt  time.Duration // when the last packet arrived
 }
 
 // noteLivePacket takes a packet that is newer than all before it. After a pause that loss does not explain, its source
@@ -41,16 +43,19 @@ func (b *reorderBuffer) noteLivePacket(afterGap bool) {
 }
 
 func (l *liveTraffic) notePacket(afterGap bool) {
-	l.samples = min(l.samples+1, maxLossSamples)
-	weight := 1 / float64(max(l.samples, minLossSamples))
+	l.samples, l.total = min(l.samples+1, maxLossSamples), min(l.total+1, minLossSamples)
+	weight := l.weight()
 	l.gaps -= weight * l.gaps
 	if afterGap {
 		l.gaps += weight
 	}
 }
 
+// weight returns that of one packet in gaps.
+func (l *liveTraffic) weight() float64 { return 1 / float64(max(l.samples, l.total, firstLossSamples)) }
+
 // loss returns the share of packets that is lost at random. One gap may be that of a handoff.
-func (l *liveTraffic) loss() float64 { return max(l.gaps-1/float64(max(l.samples, minLossSamples)), 0) }
+func (l *liveTraffic) loss() float64 { return max(l.gaps-l.weight(), 0) }
 
 // triesPerAnswer returns how many NACKs it takes to get one answer, if both directions lose as much as the stream does.
 func (l *liveTraffic) triesPerAnswer() float64 { return 1 / ((1 - l.loss()) * (1 - l.loss())) }

@@ -101,7 +101,7 @@ func (a *Agent) receiveStreamMessage(message protocol.Message) {
 		}
 	case wire.Tail:
 		if b := a.reorderBuffers[m.Stream]; b != nil {
-			b.receiveTail(m.End)
+			b.receiveTail(m)
 		}
 	case wire.Resend:
 		if b := a.sendBuffer(m.Stream); b != nil {

@@ -21,7 +21,9 @@ const (
 
 	// Until a round trip has been measured, the timeout allows for this many of the stream's packets.
 	firstTimeoutPackets = 8
-	// maxFirstTimeout outlasts a first window's wait for its turn at a router, and the round trip of a long path.
+	// On a slow path, every timeout also allows for this many packets that may be ahead of the answer.
+	slowPathPackets = 3
+	// maxFirstTimeout outlasts the round trip of a long path.
 	maxFirstTimeout = 600 * time.Millisecond
 )
 
@@ -39,15 +41,27 @@ func (r *retryState) reset() {
 	*r = retryState{}
 }
 
-// timeout returns how long to wait for an answer.
+// timeout returns how long to wait for an answer, with the backoff of the attempts so far.
 func (b *reorderBuffer) timeout() time.Duration {
-	rto := b.congestion.paths.timeout()
-	if len(b.congestion.paths) == 0 && b.congestion.live.rate > 0 {
-		rto = max(rto, b.firstTimeout())
-	} else if b.congestion.rate > 0 { // A probe is a packet too, and many slow streams' probes would fill a queue.
-		rto = max(rto, min(b.congestion.interval(1), maxBackoff))
+	rto, attempts := b.baseTimeout(), int(b.retry.attempts)
+	if len(b.congestion.paths) == 0 { // Every timeout is an attempt then, even one that random loss explains.
+		attempts = max(attempts-b.congestion.live.longestSilence()/2, 0)
 	}
-	return max(rto, min(rto<<min(b.retry.attempts/2, 3), maxBackoff))
+	return max(rto, min(rto<<min(attempts/2, 3), maxBackoff))
+}
+
+func (b *reorderBuffer) baseTimeout() time.Duration {
+	c := &b.congestion
+	rto := c.paths.timeout()
+	if len(c.paths) == 0 && c.live.rate > 0 {
+		rto = max(rto, b.firstTimeout())
+	} else if c.rate > 0 { // A probe is a packet too, and many slow streams' probes would fill a queue.
+		rto = max(rto, min(c.interval(1), maxBackoff))
+	}
+	if c.pairTooSlow() {
+		rto += slowPathPackets * c.longestPacketTime()
+	}
+	return rto
 }
 
 // firstTimeout returns the timeout for an unknown path, which may be little faster than the stream. After a handoff the
@@ -104,9 +118,13 @@ func (b *reorderBuffer) repair() {
 		b.requestNext(b.congestion.burst())
 	}
 	if tailDue && b.missing() > 0 { // The known gaps have had the first window.
-		b.requestTail(1)
+		b.probeTail()
+		b.requests.tailUnasked = false
 	} else if tailDue {
 		b.requestTail(b.congestion.burst())
+	}
+	if b.requests.timeWanted && b.congestion.timed && b.missing() == 0 {
+		b.probeTail()
 	}
 	wake, waiting := b.requestDeadline()
 	if (b.mayRequest() || b.requests.tailUnasked) && (!waiting || b.congestion.nextNACK < wake) {
@@ -175,7 +193,7 @@ func (b *reorderBuffer) requestTail(packets int) {
 		}
 	}
 	b.requests.tailUnasked = false
-	b.sendNACK(wire.NACK{Ranges: []wire.Range{wire.OpenRange(b.end)}, Limit: uint16(packets)})
+	b.sendNACK(wire.NACK{Ranges: []wire.Range{wire.OpenRange(b.end)}, Limit: uint16(packets), FirstWindow: b.congestion.rate == 0})
 }
 
 func (b *reorderBuffer) sendNACK(m wire.NACK) {
@@ -188,6 +206,11 @@ func (b *reorderBuffer) sendNACK(m wire.NACK) {
 	m.Try = b.requests.try
 	if a.now()-b.requests.answeredAt < b.timeout() {
 		m.Queue = uint8(min(b.requests.queue.Milliseconds(), math.MaxUint8))
+	}
+	if m.FirstWindow {
+		m.PacketTime = b.congestion.longestPacketTime()
+	} else if b.congestion.timed {
+		m.PacketTime, b.requests.timeWanted = b.congestion.packetTime, false
 	}
 	m.Holdoff = max(b.congestion.paths.rtt(), minTimeout/2)
 	a.sendToRouter(m)
@@ -228,36 +251,6 @@ func (b *reorderBuffer) restartRepair() {
 	b.congestion = congestionControl{live: b.congestion.live}
 	b.congestion.live.samples = 0
 	b.progress.resume(b.agent.now())
-}
-
-// enterCell resumes the stream after a handoff. The host cannot know how many packets it missed between the cells, so
-// it asks for everything that follows the last one that it has. The turn counts the host's streams before this one.
-func (b *reorderBuffer) enterCell(turn int) {
-	if b.state != wire.Receiving {
-		b.retry.attempts = 0
-		b.sendPending()
-		return
-	}
-	if b.acknowledged() {
-		b.sendAck()
-	}
-	b.restartRepair()
-	b.congestion.nextNACK = b.agent.now() + b.firstWindowDelay(turn)
-	b.requests.handedOff, b.requests.tailUnasked = true, true
-	b.sendPending()
-	b.restartIdleTimer()
-}
-
-// firstWindowDelay returns how long a stream waits for the first windows of those before it. Together they take twice the
-// floor's share of the path, but do not add much to the time for which the stream has already been interrupted.
-func (b *reorderBuffer) firstWindowDelay(turn int) time.Duration {
-	a := b.agent
-	if b.congestion.live.rate == 0 {
-		return 0
-	}
-	paced := timeFor(turn*b.congestion.firstWindow(), 2*floorShare*b.congestion.live.hostRate)
-	limit := min((a.now()-b.idle.lastActive)/2, maxNACKInterval)
-	return min(paced, limit*time.Duration(turn)/time.Duration(len(a.reorderBuffers)))
 }
 
 // receiveGone gives up a range of packets that nobody can retransmit. It keeps a range that starts after the first gap,

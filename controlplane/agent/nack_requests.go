@@ -29,6 +29,9 @@ type requests struct {
 	handedOff   bool // the host came to this cell during the stream
 	tailUnasked bool // nothing is known of what was missed between the cells, and nothing has been asked
 
+	turnAt     time.Duration // by when a router has promised to send the first window
+	timeWanted bool          // it has asked for the PacketTime, and no NACK has carried that yet
+
 	overtaken   time.Duration // the requests that were sent before this time have been overtaken by an answer
 	answeredAt  time.Duration
 	unanswered  int           // the requests that have timed out since
@@ -146,7 +149,8 @@ func (b *reorderBuffer) noteArrival(sequence wire.Sequence, repair multicast.Rep
 	if isForAnother {
 		r.limited = false // It says nothing about room for this host's own requests.
 	}
-	b.congestion.answered(r, len(repair.Packet), b.measure(r, repair, r.repeated || isProbe || isForAnother), now)
+	b.congestion.answered(r, repair, b.measure(r, repair, r.repeated || isProbe || isForAnother), now)
+	b.agent.hastenFirstWindows(b.congestion.packetTime)
 	b.retry.attempts = 0
 	if r.answered == r.packets {
 		b.congestion.finished(r, now)
@@ -260,6 +264,9 @@ func (b *reorderBuffer) requestDeadline() (time.Duration, bool) {
 		return r.sentAt + b.timeout(), true
 	}
 	start := max(r.sentAt, q.answeredAt, q.probedAt)
+	if q.answeredAt == 0 {
+		start = max(start, q.turnAt)
+	}
 	if last := b.agent.lastAnswer; last.askedAt < r.sentAt { // Its answer may be next in the same queue.
 		start = max(start, last.at)
 	}

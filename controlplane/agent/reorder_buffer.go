@@ -115,6 +115,7 @@ func (b *reorderBuffer) receive(sequence wire.Sequence, packet []byte, repair mu
 		b.idle.lastInOrder = b.agent.now()
 	}
 	b.end = wire.Later(b.end, sequence+1)
+	b.congestion.arrived(len(packet), b.agent.now()-b.idle.lastActive)
 	b.noteActivity()
 	if len(b.requests.inFlight) > 0 {
 		b.noteArrival(sequence, repair)

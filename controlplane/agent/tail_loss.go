@@ -148,10 +148,14 @@ func (b *reorderBuffer) probeTail() {
 	b.sendNACK(wire.NACK{Ranges: []wire.Range{wire.OpenRange(b.end)}, Limit: 1, Probe: true})
 }
 
-// receiveTail takes the answer to a probe. The packets before end that have not arrived become a gap.
-func (b *reorderBuffer) receiveTail(end wire.Sequence) {
+// receiveTail takes the answer to a probe. The packets before its End that have not arrived become a gap.
+func (b *reorderBuffer) receiveTail(m wire.Tail) {
 	if b.state == wire.Receiving {
-		b.end = wire.Later(b.end, end)
+		if now := b.agent.now(); m.Responder.IsValid() { // It precedes the first window.
+			b.congestion.tail = tailDelay{m.Responder, uint32(now.Microseconds()) - m.Timestamp}
+			b.requests.turnAt, b.requests.timeWanted = now+min(m.Wait, maxNACKInterval), m.WantsTime
+		}
+		b.end = wire.Later(b.end, m.End)
 		b.advance()
 	}
 }

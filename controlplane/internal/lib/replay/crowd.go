@@ -4,6 +4,7 @@ package replay
 // their first windows one after another, and tells them how many they are. Each then probes with its share only.
 
 import (
+	"cmp"
 	"maps"
 	"math"
 	"net/netip"
@@ -20,11 +21,12 @@ const (
 	// crowdLifetime is how long a host counts after a NACK. Even the smallest window sends one a second.
 	crowdLifetime = 1250 * time.Millisecond
 
-	// Nothing is known of the path when first windows are sent. They take turns at startByteTime a byte (640 kbit/s),
-	// after a burst of startBurst. None waits longer than maxStartDelay.
-	startByteTime = 12500 * time.Nanosecond
-	startBurst    = 20 * time.Millisecond
-	maxStartDelay = 400 * time.Millisecond
+	// A turn lasts turnFactor times as long as its packets take at the bottleneck, so that first windows fit beside live
+	// packets and the repairs of hosts that have had theirs. None waits longer than maxStartDelay.
+	turnFactor    = 6
+	maxStartDelay = time.Second
+	// A host is asked to time an unmeasured path, unless its streams show that a packet takes at most shortPacketTime.
+	shortPacketTime = 2 * time.Millisecond
 )
 
 // A crowd is the hosts that are catching up through one port.
@@ -32,17 +34,25 @@ type crowd struct {
 	askedAt map[netip.Addr]time.Duration
 	sweptAt time.Duration
 
-	turns     fifo.Queue[turn]
-	nextTurn  *timers.Timer
-	served    wire.Requester // the host whose first window was sent last
-	busyUntil time.Duration  // when the turns that have begun will be over
+	packetTime time.Duration // the last that a host has measured, or 0
+
+	turns    fifo.Queue[turn]
+	nextTurn *timers.Timer
+	served   turn // the one that began last
+	servedAt time.Duration
 }
 
 // A turn is a first window that waits to be sent.
 type turn struct {
-	host             wire.Requester
-	repairs          *repairQueue
-	length, deadline time.Duration
+	host       wire.Requester
+	repairs    *repairQueue
+	packets    int
+	packetTime time.Duration // its host's upper bound
+	deadline   time.Duration
+}
+
+func (c *crowd) length(t turn) time.Duration {
+	return turnFactor * time.Duration(t.packets) * min(t.packetTime, cmp.Or(c.packetTime, maxStartDelay))
 }
 
 func (s *Service) crowdAt(port dataplane.Port) *crowd {
@@ -78,44 +88,50 @@ func (s *Service) leaveCrowd(m protocol.Member) { delete(s.crowdAt(m.Port).asked
 func (s *Service) sharers(port dataplane.Port) uint8 { return uint8(len(s.crowdAt(port).askedAt)) }
 
 // staggerStart makes the first window that has just been queued for a host, if any, wait for its turn.
-func (s *Service) staggerStart(to destination) {
+func (s *Service) staggerStart(to destination, packetTime time.Duration) {
 	q := s.queues[to]
 	if q == nil {
 		return
 	}
 	q.start.Stop()
 	c := s.crowdAt(s.portTo(to))
-	length := time.Duration(q.waiting.Len()*len(s.getCached(*q.waiting.At(0)))) * startByteTime
-	c.turns.Push(turn{to.Requester, q, length, s.router.Timers().Now() + maxStartDelay})
+	c.turns.Push(turn{to.Requester, q, q.waiting.Len(), packetTime, s.router.Timers().Now() + maxStartDelay})
 	s.serveTurns(c)
 }
 
-// serveTurns sends the first windows that are due. A host spaces those of its own streams, by the rate that they show
-// its path to have, so they do not wait for each other.
+// startDelay returns the longest that a first window which is queued now waits for its turn.
+func (c *crowd) startDelay(host wire.Requester, now time.Duration) time.Duration {
+	if c.turns.Len() == 0 && c.served.host == host {
+		return 0
+	}
+	delay := max(c.servedAt+c.length(c.served)-now, 0)
+	for i := 0; i < c.turns.Len() && delay < maxStartDelay; i++ {
+		delay += c.length(*c.turns.At(i))
+	}
+	return min(delay, maxStartDelay)
+}
+
+// serveTurns sends the first windows that are due. A host spaces those of its own streams, so they do not wait for each
+// other.
 func (s *Service) serveTurns(c *crowd) {
 	queue, now := s.router.Timers(), s.router.Timers().Now()
 	c.nextTurn.Stop()
 	for c.turns.Len() > 0 {
-		if next := c.turns.At(0); next.host != c.served {
-			if due := min(c.busyUntil-startBurst, next.deadline); now < due {
-				c.nextTurn = queue.At(due, func() { s.serveTurns(c) })
-				return
-			}
-			c.busyUntil = min(c.busyUntil, now+startBurst)
+		next := c.turns.At(0)
+		if due := min(c.servedAt+c.length(c.served), next.deadline); now < due && next.host != c.served.host {
+			c.nextTurn = queue.At(due, func() { s.serveTurns(c) })
+			return
 		}
-		t := c.turns.Pop()
-		c.served, c.busyUntil = t.host, max(c.busyUntil, now)+t.length
-		t.repairs.start = queue.After(0, t.repairs.pacer.Kick)
+		c.served, c.servedAt = c.turns.Pop(), now
+		c.served.repairs.start = queue.After(0, c.served.repairs.pacer.Kick)
 	}
 }
 
-// endTurn takes a NACK that follows a host's first window. If that was the last one to be sent, they have all left the
-// port's queue. On a fast path that is much sooner than startByteTime assumes.
-func (s *Service) endTurn(to destination) {
-	if c := s.crowdAt(s.portTo(to)); c.served == to.Requester && s.queues[to] == nil {
-		c.busyUntil = s.router.Timers().Now()
-		s.serveTurns(c)
-	}
+// recordPacketTime takes a host's measurement of its path. On a fast one it ends the turns much sooner.
+func (s *Service) recordPacketTime(to destination, packetTime time.Duration) {
+	c := s.crowdAt(s.portTo(to))
+	c.packetTime = min(packetTime, maxStartDelay)
+	s.serveTurns(c)
 }
 
 // fitsFirstWindow reports whether the cache shows that a first window is all that its host lacks.

@@ -196,9 +196,8 @@ func TestOutageBeyondTheCacheIsReported(t *testing.T) {
 	if want := 2000 + 2 - 546; len(missing) != want { // Two packets were in flight when the member left.
 		t.Errorf("%d packets are lost, want %d", len(missing), want)
 	}
-	// The first Gone answers the host's first NACK, and the second covers all the rest.
 	got := r.member.Incidents
-	if len(got) != 2 || got[0].Packets+got[1].Packets != len(missing) || got[0].Cause != agent.Gone || got[1].Cause != agent.Gone {
+	if len(got) != 1 || got[0].Packets != len(missing) || got[0].Cause != agent.Gone {
 		t.Errorf("reported %+v, want %d packets gone", got, len(missing))
 	}
 	r.member.ExpectAll(more, 0)

@@ -63,12 +63,12 @@ func (s *Service) admit(f *ForwardedNACK) bool {
 // answerNACK queues the repairs that this router has, and passes the rest of the NACK to the source or upstream.
 func (s *Service) answerNACK(f ForwardedNACK) {
 	to := s.destinationOf(f)
-	isFirstWindow := f.Limit > 1 && len(f.Ranges) > 0 && f.Ranges[0].IsOpen() && s.queues[to] == nil
+	isFirstWindow := f.FirstWindow && len(f.Ranges) > 0 && s.queues[to] == nil
 	if f.More > 0 || isFirstWindow && !s.fitsFirstWindow(f.NACK) {
 		s.joinCrowd(to)
 	}
-	if followsAnswer(f.NACK) {
-		s.endTurn(to)
+	if !f.FirstWindow && f.PacketTime > 0 {
+		s.recordPacketTime(to, f.PacketTime)
 	}
 	if f.Probe && s.answerProbe(f) {
 		return
@@ -78,7 +78,7 @@ func (s *Service) answerNACK(f ForwardedNACK) {
 		f.Ranges = s.radio.withoutPending(f)
 	}
 	if isFirstWindow {
-		s.staggerStart(to)
+		s.staggerStart(to, f.PacketTime)
 	}
 	if len(f.Ranges) == 0 {
 		return
@@ -112,13 +112,30 @@ func (s *Service) answerProbe(f ForwardedNACK) bool {
 }
 
 // announceTail tells a host how far an open range goes beyond its limit, and closes the range there. That saves sending it
-// the newest packet, which an ad hoc member and an agent of the first release (which gives no Holdoff) get instead.
+// the newest packet, which an ad hoc member and an agent of the first release (which gives no Holdoff) get instead. A
+// Tail also precedes a first window that has to wait for its turn, or whose path the host or this router needs timed.
 func (s *Service) announceTail(f *ForwardedNACK, end wire.Sequence) {
-	last := f.Ranges[len(f.Ranges)-1]
-	if limit := last.First + wire.Sequence(f.Limit); last.IsOpen() && limit.Before(end) && s.radio == nil && f.Holdoff > 0 {
-		s.router.Send(f.Router, wire.Tail{Stream: f.Stream, End: end, Requester: f.Requester})
-		f.Close(limit)
+	if s.radio != nil || f.Holdoff == 0 {
+		return
 	}
+	tail := wire.Tail{Stream: f.Stream, Requester: f.Requester}
+	last := f.Ranges[len(f.Ranges)-1]
+	if f.FirstWindow && s.getCached(packetID{f.Stream, last.First}) != nil {
+		c := s.crowdAt(s.portTo(s.destinationOf(*f)))
+		tail.Responder, tail.Timestamp = s.router.Address(), s.timestamp()
+		tail.Wait = c.startDelay(f.Requester, s.router.Timers().Now())
+		tail.WantsTime = tail.Wait > 0 || c.packetTime == 0 && f.PacketTime > shortPacketTime
+	}
+	switch limit := last.First + wire.Sequence(f.Limit); {
+	case last.IsOpen() && limit.Before(end):
+		f.Close(limit)
+		tail.End, f.More = end, uint32(end.Since(limit))
+	case tail.WantsTime || tail.Responder.IsValid() && f.More > 0:
+		tail.End = last.First + 1
+	default:
+		return
+	}
+	s.router.Send(f.Router, tail)
 }
 
 // repairFromCache queues the requested packets that are in the retransmission cache, and removes them from the NACK.

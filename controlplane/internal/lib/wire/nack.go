@@ -30,6 +30,11 @@ type (
 		Holdoff time.Duration `cbor:",omitzero"`
 		// Queue is the queuing delay that the member's latest repairs met, in milliseconds.
 		Queue uint8 `cbor:",omitzero"`
+		// FirstWindow marks a member's first NACK for a stream in a new cell.
+		FirstWindow bool `cbor:",omitzero" text:",omitzero"`
+		// PacketTime is how long one repair takes at the path's bottleneck. In a first window it is the longest that the
+		// member's streams allow. In any other NACK it has been measured, or is 0.
+		PacketTime time.Duration `cbor:",omitzero" text:",omitzero"`
 		// Probe asks a router that has packets in the open range to answer with a Tail, and not with the packets.
 		Probe bool `cbor:",omitzero"`
 	}
@@ -51,6 +56,14 @@ type (
 		Stream
 		End Sequence
 		Requester
+		// Responder and Timestamp are those of a multicast.Repair, if repairs follow. They show what a long packet
+		// takes longer than this short one.
+		Responder netip.Addr `cbor:",omitzero" text:",omitzero"`
+		Timestamp uint32     `cbor:",omitzero" text:",omitzero"`
+		// Wait is the longest that the repairs may wait for those of other hosts.
+		Wait time.Duration `cbor:",omitzero" text:",omitzero"`
+		// WantsTime asks for a NACK with the PacketTime, even if the repairs leave nothing missing.
+		WantsTime bool `cbor:",omitzero" text:",omitzero"`
 	}
 )
 
