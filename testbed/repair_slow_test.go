@@ -5,6 +5,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/roamtree/roamtree/testbed"
 )
 
 // A slowLink is filled to 70% by some streams. Their members cross it 50 ms apart, to a bystander's router.
@@ -42,6 +44,19 @@ events:%s
 `, l.protocol, l.delay, l.kilobits, l.gap, members, streams, moves)
 }
 
+// checkRepairYields compares a run with repair to one without. The first receiver is a bystander.
+func checkRepairYields(t *testing.T, with, without testbed.Result) {
+	t.Helper()
+	_, lost := deliveries(with)
+	_, missed := deliveries(without)
+	if replayed := int64(with.Totals.Replayed); lost > 0 || missed == 0 || 10*replayed > 13*missed {
+		t.Errorf("of %d missed packets, %d were replayed and %d lost", missed, replayed, lost)
+	}
+	if rise := with.Receivers[0].Latency.P99 - without.Receivers[0].Latency.P99; rise > 50_000 {
+		t.Errorf("the bystander's p99 latency rose by %v µs", rise)
+	}
+}
+
 func TestRepairYieldsOnSlowLinks(t *testing.T) {
 	const ms = time.Millisecond
 	for name, l := range map[string]slowLink{
@@ -54,14 +69,7 @@ func TestRepairYieldsOnSlowLinks(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			with, without := simulateText(t, l.scenario(), true), simulateText(t, l.scenario(), false)
-			_, lost := deliveries(with)
-			_, missed := deliveries(without)
-			if replayed := int64(with.Totals.Replayed); lost > 0 || missed == 0 || 10*replayed > 13*missed {
-				t.Errorf("of %d missed packets, %d were replayed and %d lost", missed, replayed, lost)
-			}
-			if rise := with.Receivers[0].Latency.P99 - without.Receivers[0].Latency.P99; rise > 50_000 {
-				t.Errorf("the bystander's p99 latency rose by %v µs", rise)
-			}
+			checkRepairYields(t, with, without)
 		})
 	}
 }

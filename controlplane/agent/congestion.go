@@ -70,6 +70,7 @@ type congestionControl struct {
 	paired     bool          // two packets of one answer have shown packetTime
 	timed      bool          // packetTime has been measured, by such a pair or against a Tail
 	stamped    bool          // the last answer carried its responder's timestamp
+	local      bool          // it came from the access router's cache
 	sharers    uint8         // the hosts that are catching up on the same path, by the routers' count
 	packetTime time.Duration // an upper estimate of the time that one packet takes at the bottleneck
 	burstLoss  float64       // the smoothed share of an answer that is lost

@@ -170,7 +170,7 @@ func (b *reorderBuffer) requestNext(packets int) {
 		q.add(r, q.cursor)
 	}
 	r.limited = b.hasUnrequested()
-	m := wire.NACK{Ranges: r.ranges, Limit: uint16(r.packets)}
+	m := wire.NACK{Ranges: r.ranges, Limit: uint16(r.packets), LocalPace: b.congestion.localPace()}
 	if r.limited {
 		m.More = uint32(b.end.Since(r.end()))
 	}

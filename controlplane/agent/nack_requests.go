@@ -33,6 +33,7 @@ type requests struct {
 	timeWanted bool          // it has asked for the PacketTime, and no NACK has carried that yet
 
 	overtaken   time.Duration // the requests that were sent before this time have been overtaken by an answer
+	declinedAt  time.Duration // and those before this time say nothing about the path; see receiveDeclined
 	answeredAt  time.Duration
 	unanswered  int           // the requests that have timed out since
 	probedAt    time.Duration // when the last timeout was
@@ -126,6 +127,9 @@ func (b *reorderBuffer) noteArrival(sequence wire.Sequence, repair multicast.Rep
 	if r == nil || r.open && repair.Packet == nil { // The second is probably a live packet.
 		return
 	}
+	if r.sentAt < q.declinedAt {
+		return
+	}
 	r.answered++
 	if r.answered == 1 {
 		r.firstAnswer, r.timestamp = now, repair.Timestamp
@@ -134,6 +138,7 @@ func (b *reorderBuffer) noteArrival(sequence wire.Sequence, repair multicast.Rep
 	q.answeredAt, q.unanswered = now, 0
 	b.agent.lastAnswer = answerTimes{r.sentAt, now}
 	b.congestion.setSharers(repair.Sharers)
+	b.congestion.local = repair.Packet != nil && repair.Responder == b.agent.router
 
 	if len(b.congestion.paths) == 0 {
 		q.try = 0 // The timeouts so far were only guesses, and say nothing against the first path.
@@ -306,7 +311,7 @@ func (b *reorderBuffer) expire(r *request) {
 	q.firstLost = cmp.Or(q.firstLost, r)
 	q.removeAll(r, r.end())
 	q.cursor = wire.Earlier(q.cursor, r.ranges[0].First)
-	if r.answered > 0 && !r.open && r.probe == nil {
+	if r.answered > 0 && !r.open && r.probe == nil && r.sentAt >= q.declinedAt {
 		b.congestion.finished(r, b.agent.now())
 	}
 }

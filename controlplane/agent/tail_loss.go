@@ -155,6 +155,9 @@ func (b *reorderBuffer) receiveTail(m wire.Tail) {
 			b.congestion.tail = tailDelay{m.Responder, uint32(now.Microseconds()) - m.Timestamp}
 			b.requests.turnAt, b.requests.timeWanted = now+min(m.Wait, maxNACKInterval), m.WantsTime
 		}
+		if m.Declined {
+			b.receiveDeclined(m.End)
+		}
 		b.end = wire.Later(b.end, m.End)
 		b.advance()
 	}

@@ -30,6 +30,11 @@ func (s *Service) HandleNACK(host netip.Addr, m wire.NACK) {
 		s.answerNACK(f)
 		return
 	}
+	if f.LocalPace {
+		if s.declineUncached(&f); len(f.Ranges) == 0 {
+			return
+		}
+	}
 	if followsAnswer(f.NACK) && f.More == 0 {
 		s.leaveCrowd(member)
 	}

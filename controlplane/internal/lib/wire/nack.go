@@ -35,6 +35,9 @@ type (
 		// PacketTime is how long one repair takes at the path's bottleneck. In a first window it is the longest that the
 		// member's streams allow. In any other NACK it has been measured, or is 0.
 		PacketTime time.Duration `cbor:",omitzero" text:",omitzero"`
+		// LocalPace says that the member asks at a rate which only its cell is known to carry, because its latest repairs
+		// came from the access router's cache. That router then declines a run of packets that it would have to fetch.
+		LocalPace bool `cbor:",omitzero" text:",omitzero"`
 		// Probe asks a router that has packets in the open range to answer with a Tail, and not with the packets.
 		Probe bool `cbor:",omitzero"`
 	}
@@ -64,6 +67,8 @@ type (
 		Wait time.Duration `cbor:",omitzero" text:",omitzero"`
 		// WantsTime asks for a NACK with the PacketTime, even if the repairs leave nothing missing.
 		WantsTime bool `cbor:",omitzero" text:",omitzero"`
+		// Declined says that a NACK with LocalPace is answered only up to End.
+		Declined bool `cbor:",omitzero" text:",omitzero"`
 	}
 )
 
