@@ -34,3 +34,22 @@ events: %s
 		})
 	}
 }
+
+// The stream passes the host's new router on its way to the home agent, so the repairs get ahead of the live packets.
+func TestRepairEndsOnceItIsAheadOfADetour(t *testing.T) {
+	const scenario = `
+duration: 10s
+protocol: {name: bidirectional-tunnel, core: a, directory: a}
+topology: {delay: 60ms, links: [[a, b], [b, c], [c, home]]}
+radio: {gap: 2s}
+hosts:
+  - {name: bystander, at: b, join: [239.2.2.2]}
+  - {name: camera, at: a, kind: wired}
+  - {name: m, at: home, join: [239.1.1.1]}
+streams:
+  - {from: camera, group: 239.2.2.2, rate: 20, size: 20}
+  - {from: camera, group: 239.1.1.1, rate: 100}
+events: [{at: 2s, move: m, to: b}]
+`
+	checkRepairYields(t, simulateText(t, scenario, true), simulateText(t, scenario, false))
+}

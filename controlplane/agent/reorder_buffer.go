@@ -103,6 +103,9 @@ func (b *reorderBuffer) receive(sequence wire.Sequence, packet []byte, repair mu
 	}
 	i, buffered := b.find(sequence)
 	if buffered || b.started && sequence.Before(b.next) {
+		if repair.Packet == nil && !b.agent.service.AdHoc {
+			b.idle.lastOvertaken = b.agent.now()
+		}
 		return false
 	}
 	if sequence.Before(b.end) {

@@ -85,6 +85,10 @@ type tailTimer struct {
 
 	lastInOrder time.Duration // when the last packet arrived that was no repair and followed the newest
 	earlyEnd    *timers.Timer // runs while an announcement waits for the packets that it may have overtaken
+
+	// lastOvertaken is when a live packet last arrived after its repair. The stream has not paused then, but takes a
+	// detour, and a probe would keep the repairs ahead of it for ever.
+	lastOvertaken time.Duration
 }
 
 // tailKnown reports whether the source has said that nothing follows the packets that the receiver knows of.
@@ -121,7 +125,7 @@ func (b *reorderBuffer) checkIdle() {
 		if t.announces { // The announcement gets as long again to arrive.
 			wait *= 2
 		}
-		due = min(due, t.lastActive+wait<<t.tailNACKs)
+		due = min(due, max(t.lastActive, t.lastOvertaken)+wait<<t.tailNACKs)
 	}
 	t.timer.Stop()
 	switch {
