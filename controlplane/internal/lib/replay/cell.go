@@ -75,10 +75,7 @@ type ask struct {
 func (d *demand) merge(host protocol.Member, m wire.NACK, now time.Duration) (rest []wire.Range) {
 	d.sweep(now)
 	key, from := cellStream{host.Port, m.Stream}, host.Host.IPv4
-	others := slices.DeleteFunc(d.lacks[key], func(l lack) bool { return l.host == from })
-	if len(d.lacks) < maxAsked {
-		d.lacks[key] = append(others[max(len(others)-maxSharers+1, 0):], lack{from, now, m})
-	}
+	d.recordLack(key, lack{from, now, m})
 	isFirst := func(sequence wire.Sequence) bool {
 		return d.ask(cellPacket{key, sequence}, from, min(m.Holdoff, demandLifetime), now)
 	}
@@ -93,6 +90,21 @@ func (d *demand) merge(host protocol.Member, m wire.NACK, now time.Duration) (re
 		}
 	}
 	return rest
+}
+
+// recordLack replaces a host's last NACK. After a timeout the host asks for one packet again, which does not mean that it
+// has the others, so the NACK that listed them is only renewed.
+func (d *demand) recordLack(key cellStream, l lack) {
+	lacks := d.lacks[key]
+	if i := slices.IndexFunc(lacks, func(old lack) bool { return old.host == l.host }); i >= 0 {
+		if l.Try > lacks[i].Try && l.Limit == 1 && l.More == 0 && lacks[i].Lacks(l.Ranges[0].First) {
+			l.NACK = lacks[i].NACK
+		}
+		lacks = slices.Delete(lacks, i, i+1)
+	}
+	if len(d.lacks) < maxAsked {
+		d.lacks[key] = append(lacks[max(len(lacks)-maxSharers+1, 0):], l)
+	}
 }
 
 // enter records that a host is new in its cell.
