@@ -91,3 +91,22 @@ events: [{at: 2s, move: m, to: c}]
 		t.Errorf("of %d missed packets, %d were replayed and %d lost", missed, result.Totals.Replayed, lost)
 	}
 }
+
+// The stream offers three times the link's rate, and has filled the queue before the first repair. That queue admits a
+// third of what it is offered, so fewer repairs arrive only if they add much to the load.
+func TestRepairDoesNotFloodAQueueThatWasFullFromTheStart(t *testing.T) {
+	t.Parallel()
+	const scenario = `
+duration: 10s
+protocol: remote-subscription
+topology: {delay: 50ms, rate: 900kbit, queue: 50, generate: {kind: line, nodes: 2}}
+hosts: [{name: s, at: r0, kind: wired}, {name: m, at: r1, join: [239.1.1.1]}]
+streams: [{from: s, group: 239.1.1.1, rate: 2150, size: 100}]
+`
+	with := simulateText(t, scenario, true)
+	delivered, _ := deliveries(with)
+	plain, _ := deliveries(simulateText(t, scenario, false))
+	if sent, arrived := with.Totals.ReplayTransmissions, with.Totals.Replayed; 100*delivered < 99*plain || sent > 3*arrived {
+		t.Errorf("delivered %d, and %d without repair; %d of %d repairs arrived", delivered, plain, arrived, sent)
+	}
+}

@@ -193,7 +193,7 @@ func (c *congestionControl) filterLength() int {
 func (c *congestionControl) overloaded() bool {
 	unseen := min(max(c.paths.rtt()-c.delay.last(), 0)/2, maxUnseenJitter)
 	limit := overloadFactor*c.delay.allowance() + unseen*longFilter/time.Duration(max(c.delay.samples, longFilter))
-	return c.losesBursts() || c.delay.standing(longFilter) > limit || c.delay.last() > overloadFactor*limit || c.exceedsMaxQueue()
+	return c.live.saturated() || c.losesBursts() || c.delay.standing(longFilter) > limit || c.delay.last() > overloadFactor*limit || c.exceedsMaxQueue()
 }
 
 // exceedsMaxQueue trusts only a timestamp. The delay of a plain packet includes its wait for an ad hoc node's pacer.

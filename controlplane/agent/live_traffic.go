@@ -29,15 +29,18 @@ type liveTraffic struct {
 	samples int           // the packets in this cell, up to maxLossSamples
 	total   int           // and in all cells, up to minLossSamples
 	lastAt  time.Duration // when the last packet arrived
+
+	spacings saturationDetector
 }
 
 // noteLivePacket takes a packet that is newer than all before it. After a pause that loss does not explain, its source
 // may be working off a backlog. In an ad hoc network a pause is a broken link, and no source has a handoff.
-func (b *reorderBuffer) noteLivePacket(afterGap bool) {
+func (b *reorderBuffer) noteLivePacket(bytes int, afterGap bool) {
 	live, now := &b.congestion.live, b.agent.now()
 	if live.samples > 0 && live.loss() == 0 && !b.agent.service.AdHoc && now-live.lastAt > b.idle.idleTime() {
 		b.congestion.resume()
 	}
+	b.noteSpacing(bytes, afterGap)
 	live.lastAt = now
 	live.notePacket(afterGap)
 }
@@ -55,7 +58,15 @@ func (l *liveTraffic) notePacket(afterGap bool) {
 func (l *liveTraffic) weight() float64 { return 1 / float64(max(l.samples, l.total, firstLossSamples)) }
 
 // loss returns the share of packets that is lost at random. One gap may be that of a handoff.
-func (l *liveTraffic) loss() float64 { return max(l.gaps-l.weight(), 0) }
+func (l *liveTraffic) loss() float64 {
+	if l.saturated() {
+		return 0
+	}
+	return max(l.gaps-l.weight(), 0)
+}
+
+// saturated reports whether the stream is losing packets at a full queue.
+func (l *liveTraffic) saturated() bool { return l.gaps > l.weight() && l.spacings.gapsLeaveNoHoles() }
 
 // triesPerAnswer returns how many NACKs it takes to get one answer, if both directions lose as much as the stream does.
 func (l *liveTraffic) triesPerAnswer() float64 { return 1 / ((1 - l.loss()) * (1 - l.loss())) }

@@ -9,7 +9,10 @@ import (
 )
 
 // localPace reports whether the rate is well above what any path carries, and only the cell has been shown to carry it.
-func (c *congestionControl) localPace() bool { return c.local && c.rate > 2*c.floor() }
+// Under heavy loss the cache has holes everywhere, and a new start at each would stall the repair.
+func (c *congestionControl) localPace() bool {
+	return c.local && c.rate > 2*c.floor() && c.live.loss() <= lossyShare
+}
 
 // receiveDeclined takes the access router's refusal to fetch a request's packets from the given one on. They are asked for
 // again, as on an unknown path.

@@ -110,6 +110,7 @@ func (b *reorderBuffer) sendPending() {
 // repair gives up what is hopeless, and asks for what is missing and not on its way.
 func (b *reorderBuffer) repair() {
 	now := b.agent.now()
+	b.forgetSpacingsIfPaused()
 	b.checkProgress()
 	b.claimShare(b.missing() > 0 || b.requests.tailUnasked)
 	b.expireRequests()
@@ -249,7 +250,7 @@ func (b *reorderBuffer) restartRepair() {
 	b.retry.reset()
 	b.requests = requests{cursor: b.skipTo}
 	b.congestion = congestionControl{live: b.congestion.live}
-	b.congestion.live.samples = 0
+	b.congestion.live.samples, b.congestion.live.spacings = 0, saturationDetector{}
 	b.progress.resume(b.agent.now())
 }
 

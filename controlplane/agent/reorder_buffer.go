@@ -111,7 +111,7 @@ func (b *reorderBuffer) receive(sequence wire.Sequence, packet []byte, repair mu
 	if sequence.Before(b.end) {
 		b.progress.repaired++
 	} else {
-		b.noteLivePacket(sequence != b.end)
+		b.noteLivePacket(len(packet), sequence != b.end)
 		b.requests.tailUnasked = false
 	}
 	if sequence == b.end && repair.Packet == nil {

@@ -30,7 +30,7 @@ type (
 		Holdoff time.Duration `cbor:",omitzero"`
 		// Queue is the queuing delay that the member's latest repairs met, in milliseconds.
 		Queue uint8 `cbor:",omitzero"`
-		// FirstWindow marks a member's first NACK for a stream in a new cell.
+		// FirstWindow marks the NACK with which a member asks, in a new cell, for whatever it has missed.
 		FirstWindow bool `cbor:",omitzero" text:",omitzero"`
 		// PacketTime is how long one repair takes at the path's bottleneck. In a first window it is the longest that the
 		// member's streams allow. In any other NACK it has been measured, or is 0.
