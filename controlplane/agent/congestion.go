@@ -66,19 +66,20 @@ type congestionControl struct {
 	paths repairPaths
 	live  liveTraffic
 
-	rate       float64       // 0 until the first answer
-	paired     bool          // two packets of one answer have shown packetTime
-	timed      bool          // packetTime has been measured, by such a pair or against a Tail
-	stamped    bool          // the last answer carried its responder's timestamp
-	local      bool          // it came from the access router's cache
-	sharers    uint8         // the hosts that are catching up on the same path, by the routers' count
-	packetTime time.Duration // an upper estimate of the time that one packet takes at the bottleneck
-	burstLoss  float64       // the smoothed share of an answer that is lost
-	outrun     int           // the least first window; see gone
-	pair       packetPair
-	tail       tailDelay
-	delay      delayFilter
-	plateau    plateau
+	rate         float64       // 0 until the first answer
+	paired       bool          // two packets of one answer have shown packetTime
+	timed        bool          // packetTime has been measured, by such a pair or against a Tail
+	stamped      bool          // the last answer carried its responder's timestamp
+	local        bool          // it came from the access router's cache
+	upstreamRate float64       // the rate at the last answer that did not
+	sharers      uint8         // the hosts that are catching up on the same path, by the routers' count
+	packetTime   time.Duration // an upper estimate of the time that one packet takes at the bottleneck
+	burstLoss    float64       // the smoothed share of an answer that is lost
+	outrun       int           // the least first window; see gone
+	pair         packetPair
+	tail         tailDelay
+	delay        delayFilter
+	plateau      plateau
 
 	nextNACK time.Duration // the earliest time of the next NACK
 	cutAt    time.Duration // when the rate was last cut

@@ -84,3 +84,16 @@ func TestAReceiverOutrunsThePacketsThatAreGoneOnALongPath(t *testing.T) {
 		t.Errorf("a NACK asks for %d packets, want four times the stream's 2.2", got)
 	}
 }
+
+// The floor is 200 packets a second.
+func TestACachedPacketDoesNotDiscardARateThatWorksUpstream(t *testing.T) {
+	for _, answeredUpstream := range []bool{false, true} {
+		c := startedControl()
+		if answeredUpstream {
+			c.noteResponder(false)
+		}
+		if c.noteResponder(true); c.localPace() == answeredUpstream {
+			t.Errorf("answered upstream: %v, but the pace is local: %v", answeredUpstream, c.localPace())
+		}
+	}
+}

@@ -11,7 +11,14 @@ import (
 // localPace reports whether the rate is well above what any path carries, and only the cell has been shown to carry it.
 // Under heavy loss the cache has holes everywhere, and a new start at each would stall the repair.
 func (c *congestionControl) localPace() bool {
-	return c.local && c.rate > 2*c.floor() && c.live.loss() <= lossyShare
+	return c.local && c.rate > 2*max(c.floor(), c.upstreamRate) && c.live.loss() <= lossyShare
+}
+
+// noteResponder takes whether an answer came from the access router's cache.
+func (c *congestionControl) noteResponder(local bool) {
+	if c.local = local; !local {
+		c.upstreamRate = c.rate
+	}
 }
 
 // receiveDeclined takes the access router's refusal to fetch a request's packets from the given one on. They are asked for

@@ -138,7 +138,7 @@ func (b *reorderBuffer) noteArrival(sequence wire.Sequence, repair multicast.Rep
 	q.answeredAt, q.unanswered = now, 0
 	b.agent.lastAnswer = answerTimes{r.sentAt, now}
 	b.congestion.setSharers(repair.Sharers)
-	b.congestion.local = repair.Packet != nil && repair.Responder == b.agent.router
+	b.congestion.noteResponder(repair.Packet != nil && repair.Responder == b.agent.router)
 
 	if len(b.congestion.paths) == 0 {
 		q.try = 0 // The timeouts so far were only guesses, and say nothing against the first path.
