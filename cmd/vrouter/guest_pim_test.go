@@ -15,6 +15,8 @@ import (
 	"time"
 
 	"github.com/vishvananda/netlink"
+
+	"github.com/roamtree/roamtree/internal/linux/kerneltest"
 )
 
 // The source is on the LAN of dr, and mid, far and side have members. The ring has no two paths of equal length.
@@ -153,6 +155,7 @@ func (n *pimNetwork) settledTrees(routesOf func(*machine) []mroute) string {
 	for _, name := range pimMembers {
 		go countDatagrams(n.hosts[name].socket(pimGroup).join(), &received)
 	}
+	n.awaitMembers(routesOf)
 	sender := n.hosts["dr"].socket(pimGroup)
 	var links string
 	for round, alike := 0, 0; alike < steadyRounds; round++ {
@@ -167,6 +170,16 @@ func (n *pimNetwork) settledTrees(routesOf func(*machine) []mroute) string {
 		}
 	}
 	return "links: " + links + "\n" + n.describeRoutes(routesOf)
+}
+
+// awaitMembers waits until each router knows of its member. pimd switches at a first packet for which it has no (S,G)
+// route, so it stays on the RP tree if a child's (S,G,rpt) prune has made one before its own member is known.
+func (n *pimNetwork) awaitMembers(routesOf func(*machine) []mroute) {
+	for _, name := range pimMembers {
+		kerneltest.Eventually(n, name+" forwards the group to its LAN", func() bool {
+			return slices.ContainsFunc(routesOf(n.routers[name]), func(r mroute) bool { return slices.Contains(r.oifs, "lan") })
+		})
+	}
 }
 
 func countDatagrams(s *socket, count *atomic.Int64) {
