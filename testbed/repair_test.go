@@ -131,25 +131,25 @@ func TestACrowdRepairsLikeOneHost(t *testing.T) {
 	}
 }
 
-// At 85% load, 2 s of a wired source's packets need at least 2 s * 0.85 / 0.15, which is more than a cache's 10 s.
+// Each repair of a wired source's packets takes longer than the 10 s for which a cache keeps them.
 func TestALongRepairOutlastsTheCachesLifetime(t *testing.T) {
-	t.Parallel()
-	scenario := strings.NewReplacer("duration: 10s", "duration: 20s", "camera, at: a", "camera, at: a, kind: wired").
-		Replace(bottleneck{"remote-subscription", "0", "2Mbit", "2ms", "members", 0.85, 1}.scenario())
-	result := simulateText(t, scenario, true)
-	if _, lost := deliveries(result); lost > 0 || result.Receivers[1].Latency.Max < 10e6 {
-		t.Errorf("lost %d, and the longest wait was %v µs", lost, result.Receivers[1].Latency.Max)
-	}
-}
-
-// The previous router leaves the tree, and is back on it seconds later, when the new one has queried its cell.
-func TestALongRepairOutlastsAHoleInThePreviousRoutersCache(t *testing.T) {
-	t.Parallel()
-	scenario := strings.NewReplacer("duration: 10s", "duration: 20s\nseed: 71", "camera, at: a", "camera, at: a, kind: wired").
-		Replace(bottleneck{"pmipv6", "2Mbit", "0", "60ms", "members", 0.7, 1}.scenario())
-	result := simulateText(t, scenario, true)
-	if _, lost := deliveries(result); lost > 0 || result.Receivers[1].Latency.Max < 10e6 {
-		t.Errorf("lost %d, and the longest wait was %v µs", lost, result.Receivers[1].Latency.Max)
+	for name, c := range map[string]struct {
+		bottleneck
+		seed string
+	}{
+		// The gap of 2 s needs at least 2 s * 0.85 / 0.15.
+		"85% load": {bottleneck{"remote-subscription", "0", "2Mbit", "2ms", "members", 0.85, 1}, ""},
+		// The previous router leaves the tree, and is back on it seconds later, when the new one has queried its cell.
+		"a hole in the previous router's cache": {bottleneck{"pmipv6", "2Mbit", "0", "60ms", "members", 0.7, 1}, "\nseed: 71"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			longer := strings.NewReplacer("duration: 10s", "duration: 20s"+c.seed, "camera, at: a", "camera, at: a, kind: wired")
+			result := simulateText(t, longer.Replace(c.scenario()), true)
+			if _, lost := deliveries(result); lost > 0 || result.Receivers[1].Latency.Max < 10e6 {
+				t.Errorf("lost %d, and the longest wait was %v µs", lost, result.Receivers[1].Latency.Max)
+			}
+		})
 	}
 }
 

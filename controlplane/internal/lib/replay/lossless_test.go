@@ -110,23 +110,24 @@ func TestSourcesAgentRepairsWhatNoRouterHas(t *testing.T) {
 
 // The source passes through the member's router too quickly to learn its address. So the source's next router cannot
 // tell that router of the move, and the registration there stays until its lease expires.
-func TestStaleRegistrationOfTheSourceDoesNotStopANACK(t *testing.T) {
+func newStaleRegistration(t *testing.T) *fixture {
 	r := newFixture(t, amtree.RemoteSubscription, nil)
 	r.Lose("c>s", 2)
 	r.source.Move("c")
 	r.Run(ms)
 	r.source.Move("e")
+	return r
+}
+
+func TestStaleRegistrationOfTheSourceDoesNotStopANACK(t *testing.T) {
+	r := newStaleRegistration(t)
 	r.Run(500 * ms)
 	r.finish()
 }
 
 // Once the directory has told the router that the source has left, a NACK need not time out to get past it.
 func TestTheDirectoryExposesAStaleRegistration(t *testing.T) {
-	r := newFixture(t, amtree.RemoteSubscription, nil)
-	r.Lose("c>s", 2)
-	r.source.Move("c")
-	r.Run(ms)
-	r.source.Move("e")
+	r := newStaleRegistration(t)
 	r.Run(2500 * ms)
 	r.Mark()
 	r.Router("b").Restart()
